@@ -1,0 +1,136 @@
+"""Checks of arguments, with messages that name the argument and the way out."""
+
+import functools
+import importlib
+import math
+import os
+import reprlib
+from collections.abc import Collection
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Range = tuple[float, float]
+
+_short = reprlib.Repr()
+_short.maxother = _short.maxstring = 80
+shown = _short.repr
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether a value is one real number, in any of Python's or NumPy's forms."""
+    if isinstance(value, int | float):
+        return True
+    kind = getattr(getattr(value, "dtype", None), "kind", "O")
+    return getattr(value, "shape", None) == () and kind in "biuf"
+
+
+def number(name: str, value: Any, *, above: float | None = None) -> float:
+    """Return a finite float, greater than ``above`` if that is given."""
+    if not is_number(value):
+        raise TypeError(f"{name} must be a real number, not {shown(value)}")
+    if value is np.ma.masked or not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {shown(value)}")
+    if above is not None and value <= above:
+        raise ValueError(f"{name} must be greater than {above:g}, not {shown(value)}")
+    return float(value)
+
+
+def count(name: str, value: Any) -> int:
+    """Return a whole number of at least 1."""
+    if isinstance(value, bool) or not is_number(value):
+        raise TypeError(f"{name} must be a whole number, not {shown(value)}")
+    if not math.isfinite(value) or value < 1 or value != int(value):
+        raise ValueError(f"{name} must be a whole number of at least 1, not {shown(value)}")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {shown(value)}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, known: Collection[str]) -> str:
+    if isinstance(value, str) and value in known:
+        return str(value)
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"{name}={shown(value)} is unknown; use one of {', '.join(map(repr, known))}")
+
+
+def real_array(name: str, values: Any, *, gaps: bool = False) -> Array:
+    """Return float64 values, perhaps a view. With ``gaps``, NaN passes and a mask becomes NaN."""
+    if np.ma.is_masked(values):
+        if not gaps:
+            raise ValueError(f"{name} has masked values; fill them first, e.g. with .filled(0)")
+        values = values.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(values)
+        if array.dtype == object:
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be an array of real numbers, not {shown(values)}") from error
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} has complex values; pass their real part")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, not {shown(values)}")
+    array = array.astype(float, copy=False)
+    if not gaps and not np.isfinite(array).all():
+        place = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
+        raise ValueError(
+            f"{name} must be finite but has NaN or infinite values, the first at index {place}; "
+            "fill or drop them"
+        )
+    return array
+
+
+def interval(name: str, value: Any) -> Range:
+    ends = real_array(name, value)
+    if ends.shape != (2,):
+        raise ValueError(f"{name} must be a pair (low, high), not {shown(value)}")
+    if not ends[0] < ends[1]:
+        raise ValueError(
+            f"{name}={shown(value)} is empty or reversed; give (low, high), low < high"
+        )
+    return float(ends[0]), float(ends[1])
+
+
+def settle(instance: Any, **values: Any) -> None:
+    """Store checked values on a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)
+
+
+@functools.cache
+def _memory() -> float:
+    try:
+        size = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, OSError, ValueError):
+        return 2.0**38  # Windows: anything smaller that does not fit raises MemoryError at once
+    try:
+        return min(size, float(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return size
+
+
+def fits_in_memory(what: str, values: float, way_out: str) -> None:
+    """Refuse an array of float64 values that the machine cannot hold."""
+    if 8 * values > _memory():
+        raise ValueError(
+            f"{what} would need {8 * values / 2**30:,.1f} GiB of memory, and this machine has "
+            f"{_memory() / 2**30:,.1f} GiB; {way_out}"
+        )
+
+
+def optional(module: str, extra: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module}, which is in the extra nlsolve[{extra}]: "
+            f"run `pip install {module}`, or `pip install '.[{extra}]'` in a clone"
+        ) from error

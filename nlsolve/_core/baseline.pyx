@@ -1,0 +1,3 @@
+"""The compiled loops, for every processor."""
+
+include "loops.pxi"

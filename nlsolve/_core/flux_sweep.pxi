@@ -1,0 +1,118 @@
+# Finite volumes with a flux through each face: Godunov, Lax-Friedrichs and MUSCL.
+
+cdef void mean_and_change(double[::1] left, double[::1] right) noexcept nogil:
+    """Turn the values at each cell's two edges into their mean and their difference."""
+    cdef Py_ssize_t j
+    cdef double change
+    for j in range(left.shape[0]):
+        change = right[j] - left[j]
+        left[j] += 0.5 * change
+        right[j] = change
+
+
+cdef class FluxSweep(Sweep):
+    """w = average(beta(u)) + slope_average(slopes of beta(u)), then the transport's flux."""
+
+    cdef Transport transport
+    cdef Function beta
+    cdef Average average, slope_average
+    cdef Limiter limiter
+    cdef double theta
+    cdef bint left_wall, right_wall
+    cdef Py_ssize_t extra  # faces before the first whose speed the flux needs
+    cdef double[::1] w, flux, slope, edge, averaged, averaged_slope
+
+    def __init__(
+        self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, Transport transport,
+        Function beta, Average average, Average slope_average, Limiter limiter, double theta, walls
+    ):
+        Sweep.__init__(self, cells, dx, tile, cost)
+        self.transport = transport
+        self.beta = beta
+        self.average = average
+        self.slope_average = slope_average
+        self.limiter = limiter
+        self.theta = theta
+        self.left_wall, self.right_wall = walls
+        self.extra = transport.rule == CELL_LAX_FRIEDRICHS
+        behind, ahead = reach_of([average, slope_average])
+        # One more for the face between two tiles, and one for the outermost slope.
+        self.behind = behind + 2
+        self.ahead = ahead + 2
+        transport.reserve(self.tile + 2)
+        self.w, self.flux = np.empty((2, self.tile + 2))
+        self.slope, self.edge, self.averaged, self.averaged_slope = np.empty(
+            (4, self.tile + self.behind + self.ahead)
+        )
+
+    cdef int face_averages(
+        self, const double[::1] u, Py_ssize_t extra, bint clamps, double[::1] w
+    ) except -1 nogil:
+        """Fill w from `extra` faces before the tile on, and leave u[1:]'s slopes in self.slope."""
+        cdef Py_ssize_t count = u.shape[0] - 2, at = self.behind - 1 - extra
+        cdef const double[::1] values = u[1:count + 1], slope = self.slope
+        cdef Interval averaged = nothing()
+        if self.limiter != FLAT:
+            limit_slopes(u, 1, self.limiter, self.theta, self.slope[:count])
+        if self.beta is not None and self.limiter != FLAT:
+            edge_values(values, slope, -0.5, self.edge[:count])
+            self.beta.apply(self.edge, self.averaged[:count])
+            edge_values(values, slope, 0.5, self.edge[:count])
+            self.beta.apply(self.edge, self.averaged_slope[:count])
+            if clamps:
+                averaged = hull(extent(self.averaged[:count]), extent(self.averaged_slope[:count]))
+            mean_and_change(self.averaged[:count], self.averaged_slope)
+            values = self.averaged
+            slope = self.averaged_slope
+        elif self.beta is not None:
+            self.beta.apply(values, self.averaged[:count])
+            values = self.averaged[:count]
+            if clamps:
+                averaged = extent(values)
+        elif clamps:
+            averaged = extent(u)
+        self.average.apply(values, at, w)
+        if self.slope_average is not None:
+            self.slope_average.apply(slope, at, self.flux[:w.shape[0]])
+            add_scaled(1, self.flux, w)
+        if clamps:
+            self.transport.confine(averaged, w)
+        return 0
+
+    cdef int update(
+        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
+    ) except -1 nogil:
+        cdef Py_ssize_t count = out.shape[0]
+        cdef double[::1] w = self.w[:count + 1 + self.extra], flux = self.flux[:count + 1]
+        cdef const double[::1] factor = self.factor[start:start + count + 1]
+        cdef const double[::1] slope = self.slope[self.behind - 2:]
+        if self.limiter == FLAT:
+            slope = slope[:0]
+        self.face_averages(u, self.extra, self.transport.clamps, w)
+        if self.watches:
+            watch(w, &self.seen[AVERAGE])
+            watch(factor, &self.seen[FACTOR])
+        self.transport.fluxes(w, factor, u[self.behind - 1:], slope, 1, flux)
+        if start == 0:
+            if self.left_wall:
+                flux[0] = 0
+            self.crossed[0] = stage.dt * flux[0]
+        if start + count == self.cells:
+            if self.right_wall:
+                flux[count] = 0
+            self.crossed[1] = stage.dt * flux[count]
+        return subtract_differences(u[self.behind:], flux, 1, stage.dt / self.dx, out)
+
+    def observe(self, const double[::1] padded, double[::1] out):
+        """The averages at the first faces of a state that has `behind` and `ahead` ghost cells."""
+        cdef Py_ssize_t start = 0, stop
+        with nogil:
+            while start < out.shape[0]:
+                stop = min(start + self.tile, out.shape[0])
+                self.face_averages(
+                    padded[start:stop - 1 + self.behind + self.ahead], 0, True, out[start:stop]
+                )
+                start = stop
+                if self.cost * self.tile > PATIENCE // 100:
+                    with gil:
+                        PyErr_CheckSignals()

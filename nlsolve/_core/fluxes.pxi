@@ -1,0 +1,65 @@
+# Numerical fluxes of f(u) * speed through faces with the states `left` and `right`.
+
+cpdef enum Rule:
+    UPWIND  # Godunov's flux for f(u) = u
+    GODUNOV
+    LAX_FRIEDRICHS  # one speed at the face
+    CELL_LAX_FRIEDRICHS  # each cell has its own speed
+
+
+cdef inline double upwind(double speed, double left, double right) noexcept nogil:
+    return speed * (left if speed > 0 else right)
+
+
+cdef void upwind_fluxes(
+    const double[::1] speed, const double[::1] left, const double[::1] right, double[::1] out
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(out.shape[0]):
+        out[j] = upwind(speed[j], left[j], right[j])
+
+
+cdef inline double godunov_choice(double a, double b, bint rising) noexcept nogil:
+    return smaller(a, b) if rising else larger(a, b)
+
+
+cdef void godunov_fluxes(
+    const double[::1] speed, const double[::1] left, const double[::1] right,
+    const double[::1] f_left, const double[::1] f_right, const double[:, ::1] extrema,
+    double[::1] out
+) noexcept nogil:
+    """The least of f * speed between rising states, the greatest between falling ones.
+
+    Each row of `extrema` is the place and the value of a local extremum of f.
+    """
+    cdef Py_ssize_t j, k
+    cdef double place, value, a, b, best
+    for j in range(out.shape[0]):
+        out[j] = godunov_choice(speed[j] * f_left[j], speed[j] * f_right[j], left[j] < right[j])
+    for k in range(extrema.shape[0]):
+        place = extrema[k, 0]
+        value = extrema[k, 1]
+        for j in range(out.shape[0]):
+            a = left[j]
+            b = right[j]
+            best = godunov_choice(speed[j] * value, out[j], a < b)
+            out[j] = best if (a < place) != (b < place) else out[j]
+
+
+cdef void lax_friedrichs_fluxes(
+    const double[::1] speed_left, const double[::1] speed_right,
+    const double[::1] left, const double[::1] right,
+    const double[::1] f_left, const double[::1] f_right,
+    double alpha, const double[::1] factor, double[::1] out
+) noexcept nogil:
+    """A factor scales the viscosity too, or mass would diffuse through a red light."""
+    cdef Py_ssize_t j
+    cdef double mean
+    if factor.shape[0] == 0:
+        for j in range(out.shape[0]):
+            mean = speed_left[j] * f_left[j] + speed_right[j] * f_right[j]
+            out[j] = 0.5 * (mean + alpha * (left[j] - right[j]))
+        return
+    for j in range(out.shape[0]):
+        mean = speed_left[j] * f_left[j] + speed_right[j] * f_right[j]
+        out[j] = 0.5 * (factor[j] * mean + fabs(factor[j]) * alpha * (left[j] - right[j]))

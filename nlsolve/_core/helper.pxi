@@ -1,0 +1,107 @@
+# A thread that takes a share of each stage. It lives for one call, so none survives a fork.
+
+import threading
+
+from cpython.pythread cimport (
+    NOWAIT_LOCK,
+    WAIT_LOCK,
+    PyThread_acquire_lock,
+    PyThread_allocate_lock,
+    PyThread_free_lock,
+    PyThread_release_lock,
+    PyThread_type_lock,
+)
+
+cdef enum:
+    SPINS = 5000
+
+
+cdef void wait_for(PyThread_type_lock lock) noexcept nogil:
+    # Waking a sleeping thread takes a good part of a stage, so try a while before sleeping.
+    for _ in range(SPINS):
+        if PyThread_acquire_lock(lock, NOWAIT_LOCK):
+            return
+    PyThread_acquire_lock(lock, WAIT_LOCK)
+
+
+cdef class Helper:
+    """Runs share `part` of `parts`, and passes every order on to the `following` helper."""
+
+    cdef Sweep sweep
+    cdef Helper following
+    cdef Py_ssize_t part, parts
+    cdef PyThread_type_lock ready, done
+    cdef Stage stage
+    cdef bint dismissed
+    cdef object thread, error
+
+    def __init__(self, Sweep sweep, Py_ssize_t part, Py_ssize_t parts, Helper following):
+        self.sweep = sweep
+        self.part = part
+        self.parts = parts
+        self.following = following
+        self.ready = PyThread_allocate_lock()
+        self.done = PyThread_allocate_lock()
+        if self.ready == NULL or self.done == NULL:
+            raise MemoryError
+        PyThread_acquire_lock(self.ready, NOWAIT_LOCK)
+        PyThread_acquire_lock(self.done, NOWAIT_LOCK)
+        sweep.cancelled = False
+
+    def __dealloc__(self):
+        if self.ready != NULL:
+            PyThread_free_lock(self.ready)
+        if self.done != NULL:
+            PyThread_free_lock(self.done)
+
+    cdef launch(self):
+        self.thread = threading.Thread(target=self.serve, daemon=True)
+        self.thread.start()
+
+    def serve(self):
+        while not self.dismissed:
+            try:
+                with nogil:
+                    self.work()
+            except BaseException as error:
+                self.error = error
+                PyThread_release_lock(self.done)
+
+    cdef int work(self) except -1 nogil:
+        while True:
+            wait_for(self.ready)
+            if self.dismissed:
+                return 0
+            self.sweep.run(self.stage, self.part, self.parts)
+            PyThread_release_lock(self.done)
+
+    cdef void begin(self, Stage stage) noexcept nogil:
+        self.stage = stage
+        PyThread_release_lock(self.ready)
+        if self.following is not None:
+            self.following.begin(stage)
+
+    cdef void finish(self, bint cancel) noexcept nogil:
+        self.sweep.cancelled = cancel
+        if self.following is not None:
+            self.following.finish(cancel)
+        wait_for(self.done)
+
+    cdef int report(self, Sweep lead) except -1 nogil:
+        """Raise what a helper met, or add what they saw to the leading thread's sweep."""
+        if self.error is not None:
+            with gil:
+                raise self.error
+        lead.absorb(self.sweep)
+        if self.following is not None:
+            self.following.report(lead)
+        return 0
+
+    cdef dismiss(self):
+        self.dismissed = True
+        PyThread_release_lock(self.ready)
+        if self.following is not None:
+            self.following.dismiss()
+        if self.thread is not None and self.thread.is_alive():
+            self.thread.join()
+        self.thread = None

@@ -1,0 +1,20 @@
+# The whole core as one translation unit, so that its parts inline into each other.
+# baseline.pyx and avx2.pyx compile it for their instruction sets.
+
+include "vectors.pxi"
+include "functions.pxi"
+include "averages.pxi"
+include "running.pxi"
+include "slopes.pxi"
+include "fluxes.pxi"
+include "updates.pxi"
+include "transport.pxi"
+include "sweep.pxi"
+include "flux_sweep.pxi"
+include "central_sweep.pxi"
+include "pair_fluxes.pxi"
+include "pair_sweep.pxi"
+include "ends.pxi"
+include "helper.pxi"
+include "march.pxi"
+include "plane.pxi"

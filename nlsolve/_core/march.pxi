@@ -1,0 +1,144 @@
+# Many time steps on a line, without the GIL.
+
+cpdef enum Method:
+    EULER
+    HEUN
+    STAGGERED  # two half steps, to the staggered grid and back
+
+
+cdef class March:
+    """The state, its ghost cells and the mass that has entered, left and been produced.
+
+    A step never writes over the state that it starts from. So a step that is not finite,
+    or that leaves the `allowed` ranges for which its size was chosen, is simply not taken.
+    `allowed` and `seen` have a row each for the state, the average and the speed factor.
+
+    force(t, u), if given, fills `factor` and `source` for a stage and returns the source's sum.
+    """
+
+    cdef Method method
+    cdef list sweeps
+    cdef Sweep lead
+    cdef Helper helpers
+    cdef End left, right
+    cdef bint periodic
+    cdef object force, arrays
+    cdef double[:, ::1] states
+    cdef double[::1] crossed
+    cdef double pending[3]
+    cdef int current
+    cdef readonly double[::1] totals
+    cdef readonly double[:, ::1] allowed, seen
+    cdef readonly int failed_row  # where the values that are not finite lie, or -1
+
+    def __init__(self, Method method, list sweeps, state, ends, force, factor, source):
+        self.method = method
+        self.sweeps = sweeps
+        self.lead = sweeps[0]
+        self.periodic = ends is None
+        if not self.periodic:
+            self.left, self.right = ends
+        self.force = force
+        length = self.lead.behind + self.lead.cells + 1 + self.lead.ahead
+        self.arrays = np.zeros((2 if method == EULER else 3, length))
+        self.states = self.arrays
+        self.totals = np.zeros(3)
+        self.crossed = crossed = np.zeros(2)
+        self.allowed, self.seen = np.zeros((2, 3, 2))
+        for sweep in sweeps:
+            (<Sweep>sweep).bind(self.arrays, factor, source, crossed)
+        self.row(0)[:] = state
+
+    def row(self, int number):
+        return self.arrays[number, self.lead.behind:self.lead.behind + self.lead.cells]
+
+    @property
+    def state(self):
+        return self.row(self.current)
+
+    def padded(self, double t):
+        """The state with its ghost cells at time t."""
+        self.fill_ghosts(self.current, t, self.lead.cells)
+        return self.arrays[self.current]
+
+    def advance(self, const double[::1] times, const double[::1] sizes):
+        """Step from times[k] to times[k + 1] by sizes[k]; return how many steps were taken."""
+        cdef Py_ssize_t k = 0, parts = len(self.sweeps)
+        try:
+            for part in range(1, parts):
+                self.helpers = Helper(self.sweeps[part], part, parts, self.helpers)
+                self.helpers.launch()
+            with nogil:
+                while k < sizes.shape[0] and self.step(times[k], times[k + 1], sizes[k], parts):
+                    k += 1
+        finally:
+            if self.helpers is not None:
+                self.helpers.dismiss()
+                self.helpers = None
+        return k
+
+    cdef int step(self, double t, double t_next, double dt, Py_ssize_t parts) except -1 nogil:
+        cdef Py_ssize_t k, cells = self.lead.cells
+        cdef int rows = self.states.shape[0]
+        cdef int old = self.current, middle = (old + 1) % rows, new = (old + rows - 1) % rows
+        self.failed_row = -1
+        for k in range(3):
+            self.pending[k] = 0
+        if self.method == EULER:
+            self.run(Stage(0, old, new, -1, dt, cells), t, cells, 1, parts)
+        elif self.method == HEUN:
+            if self.run(Stage(0, old, middle, -1, dt, cells), t, cells, 0.5, parts):
+                self.run(Stage(1, middle, new, old, dt, cells), t_next, cells, 0.5, parts)
+        elif self.run(Stage(0, old, middle, -1, dt / 2, cells + 1), t, cells, 1, parts):
+            self.run(Stage(1, middle, new, -1, dt / 2, cells), t, cells + 1, 1, parts)
+        if (self.lead.watches and not self.stayed_within()) or self.failed_row >= 0:
+            return False
+        self.current = new
+        for k in range(3):
+            self.totals[k] += self.pending[k]
+        return True
+
+    cdef int run(
+        self, Stage stage, double t, Py_ssize_t filled, double weight, Py_ssize_t parts
+    ) except -1 nogil:
+        cdef bint cancel = True
+        cdef double produced
+        self.fill_ghosts(stage.source, t, filled)
+        if self.force is not None:
+            with gil:
+                produced = self.force(t, self.row(stage.source))
+            self.pending[2] += weight * stage.dt * self.lead.dx * produced
+        if parts == 1:
+            self.lead.run(stage, 0, 1)
+        else:
+            self.helpers.begin(stage)
+            try:
+                self.lead.run(stage, 0, parts)
+                cancel = False
+            finally:
+                self.helpers.finish(cancel)
+            self.helpers.report(self.lead)
+        self.pending[0] += weight * self.crossed[0]
+        self.pending[1] += weight * self.crossed[1]
+        if not self.lead.finite:
+            self.failed_row = stage.target
+        return self.lead.finite
+
+    cdef void fill_ghosts(self, int row, double t, Py_ssize_t filled) noexcept nogil:
+        cdef double[::1] u = self.states[row]
+        cdef Py_ssize_t behind = self.lead.behind
+        if self.periodic:
+            wrap_ghosts(behind, self.lead.cells, u)
+        else:
+            self.left.fill_ghosts(t, u[behind], True, u[:behind])
+            self.right.fill_ghosts(t, u[behind + filled - 1], False, u[behind + filled:])
+
+    cdef bint stayed_within(self) noexcept nogil:
+        cdef bint within = True
+        cdef Py_ssize_t k
+        for k in range(WATCHED):
+            self.seen[k, 0] = self.lead.seen[k].low
+            self.seen[k, 1] = self.lead.seen[k].high
+            if self.seen[k, 0] < self.allowed[k, 0] or self.seen[k, 1] > self.allowed[k, 1]:
+                within = False
+        return within

@@ -1,0 +1,240 @@
+# Two-point fluxes g(a, b) of the pair-interaction model, and their sums over the horizon.
+
+cdef class PairFlux:
+    """g, with the weights c[k - 1] of the pairs that lie k cells apart."""
+
+    cdef Function flux
+    cdef const double[::1] weights
+    cdef Py_ssize_t reach
+    cdef double[::1] f_left, f_right, g
+
+    def __init__(self, Function flux, const double[::1] weights):
+        self.flux = flux
+        self.weights = weights
+        self.reach = weights.shape[0]
+
+    cdef reserve(self, Py_ssize_t length):
+        self.f_left, self.f_right, self.g = np.empty((3, length))
+
+    cdef int evaluate(self, const double[::1] u, double[::1] out) except -1 nogil:
+        if self.flux is None:
+            copy(u, out)
+            return 0
+        return self.flux.apply(u, out)
+
+    cdef int between(
+        self, const double[::1] left, const double[::1] right,
+        const double[::1] f_left, const double[::1] f_right, double[::1] out
+    ) except -1 nogil:
+        """g(left, right), up to a constant."""
+        with gil:
+            raise NotImplementedError
+
+    cdef int faces(
+        self, const double[::1] left, const double[::1] right, double[::1] out
+    ) except -1 nogil:
+        self.evaluate(left, self.f_left[:out.shape[0]])
+        self.evaluate(right, self.f_right[:out.shape[0]])
+        return self.between(left, right, self.f_left, self.f_right, out)
+
+    cdef int spread(self, const double[::1] u, double[::1] out) except -1 nogil:
+        """out[j] = sum over k of c (g(u_j, u_j+k) - g(u_j-k, u_j)); u has `reach` more each side."""
+        cdef Py_ssize_t k, low, count = out.shape[0]
+        cdef double[::1] f = self.f_left[:u.shape[0]]
+        self.evaluate(u, f)
+        fill(0, out)
+        for k in range(1, self.reach + 1):
+            low = self.reach - k
+            self.between(u[low:], u[self.reach:], f[low:], f[self.reach:], self.g[:count + k])
+            add_scaled(self.weights[k - 1], self.g[k:], out)
+            add_scaled(-self.weights[k - 1], self.g, out)
+            if k % 1024 == 0:
+                with gil:
+                    PyErr_CheckSignals()
+        return 0
+
+
+cdef class CalledPairs(PairFlux):
+    """The user's g: Python's call(left, right, out) fills out."""
+
+    cdef object call
+
+    def __init__(self, call, weights):
+        PairFlux.__init__(self, None, weights)
+        self.call = call
+
+    cdef int between(
+        self, const double[::1] left, const double[::1] right,
+        const double[::1] f_left, const double[::1] f_right, double[::1] out
+    ) except -1 nogil:
+        cdef Py_ssize_t count = out.shape[0]
+        with gil:
+            self.call(np.asarray(left[:count]), np.asarray(right[:count]), np.asarray(out))
+        return 0
+
+
+cdef class GodunovPairs(PairFlux):
+    """Godunov's flux for an f with any number of extrema."""
+
+    cdef const double[:, ::1] extrema
+    cdef double[::1] ones
+
+    def __init__(self, flux, weights, extrema):
+        PairFlux.__init__(self, flux, weights)
+        self.extrema = extrema
+
+    cdef reserve(self, Py_ssize_t length):
+        PairFlux.reserve(self, length)
+        self.ones = np.ones(length)
+
+    cdef int between(
+        self, const double[::1] left, const double[::1] right,
+        const double[::1] f_left, const double[::1] f_right, double[::1] out
+    ) except -1 nogil:
+        godunov_fluxes(self.ones, left, right, f_left, f_right, self.extrema, out)
+        return 0
+
+
+cdef void add_minima_block(
+    const double[::1] own, const double[::1] others, const double[::1] weights, double scale,
+    double[::1] out
+) noexcept nogil:
+    cdef double total[BLOCK]
+    cdef double weight
+    cdef Py_ssize_t k, lane
+    for lane in range(BLOCK):
+        total[lane] = 0
+    for k in range(weights.shape[0]):
+        weight = weights[k]
+        for lane in range(BLOCK):
+            total[lane] += weight * smaller(own[lane], others[k + lane])
+    for lane in range(BLOCK):
+        out[lane] += scale * total[lane]
+
+
+cdef void add_minima(
+    const double[::1] own, const double[::1] others, const double[::1] weights, double scale,
+    Py_ssize_t count, Py_ssize_t[::1] next_filled, double[::1] out
+) noexcept nogil:
+    """out[j] += scale * sum over k of weights[k] min(own[j], others[j + k]), for j < count.
+
+    Neither array is negative, and blocks of zeros are skipped, so only pairs across a
+    transonic shock cost anything. The arrays have room for two blocks past their data.
+    """
+    cdef Py_ssize_t block, other, low, high, start, size = weights.shape[0]
+    cdef Py_ssize_t blocks = (count + size - 2) // BLOCK + 1
+    next_filled[blocks] = blocks
+    for block in range(blocks - 1, -1, -1):
+        next_filled[block] = next_filled[block + 1]
+        if extent(others[block * BLOCK:min((block + 1) * BLOCK, count + size - 1)]).high > 0:
+            next_filled[block] = block
+    for block in range((count - 1) // BLOCK + 1):
+        start = block * BLOCK
+        other = next_filled[block]
+        low = max(0, (other - block - 1) * BLOCK + 1)
+        if low >= size or extent(own[start:min(start + BLOCK, count)]).high <= 0:
+            continue
+        while other < blocks and low < size:
+            while other < blocks and next_filled[other] == other and (other - block) * BLOCK < size:
+                other += 1
+            high = size if next_filled[other] == other else min(size, (other - block) * BLOCK)
+            add_minima_block(
+                own[start:], others[start + low:], weights[low:high], scale, out[start:]
+            )
+            other = next_filled[other]
+            low = max(high, (other - block - 1) * BLOCK + 1)
+
+
+cdef class SplitPairs(PairFlux):
+    """g(a, b) = sign (A(a) + B(b)), less sign min(A(a), B(b)) if `transonic`.
+
+    The sums over A and B are convolutions: `backward` and `forward`. Each row of `pieces`
+    is an interval on which sign f is monotone: its two ends, the values of f there, the
+    value to measure f from, and whether sign f rises. With no pieces, A and B are
+    (f + alpha u) / 2 and (f - alpha u) / 2.
+    """
+
+    cdef Average backward, forward
+    cdef const double[:, ::1] pieces
+    cdef const double[::1] reversed_weights
+    cdef double alpha, sign, total
+    cdef bint transonic
+    cdef double[::1] rising, falling, sums
+    cdef Py_ssize_t[::1] next_filled
+
+    def __init__(
+        self, flux, weights, *, Average backward, Average forward, pieces, double alpha,
+        double sign, bint transonic
+    ):
+        PairFlux.__init__(self, flux, weights)
+        self.backward = backward
+        self.forward = forward
+        self.pieces = pieces
+        self.alpha = alpha
+        self.sign = sign
+        self.transonic = transonic
+        self.total = weights.sum()
+        self.reversed_weights = weights[::-1].copy()
+
+    cdef reserve(self, Py_ssize_t length):
+        PairFlux.reserve(self, length)
+        self.rising, self.falling, self.sums = np.zeros((3, length + 2 * BLOCK))
+        self.next_filled = np.empty(length // BLOCK + 2, np.intp)
+
+    cdef void part(
+        self, const double[::1] u, const double[::1] f, bint rising, double[::1] out
+    ) noexcept nogil:
+        """A if `rising`, else B."""
+        cdef Py_ssize_t j, k
+        cdef double low, high, f_low, f_high, origin, value, sign = self.sign
+        cdef double alpha = self.alpha if rising else -self.alpha
+        if self.pieces.shape[0] == 0:
+            for j in range(out.shape[0]):
+                out[j] = 0.5 * (f[j] + alpha * u[j])
+            return
+        fill(0, out)
+        for k in range(self.pieces.shape[0]):
+            if (self.pieces[k, 5] > 0) != rising:
+                continue
+            low, high, origin = self.pieces[k, 0], self.pieces[k, 1], self.pieces[k, 4]
+            f_low, f_high = self.pieces[k, 2], self.pieces[k, 3]
+            for j in range(out.shape[0]):
+                value = f[j]
+                value = f_low if u[j] < low else value
+                value = f_high if u[j] > high else value
+                out[j] += sign * (value - origin)
+        if self.transonic:
+            clamp(Interval(0, INFINITY), out)
+
+    cdef int between(
+        self, const double[::1] left, const double[::1] right,
+        const double[::1] f_left, const double[::1] f_right, double[::1] out
+    ) except -1 nogil:
+        cdef Py_ssize_t j, count = out.shape[0]
+        cdef double[::1] a = self.rising[:count], b = self.falling[:count]
+        cdef double sign = self.sign
+        self.part(left, f_left, True, a)
+        self.part(right, f_right, False, b)
+        if self.transonic:
+            for j in range(count):
+                out[j] = sign * (a[j] + b[j] - smaller(a[j], b[j]))
+        else:
+            for j in range(count):
+                out[j] = sign * (a[j] + b[j])
+        return 0
+
+    cdef int spread(self, const double[::1] u, double[::1] out) except -1 nogil:
+        cdef Py_ssize_t j, count = out.shape[0], reach = self.reach
+        cdef double[::1] a = self.rising, b = self.falling, sums = self.sums, behind = self.g
+        cdef double total = self.total, sign = self.sign
+        self.evaluate(u, self.f_left[:u.shape[0]])
+        self.part(u, self.f_left, True, a[:count + reach])
+        self.part(u[reach:], self.f_left[reach:], False, b[:count + reach])
+        self.backward.apply(a, reach, behind[:count])
+        self.forward.apply(b, 0, sums[:count])
+        if self.transonic:
+            add_minima(a[reach:], b[1:], self.weights, -1, count, self.next_filled, sums)
+            add_minima(b, a, self.reversed_weights, 1, count, self.next_filled, sums)
+        for j in range(count):
+            out[j] = sign * (total * (a[reach + j] - b[j]) + (sums[j] - behind[j]))
+        return 0

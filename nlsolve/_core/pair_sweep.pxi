@@ -1,0 +1,40 @@
+# The pair-interaction schemes of Fjordholm and Ruf.
+
+cdef class PairSweep(Sweep):
+    """The sum over pairs, and `local` times the flux difference of the reconstruction."""
+
+    cdef PairFlux pairs
+    cdef Limiter limiter
+    cdef double theta, local
+    cdef double[::1] rate, slope, left, right, flux
+
+    def __init__(
+        self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, PairFlux pairs,
+        double local, Limiter limiter, double theta
+    ):
+        Sweep.__init__(self, cells, dx, tile, cost)
+        self.pairs = pairs
+        self.local = local
+        self.limiter = limiter
+        self.theta = theta
+        self.behind = self.ahead = max(pairs.reach, 2)
+        pairs.reserve(self.tile + 2 * self.behind)
+        self.rate, self.slope, self.left, self.right, self.flux = np.empty((5, self.tile + 2))
+
+    cdef int update(
+        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
+    ) except -1 nogil:
+        cdef Py_ssize_t count = out.shape[0], at = self.behind, reach = self.pairs.reach
+        cdef double[::1] rate = self.rate[:count]
+        if reach:
+            self.pairs.spread(u[at - reach:at + count + reach], rate)
+        else:
+            fill(0, rate)
+        if self.limiter != FLAT:
+            limit_slopes(u[at - 2:], 1, self.limiter, self.theta, self.slope[:count + 2])
+            edge_values(u[at - 1:], self.slope, 0.5, self.left[:count + 1])
+            edge_values(u[at:], self.slope[1:], -0.5, self.right[:count + 1])
+            self.pairs.faces(self.left, self.right, self.flux[:count + 1])
+            add_scaled(self.local, self.flux[1:], rate)
+            add_scaled(-self.local, self.flux, rate)
+        return add_rates(u[at:], rate, -stage.dt / self.dx, out)

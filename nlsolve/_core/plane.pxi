@@ -1,0 +1,135 @@
+# Two dimensions: the direct average, and a sweep along either axis.
+#
+# A state is stored flat, row by row, with two ghost cells all round. A neighbour in x is
+# a whole row away and one in y is adjacent, so both sweeps run along memory.
+
+def correlate_plane(const double[:, ::1] x, const double[:, ::1] weights, double[:, ::1] out):
+    """out[i, j] += sum over k and l of weights[k, l] x[i + k, j + l]."""
+    cdef double[::1] line = np.empty(out.shape[1])
+    cdef Py_ssize_t i, k
+    cdef bint slow = out.shape[1] * weights.shape[0] * weights.shape[1] > PATIENCE // 10
+    with nogil:
+        for i in range(out.shape[0]):
+            for k in range(weights.shape[0]):
+                correlate(x[i + k], weights[k], line)
+                add_scaled(1, line, out[i])
+            if slow:
+                with gil:
+                    PyErr_CheckSignals()
+
+
+cdef void gather_row(
+    const double[::1] a, const double[::1] b, Py_ssize_t count, double[::1] out
+) noexcept nogil:
+    """The means of a and b, then copies of the last for the ghost columns."""
+    cdef Py_ssize_t j
+    for j in range(count):
+        out[j] = 0.5 * (a[j] + b[j])
+    fill(out[count - 1], out[count:])
+
+
+cdef class AxisSweep:
+    """out = base - ratio * (differences along one axis of the fluxes of u), in bands of rows."""
+
+    cdef Transport transport
+    cdef Limiter limiter
+    cdef double theta
+    cdef Py_ssize_t nx, ny, axis, pitch, stride, band
+    cdef bint low_wall, high_wall, finite
+    cdef Interval seen[WATCHED]
+    cdef double[::1] w, factor, slope, flux
+
+    def __init__(
+        self, shape, Py_ssize_t axis, Py_ssize_t band, *, Transport transport, Limiter limiter,
+        double theta, walls
+    ):
+        self.nx, self.ny = shape
+        self.axis = axis
+        self.pitch = self.ny + 4
+        self.stride = 1 if axis else self.pitch
+        self.band = min(band, self.nx)
+        self.transport = transport
+        self.limiter = limiter
+        self.theta = theta
+        self.low_wall, self.high_wall = walls
+        transport.reserve((self.band + 2) * self.pitch)
+        self.w, self.factor, self.slope, self.flux = np.empty((4, (self.band + 2) * self.pitch))
+
+    def run(
+        self, const double[::1] u, const double[::1] base, double[::1] out, double ratio,
+        const double[:, ::1] w, bint corners, averaged, const double[:, ::1] factor,
+        Py_ssize_t part, Py_ssize_t parts
+    ):
+        """Compute one share of the bands; return whether it is finite, and the ranges met.
+
+        w is given at the faces, or at the cells' `corners`. `averaged` is the range of what
+        it averages. w and `factor` may have no rows.
+        """
+        cdef Py_ssize_t k, bands = (self.nx - 1) // self.band + 1
+        cdef Interval bounds = Interval(averaged[0], averaged[1])
+        self.finite = True
+        forget(self.seen)
+        with nogil:
+            for k in range(bands * part // parts, bands * (part + 1) // parts):
+                self.run_band(
+                    u, base, out, ratio, w, corners, bounds, factor,
+                    k * self.band, min((k + 1) * self.band, self.nx),
+                )
+        return self.finite, [(self.seen[k].low, self.seen[k].high) for k in range(WATCHED)]
+
+    cdef void gather(
+        self, const double[:, ::1] values, bint corners, Py_ssize_t start, Py_ssize_t stop,
+        double[::1] out
+    ) noexcept nogil:
+        cdef Py_ssize_t i, at, down = corners and self.axis, right = corners and not self.axis
+        for i in range(start, stop + 1 - self.axis):
+            at = (i - start) * self.pitch
+            gather_row(
+                values[i], values[i + down, right:], self.ny + self.axis, out[at:at + self.pitch]
+            )
+
+    cdef int run_band(
+        self, const double[::1] u, const double[::1] base, double[::1] out, double ratio,
+        const double[:, ::1] averages, bint corners, Interval averaged,
+        const double[:, ::1] factors, Py_ssize_t start, Py_ssize_t stop
+    ) except -1 nogil:
+        cdef Py_ssize_t i, at, stride = self.stride, first = (start + 2) * self.pitch + 2
+        cdef Py_ssize_t faces = (stop - start - 1) * self.pitch + self.ny + stride
+        cdef double[::1] w = self.w[:faces], flux = self.flux[:faces]
+        cdef double[::1] factor = self.factor[:faces if factors.shape[0] else 0]
+        cdef double[::1] slope = self.slope[:0 if self.limiter == FLAT else faces + stride]
+        if averages.shape[0]:
+            self.gather(averages, corners, start, stop, self.w)
+        else:
+            fill(0, w)
+        if factors.shape[0]:
+            self.gather(factors, False, start, stop, self.factor)
+        if self.transport.clamps:
+            self.transport.confine(averaged, w)
+        watch(w, &self.seen[AVERAGE])
+        watch(factor, &self.seen[FACTOR])
+        limit_slopes(u[first - 2 * stride:], stride, self.limiter, self.theta, slope)
+        self.transport.fluxes(w, factor, u[first - stride:], slope, stride, flux)
+        self.close_walls(start, stop, flux)
+        for i in range(stop - start):
+            at = first + i * self.pitch
+            if not subtract_differences(
+                base[at:], flux[at - first:], stride, ratio, out[at:at + self.ny]
+            ):
+                self.finite = False
+            watch(out[at:at + self.ny], &self.seen[STATE])
+        return 0
+
+    cdef void close_walls(self, Py_ssize_t start, Py_ssize_t stop, double[::1] flux) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.axis == 0:
+            if self.low_wall and start == 0:
+                fill(0, flux[:self.ny])
+            if self.high_wall and stop == self.nx:
+                fill(0, flux[(stop - start) * self.pitch:])
+            return
+        for i in range(stop - start):
+            if self.low_wall:
+                flux[i * self.pitch] = 0
+            if self.high_wall:
+                flux[i * self.pitch + self.ny] = 0

@@ -1,0 +1,94 @@
+# One stage of a time step on a line, tile by tile, so that scratch arrays stay in cache.
+
+from cpython.exc cimport PyErr_CheckSignals
+
+cdef enum:
+    PATIENCE = 100000000  # nanoseconds of work between looks for Ctrl-C
+
+cdef struct Stage:
+    int number  # 0 or 1 within the step
+    int source  # rows of the states
+    int target
+    int mean_with  # a row to average the result with, or -1
+    double dt
+    Py_ssize_t count  # cells to compute
+
+
+cdef class Sweep:
+    """What a scheme computes on one tile. Each thread has its own.
+
+    A tile has at most `tile` cells, costs about `cost` ns a cell, and reads `behind` and
+    `ahead` cells beyond its ends.
+    """
+
+    cdef readonly Py_ssize_t behind, ahead, tile
+    cdef public bint watches
+    cdef double cost, dx, unchecked
+    cdef Py_ssize_t cells
+    cdef double[:, ::1] states
+    cdef const double[::1] factor, source
+    cdef double[::1] crossed  # mass through the left and the right end in this stage
+    cdef Interval seen[WATCHED]
+    cdef bint finite, cancelled
+
+    def __init__(self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost):
+        self.cells = cells
+        self.dx = dx
+        self.tile = min(tile, cells + 1)
+        self.cost = cost
+
+    cdef bind(self, states, factor, source, crossed):
+        self.states = states
+        self.factor = factor
+        self.source = source
+        self.crossed = crossed
+
+    cdef void absorb(self, Sweep other) noexcept nogil:
+        cdef Py_ssize_t k
+        self.finite = self.finite and other.finite
+        for k in range(WATCHED):
+            self.seen[k] = hull(self.seen[k], other.seen[k])
+
+    cdef int update(
+        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
+    ) except -1 nogil:
+        """Fill out, the cells from `start` on, and return whether they are finite.
+
+        u holds the same cells with `behind` and `ahead` more around them.
+        """
+        with gil:
+            raise NotImplementedError
+
+    cdef int run(self, Stage stage, Py_ssize_t part, Py_ssize_t parts) except -1 nogil:
+        """Compute one share of the tiles. Tiles do not depend on `parts`, so results do not."""
+        cdef Py_ssize_t k, tiles = (stage.count - 1) // self.tile + 1
+        if tiles > 1:
+            tiles += tiles % 2
+        if stage.number == 0:
+            forget(self.seen)
+        self.finite = True
+        for k in range(tiles * part // parts, tiles * (part + 1) // parts):
+            if self.cancelled:
+                break
+            self.run_tile(stage, stage.count * k // tiles, stage.count * (k + 1) // tiles)
+        return 0
+
+    cdef int run_tile(self, Stage stage, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
+        cdef Py_ssize_t low = self.behind + start, high = self.behind + stop
+        cdef const double[::1] u = self.states[stage.source, start:high + self.ahead]
+        cdef double[::1] out = self.states[stage.target, low:high]
+        if not self.update(stage, start, u, out):
+            self.finite = False
+        if self.source.shape[0] and not add_rates(out, self.source[start:], stage.dt, out):
+            self.finite = False
+        if stage.mean_with >= 0:
+            take_mean(self.states[stage.mean_with, low:high], out)
+        if self.watches:
+            watch(u, &self.seen[STATE])
+            watch(out, &self.seen[STATE])
+        self.unchecked += self.cost * (stop - start)
+        if self.unchecked > PATIENCE:
+            self.unchecked = 0
+            with gil:
+                PyErr_CheckSignals()
+        return 0

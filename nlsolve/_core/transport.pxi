@@ -1,0 +1,90 @@
+# From nonlocal averages to numerical fluxes, along one axis. One and two dimensions share it.
+
+cdef class Transport:
+    """The numerical flux of f(u) * velocity(w) * factor. None stands for the identity.
+
+    The averages are clamped when the velocity is not a polynomial: rounding leaves them
+    a few ulp outside the range of exact arithmetic, where 1 - w**1.5 is NaN.
+    `positive` and `negative` are the sums of the weights of each sign.
+    """
+
+    cdef Rule rule
+    cdef Function flux, velocity
+    cdef double positive, negative
+    cdef readonly bint clamps
+    cdef public double alpha
+    cdef public const double[:, ::1] extrema
+    cdef double[::1] speed, left, right, f_left, f_right
+
+    def __init__(
+        self, Rule rule, Function flux, Function velocity, double positive, double negative
+    ):
+        self.rule = rule
+        self.flux = flux
+        self.velocity = velocity
+        self.positive = positive
+        self.negative = negative
+        self.clamps = isinstance(velocity, CalledFunction)
+        self.extrema = np.empty((0, 2))
+
+    cdef reserve(self, Py_ssize_t length):
+        self.speed, self.left, self.right, self.f_left, self.f_right = np.empty((5, length))
+
+    cdef void confine(self, Interval averaged, double[::1] w) noexcept nogil:
+        clamp(
+            Interval(
+                self.positive * averaged.low + self.negative * averaged.high,
+                self.positive * averaged.high + self.negative * averaged.low,
+            ),
+            w,
+        )
+
+    cdef int fluxes(
+        self, const double[::1] w, const double[::1] factor, const double[::1] u,
+        const double[::1] slope, Py_ssize_t stride, double[::1] out
+    ) except -1 nogil:
+        """Face j lies between the cells j and j + stride. `factor` and `slope` may be empty.
+
+        For CELL_LAX_FRIEDRICHS, w begins one face earlier.
+        """
+        cdef Py_ssize_t count = out.shape[0]
+        cdef const double[::1] left = u, right = u[stride:], f_left = u, f_right = right
+        cdef double[::1] speed = self.speed[:w.shape[0]]
+        if self.velocity is None:
+            copy(w, speed)
+        else:
+            self.velocity.apply(w, speed)
+        if slope.shape[0]:
+            edge_values(u, slope, 0.5, self.left[:count])
+            edge_values(u[stride:], slope[stride:], -0.5, self.right[:count])
+            left = f_left = self.left
+            right = f_right = self.right
+            if self.flux is not None:
+                self.flux.apply(left, self.f_left[:count])
+                self.flux.apply(right, self.f_right[:count])
+                f_left = self.f_left
+                f_right = self.f_right
+        elif self.flux is not None:
+            self.flux.apply(u, self.f_left[:count + stride])
+            f_left = self.f_left
+            f_right = self.f_left[stride:]
+        self.combine(speed, factor, left, right, f_left, f_right, out)
+        return 0
+
+    cdef void combine(
+        self, double[::1] speed, const double[::1] factor,
+        const double[::1] left, const double[::1] right,
+        const double[::1] f_left, const double[::1] f_right, double[::1] out
+    ) noexcept nogil:
+        cdef Py_ssize_t shift = self.rule == CELL_LAX_FRIEDRICHS
+        if self.rule == LAX_FRIEDRICHS or self.rule == CELL_LAX_FRIEDRICHS:
+            lax_friedrichs_fluxes(
+                speed, speed[shift:], left, right, f_left, f_right, self.alpha, factor, out
+            )
+            return
+        if factor.shape[0]:
+            multiply(factor, speed)
+        if self.rule == UPWIND:
+            upwind_fluxes(speed, left, right, out)
+        else:
+            godunov_fluxes(speed, left, right, f_left, f_right, self.extrema, out)

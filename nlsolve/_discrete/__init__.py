@@ -1,0 +1,1 @@
+"""The discretisation: grids, weights, boundaries, step bounds and steppers."""

@@ -1,0 +1,183 @@
+"""A flux model along one axis: its functions, its wave speeds, and its part of the core."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array, Range
+from .._core import loops
+from .._math.curve import ROUNDING, Curve
+from .._math.models import Law
+from .weights import Stencil
+
+NOTHING: Range = (math.inf, -math.inf)
+
+
+class Ranges(NamedTuple):
+    """What the size of a step depends on."""
+
+    state: Range
+    average: Range
+    factor: Range
+
+
+class Speeds(NamedTuple):
+    """Bounds over some ranges. In the docs' terms, ``advection`` is V and ``coupling`` is R A."""
+
+    advection: float  # max |f'| max |v|
+    outflow: float  # the same through both faces of a cell, with the speed factor
+    coupling: float  # max |f| max |v'| max |beta'|
+    factor: float  # max |speed_factor|
+    peak: float  # the largest weight, w0 if they do not rise
+    edge: float  # 2 w0 - w1 if they do not rise, else twice the peak
+
+    @property
+    def viscosity(self) -> float:
+        """Return the least alpha for which the Lax-Friedrichs fluxes keep the maximum principle."""
+        return self.advection + self.coupling * self.peak
+
+
+class Recipe(NamedTuple):
+    """A finite-volume scheme, as the flux steppers need it."""
+
+    rule: loops.Rule
+    rate: Callable[[Speeds, float], float]  # dx over the largest safe step, given alpha
+    quadrature: str = "exact"
+    limiter: tuple[loops.Limiter, float] = (loops.Limiter.FLAT, 1)
+    alpha: float | None = None
+
+    @property
+    def viscous(self) -> bool:
+        return self.rule in (loops.Rule.LAX_FRIEDRICHS, loops.Rule.CELL_LAX_FRIEDRICHS)
+
+    @property
+    def reconstructs(self) -> bool:
+        return self.limiter[0] != loops.Limiter.FLAT
+
+
+def compiled(curve: Curve) -> loops.Function:
+    if curve.polynomial is None:
+        return loops.CalledFunction(curve.fill)
+    return loops.Polynomial(*curve.polynomial)
+
+
+def unless_identity(curve: Curve) -> loops.Function | None:
+    return None if curve.is_identity else compiled(curve)
+
+
+class FluxAxis:
+    """The functions of a law, for data in ``span``, with the weights along this axis.
+
+    The local law (``stencil=None``) is the limit of the nonlocal scheme, f(upwind cell) times
+    v(downwind cell), where that is monotone or ``always_product`` asks for it. Otherwise its
+    functions are ``merged`` into one flux.
+    """
+
+    def __init__(
+        self, law: Law, stencil: Stencil | None, span: Range, always_product: bool = False
+    ) -> None:
+        self.law = law
+        self.stencil = stencil or Stencil(0, np.ones(1))
+        self._sums = self.stencil.signed_sums()
+        self.flux = Curve(law.flux, "flux", span)
+        self.beta = Curve(law.beta, law.beta_name, span)
+        self.flux.checked_profile(span)
+        self.beta.checked_profile(span)
+        averages = self.average_range(span)
+        self.velocity = Curve(law.velocity, "velocity", averages)
+        self.velocity.checked_profile(averages)
+        self._as_given = self.flux, self.velocity, self.beta
+        self.merged = False
+        if stencil is None and not always_product:
+            self._make_local(span)
+        self._direction = self.stencil.direction()
+        self._peak, self._edge = self._sharpness()
+        self._transports: list[loops.Transport] = []
+
+    def _make_local(self, span: Range) -> None:
+        if self.law.speed_factor is None:
+            if self._brakes(1, span):
+                return
+            if self._brakes(-1, span):
+                self.stencil = self.stencil._replace(first=-1)
+                return
+        self.merged = True
+        self.flux = Curve(self.law.local_flux(), "the local flux", span)
+        self.velocity = Curve(lambda w: 1, "velocity", span)
+        self.beta = Curve(None, "beta", span)
+
+    def _sharpness(self) -> Range:
+        weights = self.stencil.weights[:: self._direction or 1]
+        if self._direction:
+            first, second = float(weights[0]), float(weights[1:2].sum())
+            return first, 2 * first - second
+        peak = float(abs(np.diff(weights, prepend=0, append=0)).sum()) / 2
+        return peak, 2 * peak
+
+    def _brakes(self, direction: int, span: Range) -> bool:
+        """Tell whether a density moves only in this direction, and slower where it is denser."""
+        if not self.flux.proportion or span[0] < -ROUNDING * span[1]:
+            return False
+        sign = direction * math.copysign(1, self.flux.proportion)
+        beta, velocity = self.beta.profile(span), self.velocity.profile(self.average_range(span))
+        slowest = velocity.low if sign > 0 else -velocity.high
+        opposed = any(beta.never(-s) and velocity.never(s * sign) for s in (1, -1))
+        return opposed and slowest >= -ROUNDING * velocity.largest
+
+    def keeps_range(self, span: Range) -> bool:
+        """Tell whether the maximum principle holds, in the absence of walls and sources."""
+        if self.law.speed_factor is not None:
+            return False
+        return self.merged or (bool(self._direction) and self._brakes(self._direction, span))
+
+    def average_range(self, span: Range) -> Range:
+        (positive, negative), (low, high, *_) = self._sums, self.beta.profile(span)
+        return positive * low + negative * high, positive * high + negative * low
+
+    def speeds(self, ranges: Ranges) -> Speeds:
+        flux, beta = self.flux.profile(ranges.state), self.beta.profile(ranges.state)
+        velocity = self.velocity.profile(ranges.average)
+        factors = (1.0, 1.0) if self.law.speed_factor is None else ranges.factor
+        products = [s * v for s in factors for v in (velocity.low, velocity.high)]
+        poison = 0 if flux.finite and beta.finite and velocity.finite else math.nan
+        return Speeds(
+            advection=flux.steepest * velocity.largest + poison,
+            outflow=flux.steepest * (max(0, *products) - min(0, *products)) + poison,
+            coupling=flux.largest * velocity.steepest * beta.steepest,
+            factor=max(map(abs, factors)),
+            peak=self._peak,
+            edge=self._edge,
+        )
+
+    @property
+    def calls_python(self) -> bool:
+        return any(curve.polynomial is None for curve in (self.flux, self.velocity, self.beta))
+
+    def transport(self, rule: loops.Rule) -> loops.Transport:
+        """Return a transport for one thread, which `tune` keeps up to date."""
+        if rule == loops.Rule.GODUNOV and self.flux.is_identity:
+            rule = loops.Rule.UPWIND
+        transport = loops.Transport(
+            rule, unless_identity(self.flux), unless_identity(self.velocity), *self._sums
+        )
+        self._transports.append(transport)
+        return transport
+
+    def tune(self, span: Range, alpha: float | None) -> None:
+        """Set the viscosity of a Lax-Friedrichs flux, or else the extrema for Godunov's."""
+        extrema = None if alpha is not None or self.flux.is_identity else self.flux.extrema(span)
+        for transport in self._transports:
+            transport.alpha = alpha or 0
+            if extrema is not None:
+                transport.extrema = extrema
+
+    def observe(self, u: Array, w: Array, factor: Array | None) -> dict[str, Array]:
+        """Return the fields of the model as it was given, from the scheme's averages."""
+        flux, velocity, beta = self._as_given
+        if self.merged:
+            w = beta(u)
+        with np.errstate(all="ignore"):
+            speed = velocity(w) if factor is None else velocity(w) * factor
+            return {"w": w, "velocity": speed, "flux": (u if flux.is_identity else flux(u)) * speed}

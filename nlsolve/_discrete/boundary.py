@@ -1,0 +1,97 @@
+"""What lies beyond each end of the domain."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array, Range
+from .._math.curve import extent, hull
+
+_PULSE_STEPS = 4  # a pulse that spans fewer steps is sampled too coarsely
+_PULSE_HEIGHT = 0.01  # as a share of the data's range
+
+
+@dataclass
+class Side:
+    """One end: "outflow", "periodic", "wall" or "data".
+
+    ``values[i, k]`` is the k-th ghost cell out at ``times[i]``. A function of time is tabulated
+    afresh, by ``sample``, for each batch of steps.
+    """
+
+    kind: str
+    label: str
+    times: Array
+    values: Array
+    sample: Callable[[Array], Array] | None = None
+    units: str | None = None
+
+    @classmethod
+    def plain(cls, kind: str) -> "Side":
+        return cls(kind, kind, np.empty(0), np.empty((0, 1)))
+
+    def value_at(self, t: float) -> float:
+        return float(np.interp(t, self.times, self.values[:, 0]))
+
+    def pulses(self, dt: float) -> Array:
+        """Return the times around spikes in the data that steps of dt could miss."""
+        times, values = self.times, self.values[:, 0]
+        if len(times) < 3:
+            return times[:0]
+        before, after = (np.interp(times + s * _PULSE_STEPS * dt, times, values) for s in (-1, 1))
+        excess = np.maximum(values - np.maximum(before, after), np.minimum(before, after) - values)
+        spikes = excess > _PULSE_HEIGHT * np.ptp(values)
+        return times[np.convolve(spikes, [1, 1, 1], "same") > 0]
+
+
+@dataclass
+class Boundary:
+    """The low and the high side of each axis."""
+
+    axes: list[tuple[Side, Side]]
+
+    def __iter__(self) -> Iterator[Side]:
+        return (side for pair in self.axes for side in pair)
+
+    def __str__(self) -> str:
+        labels = [
+            a.label if a.label == b.label == a.kind else f"({a.label}, {b.label})"
+            for a, b in self.axes
+        ]
+        return labels[0] if len(set(labels)) == 1 else f"x: {labels[0]}, y: {labels[1]}"
+
+    def periodic(self, axis: int) -> bool:
+        return self.axes[axis][0].kind == "periodic"
+
+    def walls(self, axis: int) -> tuple[bool, bool]:
+        low, high = self.axes[axis]
+        return low.kind == "wall", high.kind == "wall"
+
+    def has(self, kind: str) -> bool:
+        return any(side.kind == kind for side in self)
+
+    @property
+    def varies(self) -> bool:
+        return any(len(side.times) > 1 for side in self)
+
+    @property
+    def depth(self) -> int:
+        """Return how many ghost cells can differ from those further out."""
+        return max(side.values.shape[1] for side in self)
+
+    def data_range(self) -> Range | None:
+        spans = [extent(side.values) for side in self if side.kind == "data"]
+        return hull(*spans) if spans else None
+
+    def ranges_at(self, t: float) -> list[Range]:
+        return [(side.value_at(t),) * 2 for side in self if side.kind == "data"]
+
+    def tabulate(self, times: Array) -> list[Range]:
+        """Evaluate the functions at the coming steps' times, and return their ranges."""
+        spans = []
+        for side in self:
+            if side.sample is not None:
+                side.times, side.values = times, side.sample(times)[:, None]
+                spans.append(extent(side.values))
+        return spans

@@ -1,0 +1,45 @@
+"""Uniform grids."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._checks import Array
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Equal cells whose outer faces are ``low`` and ``high``."""
+
+    name: str
+    low: float
+    high: float
+    cells: int
+    units: str | None = field(default=None, compare=False)
+    labels: Array | None = field(default=None, compare=False)  # the user's own centres
+
+    @property
+    def dx(self) -> float:
+        return (self.high - self.low) / self.cells
+
+    @property
+    def edges(self) -> Array:
+        return np.linspace(self.low, self.high, self.cells + 1)
+
+    @property
+    def centres(self) -> Array:
+        if self.labels is not None:
+            return self.labels
+        return self.low + (np.arange(self.cells) + 0.5) * self.dx
+
+
+Grid = tuple[Axis, ...]
+
+
+def shape_of(grid: Grid) -> tuple[int, ...]:
+    return tuple(axis.cells for axis in grid)
+
+
+def mesh(coordinates: list[Array]) -> list[Array]:
+    """Return views of the coordinates, each with the shape of the whole grid."""
+    return list(np.meshgrid(*coordinates, indexing="ij", copy=False))

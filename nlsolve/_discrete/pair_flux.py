@@ -1,0 +1,119 @@
+"""The two-point flux g of a pair-interaction model, on the range of the data."""
+
+import itertools
+import math
+
+import numpy as np
+
+from .._checks import Array, Range
+from .._core import loops
+from .._errors import warn_unstable
+from .._math.callables import Vectorized
+from .._math.curve import ROUNDING, Curve, spread
+from .._math.models import PairInteraction
+from .axis import unless_identity
+from .convolution import Plan
+
+_SHARES = np.linspace(0, 1, 129)
+
+
+class PairFlux:
+    """``speed`` bounds dg/da - dg/db. If g ``splits``, its sums are convolutions."""
+
+    def __init__(self, model: PairInteraction, span: Range) -> None:
+        self._flux = Curve(model.flux, "flux", span)
+        profile = self._flux.checked_profile(span)
+        self.speed = max(profile.greatest_slope, 0) + max(-profile.least_slope, 0)
+        self.alpha: float | None = None
+        self._given: Vectorized | None = None
+        self._extrema = np.empty((0, 2))
+        self._pieces = np.empty((0, 6))
+        self._sign, self.transonic = 1.0, False
+        if callable(model.pair_flux):
+            self._given = Vectorized(model.pair_flux, "pair_flux")
+            self._examine(self._given, span)
+        elif model.pair_flux == "lax-friedrichs":
+            self.alpha = profile.steepest if model.alpha is None else model.alpha
+            if self.alpha < profile.steepest * (1 - ROUNDING):
+                warn_unstable(
+                    f"alpha={self.alpha:g} is below {profile.steepest:.6g}, the steepest slope of "
+                    "the flux over the data, so the pair flux is not monotone; raise it or leave it out"
+                )
+            self.speed = (
+                max(self.alpha, profile.steepest)
+                + (profile.greatest_slope - profile.least_slope) / 2
+            )
+        else:
+            self._cut(model.pair_flux, span)
+        self.splits = self._given is None and (
+            model.pair_flux != "godunov" or len(self._extrema) < 2
+        )
+        self.calls_python = self._given is not None or self._flux.polynomial is None
+
+    def _examine(self, g: Vectorized, span: Range) -> None:
+        """Refuse a g that is not consistent and monotone, and measure its slopes."""
+        u = spread(span, _SHARES)
+        values, f = g(*np.meshgrid(u, u, indexing="ij")), self._flux(u)
+        where = f"between {span[0]:g} and {span[1]:g}, the range of the data"
+        if not np.isfinite(values).all():
+            raise ValueError(f"pair_flux is not finite everywhere {where}; it must be")
+        slack = 1e-12 * abs(values).max()
+        worst = np.argmax(abs(values.diagonal() - f))
+        if abs(values[worst, worst] - f[worst]) > slack:
+            raise ValueError(
+                f"pair_flux is not consistent: g(u, u) = {values[worst, worst]:g} but flux(u) = "
+                f"{f[worst]:g} at u = {u[worst]:g}; pass the flux that belongs to this g"
+            )
+        rises, falls = np.diff(values, axis=0), -np.diff(values, axis=1)
+        for changes, fault in [(rises, "falls in its first"), (falls, "rises in its second")]:
+            if changes.min() < -slack:
+                raise ValueError(
+                    f"pair_flux is not monotone: it {fault} argument {where}; "
+                    "add viscosity to it, or use 'godunov'"
+                )
+        self.speed = max(self.speed, (rises.max() + falls.max()) / (u[1] - u[0]))
+
+    def _cut(self, name: str, span: Range) -> None:
+        """Cut f at its extrema into pieces that rise and fall."""
+        self._extrema = self._flux.extrema(span)
+        points = spread(span, _SHARES)
+        inside = [(p, f) for p, f in self._extrema.tolist() if points[0] < p < points[-1]]
+        self._extrema = np.array(inside).reshape(-1, 2)
+        if name == "upwind" and inside:
+            raise ValueError(
+                f"pair_flux='upwind' is not monotone here: the flux turns at u = {inside[0][0]:g}, "
+                "within the range of the data; use 'godunov' or 'engquist-osher'"
+            )
+        first, last = self._flux(points[[0, -1]]).tolist()
+        knots = [(-math.inf, first), *inside, (math.inf, last)]
+        if name == "godunov" and len(inside) == 1:
+            self.transonic = True
+            self._sign = 1.0 if first > inside[0][1] else -1.0
+        rows = []
+        for (low, f_low), (high, f_high) in itertools.pairwise(knots):
+            origin = f_low if low > -math.inf else f_high if inside else 0
+            rows.append([low, high, f_low, f_high, origin, self._sign * (f_high - f_low) >= 0])
+        self._pieces = np.array(rows)
+
+    def _fill(self, left: Array, right: Array, out: Array) -> None:
+        assert self._given is not None
+        out[:] = self._given(left, right)
+
+    def build(self, weights: Array, plans: list[Plan]) -> loops.PairFlux:
+        """Return the core's g for one thread. ``plans`` sum behind and ahead if it splits."""
+        if self._given is not None:
+            return loops.CalledPairs(self._fill, weights)
+        flux = unless_identity(self._flux)
+        if not self.splits:
+            return loops.GodunovPairs(flux, weights, self._extrema)
+        backward, forward = [plan.build() for plan in plans] or (None, None)
+        return loops.SplitPairs(
+            flux,
+            weights,
+            backward=backward,
+            forward=forward,
+            pieces=self._pieces,
+            alpha=self.alpha or 0,
+            sign=self._sign,
+            transonic=self.transonic,
+        )

@@ -1,0 +1,162 @@
+"""The nonlocal average in two dimensions, in bands that fit the cache and divide among threads."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from .._checks import Array, Range
+from .._core import loops
+from .._math.curve import Curve, extent, hull
+from .axis import NOTHING
+from .convolution import PER_WEIGHT
+from .plane_weights import PlaneStencil
+from .stepper import Problem
+from .weights import fold
+
+# Calls a function on every item, perhaps in several threads.
+Each = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+
+_BAND = 2**15  # cells
+_BLOCK = 2**14  # complex values in a block of columns
+
+
+def _slices(count: int, width: int) -> list[slice]:
+    return [slice(start, min(start + width, count)) for start in range(0, count, width)]
+
+
+class PlaneAverage:
+    """Fills ``values`` from a state that has two ghost cells all round.
+
+    ``averaged`` is then the range of what was averaged, if ``tracks_range``.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        stencil: PlaneStencil,
+        beta: Curve,
+        limiter: tuple[loops.Limiter, float],
+        tracks_range: bool,
+    ) -> None:
+        self._beta, self._limiter, self.tracks_range = beta, limiter, tracks_range
+        self.corners = stencil.axis is None
+        self.averaged = NOTHING
+        grid, layers, first = problem.grid, stencil.layers, list(stencil.first)
+        for k, axis in enumerate(grid):
+            first[k], folded = fold(
+                first[k],
+                np.moveaxis(layers, k + 1, 0),
+                axis.cells,
+                axis.cells + 2,
+                problem.boundary.periodic(k),
+            )
+            layers = np.moveaxis(folded, 0, k + 1)
+        self._layers = np.ascontiguousarray(layers)
+        self.values = np.empty([a.cells + (stencil.axis in (None, k)) for k, a in enumerate(grid)])
+        needed = [n + size - 1 for n, size in zip(self.values.shape, layers.shape[1:], strict=True)]
+        lengths = [
+            scipy.fft.next_fast_len(needed[0]),
+            scipy.fft.next_fast_len(needed[1], real=True),
+        ]
+        self.method = self._choose(problem.convolution, lengths)
+        # The ghosted state's row and column for each row and column of the extended one.
+        self._rows, self._columns = (
+            2 + (p % axis.cells if problem.boundary.periodic(k) else np.clip(p, -1, axis.cells))
+            for k, axis in enumerate(grid)
+            for p in [first[k] + np.arange((lengths if self.method == "fft" else needed)[k])]
+        )
+        start = min(max(-first[1], 0), len(self._columns))
+        self._middle = slice(start, min(max(grid[1].cells - first[1], start), len(self._columns)))
+        self._band = 2 * max(1, _BAND // (2 * lengths[1]))
+        if self.method == "fft":
+            self._plan_transforms(grid[0].cells + 4, lengths)
+
+    def _choose(self, method: str, lengths: list[int]) -> str:
+        if method == "recursive":
+            raise ValueError(
+                "convolution='recursive' is one-dimensional; use 'auto', 'fft' or 'direct'"
+            )
+        if method != "auto":
+            return method
+        layers, rows, columns = self._layers.shape
+        direct = self.values.size * layers * rows * (0.4 + PER_WEIGHT * columns)
+        fft = (layers + 1) * (4e4 + 0.3 * math.prod(lengths) * math.log2(math.prod(lengths) + 1))
+        return "direct" if direct < fft else "fft"
+
+    def _plan_transforms(self, rows: int, lengths: list[int]) -> None:
+        self._blocks = _slices(lengths[1] // 2 + 1, 2 * max(4, _BLOCK // (2 * lengths[0])))
+        across = scipy.fft.rfft(self._layers, lengths[1])
+        self._spectra = [
+            scipy.fft.fft(across[..., b], lengths[0], axis=1).conj() for b in self._blocks
+        ]
+        self._work = np.zeros((len(self._layers), rows, lengths[1] // 2 + 1), complex)
+
+    def __call__(self, u: Array, each: Each) -> None:
+        if self.method == "direct":
+            spans = each(lambda rows: self._sum(u, rows), _slices(len(self.values), self._band))
+        else:
+            inner = [slice(s.start + 1, s.stop + 1) for s in _slices(len(u) - 2, self._band)]
+            spans = each(lambda rows: self._transform_rows(u, rows), inner)
+            each(self._filter_columns, range(len(self._blocks)))
+            each(self._restore_rows, _slices(len(self.values), self._band))
+        self.averaged = hull(*spans)
+
+    def _slopes(self, stacked: Array, stride: int) -> Array:
+        slopes = np.zeros(stacked.shape)
+        loops.slopes(stacked.ravel(), stride, *self._limiter, slopes.ravel())
+        return slopes
+
+    def _inputs(self, u: Array, rows: Any) -> tuple[Array, Range]:
+        """Return beta of some rows, then its slopes if there are weights for them, extended in y."""
+        cells = u[rows]
+        layers = [cells if self._beta.is_identity else self._beta(cells)]
+        span = extent(layers[0][:, 1:-1]) if self.tracks_range else NOTHING
+        if len(self._layers) > 1:
+            around = u[np.arange(len(u))[rows] + np.array([[-1], [0], [1]])]
+            layers += [self._slopes(around, cells.size)[1], self._slopes(cells, 1)]
+            if not self._beta.is_identity:
+                centre = layers[0].copy()
+                for k in (1, 2):
+                    low, high = (self._beta(cells + side * layers[k]) for side in (-0.5, 0.5))
+                    layers[0] += (low + high) / 2 - centre
+                    layers[k] = high - low
+        extended = np.empty((len(layers), len(cells), len(self._columns)))
+        middle = self._middle
+        for layer, out in zip(layers, extended, strict=True):
+            out[:, : middle.start] = layer[:, self._columns[: middle.start]]
+            if middle.stop > middle.start:
+                out[:, middle] = layer[:, self._columns[middle.start] :][
+                    :, : middle.stop - middle.start
+                ]
+            out[:, middle.stop :] = layer[:, self._columns[middle.stop :]]
+        return extended, span
+
+    def _sum(self, u: Array, rows: slice) -> Range:
+        inputs, span = self._inputs(
+            u, self._rows[rows.start : rows.stop + self._layers.shape[1] - 1]
+        )
+        self.values[rows] = 0
+        for values, weights in zip(inputs, self._layers, strict=True):
+            loops.correlate_plane(values, weights, self.values[rows])
+        return span
+
+    def _transform_rows(self, u: Array, rows: slice) -> Range:
+        inputs, span = self._inputs(u, rows)
+        self._work[:, rows] = scipy.fft.rfft(inputs)
+        return span
+
+    def _filter_columns(self, number: int) -> None:
+        block = self._blocks[number]
+        columns = scipy.fft.fft(self._work[:, self._rows, block], axis=1, overwrite_x=True)
+        with np.errstate(all="ignore"):
+            columns *= self._spectra[number]
+            total = columns[0] if len(columns) == 1 else columns.sum(axis=0)
+        count = len(self.values)
+        self._work[0, :count, block] = scipy.fft.ifft(total, axis=0, overwrite_x=True)[:count]
+
+    def _restore_rows(self, rows: slice) -> None:
+        restored = scipy.fft.irfft(self._work[0, rows], len(self._columns))
+        self.values[rows] = restored[:, : self.values.shape[1]]

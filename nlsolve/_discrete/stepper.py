@@ -1,0 +1,98 @@
+"""The contract between the driver and a scheme."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, Range
+from .._errors import BlowUpError
+from .._math.models import Model
+from .boundary import Boundary
+from .grid import Grid
+
+TOTALS = ("inflow", "outflow", "source")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Checked arguments, on a grid and in model time."""
+
+    model: Model
+    grid: Grid
+    state: Array
+    start: float
+    boundary: Boundary
+    boundary_range: Range | None  # over the whole run
+    data_range: Range  # of the initial and the boundary data
+    convolution: str
+    threads: int
+    carried: Mapping[str, float]  # the running values of the result that is being continued
+
+    @property
+    def reach(self) -> int:
+        """Return the offset beyond which a stencil meets only equal ghost cells."""
+        return max(axis.cells for axis in self.grid) + self.boundary.depth + 4
+
+
+class Stepper(ABC):
+    """A state and the means to advance it."""
+
+    substeps = 1  # equal time steps that `advance` takes as one
+    batch: int  # steps for one call of `advance`; never from a clock, so that runs repeat exactly
+    fields: dict[str, tuple[str, ...]]  # what `observe` can give, with its dims besides time
+
+    @property
+    @abstractmethod
+    def state(self) -> Array:
+        """Return a view of the cell averages."""
+
+    @property
+    @abstractmethod
+    def bound(self) -> float:
+        """Return the largest time step that is known to be safe now."""
+
+    def proven_bound(self) -> float:
+        """Return `bound` without any margin that it keeps for the state to grow."""
+        return self.bound
+
+    @abstractmethod
+    def advance(self, times: Array, sizes: Array) -> int:
+        """Step from times[k] to times[k + 1] by sizes[k], and return how many steps were taken.
+
+        It stops early only to change `bound`, and raises BlowUpError if the state is not finite.
+        """
+
+    @abstractmethod
+    def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
+        """Return at least the named fields, valid until the next step."""
+
+    def totals(self) -> dict[str, float]:
+        """Return the masses that have entered, left and been produced, if they are counted."""
+        return {}
+
+    def carried(self) -> dict[str, float]:
+        """Return the scheme's own running values, which a continuation needs."""
+        return {}
+
+    @abstractmethod
+    def attributes(self) -> dict[str, Any]:
+        """Return the choices made, for the result's attributes."""
+
+
+def blow_up(
+    grid: Grid, attempt: Array, t: float, cause: str = "stopped being finite"
+) -> BlowUpError:
+    """Return the error for a state, placed at its first bad value or else its largest."""
+    bad = ~np.isfinite(attempt)
+    index = np.unravel_index(np.argmax(bad if bad.any() else abs(attempt)), attempt.shape)
+    position = tuple(float(axis.centres[k]) for axis, k in zip(grid, index, strict=True))
+    place = ", ".join(f"{axis.name} = {x:g}" for axis, x in zip(grid, position, strict=True))
+    error = BlowUpError(
+        f"the state {cause} at t = {t:g}, {place}. Try a smaller dt or cfl, and check that the "
+        "model's functions are finite there. The frames so far are in this error's .partial"
+    )
+    error.time, error.position = float(t), position if len(grid) > 1 else position[0]
+    return error

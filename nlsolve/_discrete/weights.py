@@ -1,0 +1,177 @@
+"""A kernel's weights on a line. Offset k is the cell from k dx to (k + 1) dx ahead of a face."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array, Range
+from .._errors import warn_unstable
+from .._math.kernel import Kernel
+
+QUADRATURES = ("exact", "left", "normalized", "trapezoid", "midpoint")
+SUM_TOLERANCE = 1e-10
+
+
+class Stencil(NamedTuple):
+    """Weights from offset ``first`` on. With a ``decay``, they go on, times exp(-decay) a cell."""
+
+    first: int
+    weights: Array
+    decay: float = 0
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.weights) - 1
+
+    @property
+    def tail(self) -> float:
+        return float(self.weights[-1]) / math.expm1(self.decay) if self.decay else 0.0
+
+    @property
+    def total(self) -> float:
+        return float(self.weights.sum()) + self.tail
+
+    def scaled(self, divisor: float) -> "Stencil":
+        return self._replace(weights=self.weights / divisor)
+
+    def signed_sums(self) -> Range:
+        """Return the sums of the positive and of the negative weights."""
+        negative = float(np.minimum(self.weights, 0).sum())
+        positive = self.total - negative
+        return 1.0 if abs(positive - 1) < 1e-13 else positive, negative
+
+    def direction(self) -> int:
+        """Return 1 if the weights start at the face and never rise ahead, -1 if behind, else 0."""
+        for direction, starts in [(1, self.first == 0), (-1, self.last == -1)]:
+            weights = self.weights[::direction]
+            slack = 1e-13 * abs(weights[0])
+            if starts and weights[-1] >= 0 and (weights[1:] <= weights[:-1] + slack).all():
+                return direction
+        return 0
+
+    def folded(self, cells: int, reach: int, periodic: bool) -> "Stencil":
+        """Merge the weights that always meet the same value, so that no horizon is too long."""
+        first, weights = fold(self.first, self.weights, cells, reach, periodic)
+        if self.decay and periodic:
+            turn = np.arange(1, cells + 1)
+            tail = self.weights[-1] * np.exp(-self.decay * turn) / -math.expm1(-self.decay * cells)
+            weights = weights + np.roll(tail, self.last + 1 - first)
+        elif self.decay:
+            weights = np.append(weights[:-1], weights[-1] + self.tail)
+        return Stencil(first, weights)
+
+
+def fold(first: int, weights: Array, cells: int, reach: int, periodic: bool) -> tuple[int, Array]:
+    """Fold the first axis around a ring, or onto the offsets within ``reach``."""
+    size = len(weights)
+    if periodic:
+        # fmod keeps a stencil that fits where it is, on either side of the face.
+        start = int(math.fmod(first, cells))
+        places = None if size <= cells else np.arange(size) % cells
+    else:
+        start = min(max(first, -reach), reach)
+        fits = start == first and first + size - 1 <= reach
+        places = None if fits else np.clip(first + np.arange(size), -reach, reach) - start
+    if places is None:
+        return start, weights
+    merged = np.zeros((places.max() + 1, *weights.shape[1:]))
+    np.add.at(merged, places, weights)
+    return start, merged
+
+
+def in_cells(support: Range, dx: float, shift: float = 0) -> Range:
+    """Return a support in cells, whole if it is so up to rounding (0.07 / 0.01 is over 7)."""
+    ends = [end / dx + shift for end in support]
+    _checks.fits_in_memory(
+        f"the kernel's stencil of {ends[1] - ends[0]:.3g} weights",
+        8 * (ends[1] - ends[0]),
+        "shorten the horizon or use fewer cells",
+    )
+    low, high = (round(e) if abs(e - round(e)) <= 1e-12 * abs(e) else e for e in ends)
+    return (low - shift, high - shift) if low < high else (support[0] / dx, support[1] / dx)
+
+
+def _extent(kernel: Kernel, dx: float, reach: int | None, shift: float = 0) -> tuple[Range, float]:
+    """Return the support in cells, cut near ``reach`` if a decay can stand for the rest."""
+    length = kernel._decay_length
+    if length and reach is not None and kernel._support[1] > (reach + 2) * dx:
+        return (0, reach + 2 - shift), dx / length
+    return in_cells(kernel._support, dx, shift), 0
+
+
+def pieces(span: Range, shift: float = 0) -> tuple[Array, Array, Array]:
+    """Return the centres of the cells that a span meets, and its ends in each, from the centre."""
+    first = math.floor(span[0] + shift)
+    centres = np.arange(first, max(math.ceil(span[1] + shift), first + 1)) + (0.5 - shift)
+    return centres, np.maximum(span[0] - centres, -0.5), np.minimum(span[1] - centres, 0.5)
+
+
+def _integrated(kernel: Kernel, dx: float, reach: int | None, shift: float, power: int) -> Stencil:
+    span, decay = _extent(kernel, dx, reach, shift)
+    centres, low, high = pieces(span, shift)
+    if high[0] - low[0] < 1e-9 and len(centres) == 1:
+        weights = low**power  # too narrow to integrate: all the mass is at one point
+    else:
+        weights = kernel._integrals(centres, low, high, dx, power)
+    return Stencil(math.floor(span[0] + shift), _finite(weights, kernel), decay)
+
+
+def _finite(weights: Array, kernel: Kernel, way_out: str = "check its function") -> Array:
+    if not np.isfinite(weights).all():
+        raise ValueError(f"kernel={kernel!r} gives weights that are not finite; {way_out}")
+    return weights
+
+
+def exact_weights(kernel: Kernel, dx: float, reach: int | None, shift: float = 0) -> Stencil:
+    """Return the kernel's mass in each cell. With shift=0.5 the cells are centred on the point."""
+    stencil = _integrated(kernel, dx, reach, shift, 0)
+    return stencil.scaled(stencil.total) if kernel._has_unit_mass else stencil
+
+
+def slope_weights(kernel: Kernel, dx: float, reach: int | None, shift: float = 0) -> Stencil:
+    """Return the weights of the cells' slopes in the average of a linear reconstruction."""
+    return _integrated(kernel, dx, reach, shift, 1)
+
+
+def _sampled(kernel: Kernel, dx: float, reach: int | None, quadrature: str) -> Stencil:
+    (low, high), decay = _extent(kernel, dx, reach)
+    if quadrature == "trapezoid":
+        nodes = np.unique(np.r_[low, np.arange(math.ceil(low), math.floor(high) + 1), high])
+        widths = np.convolve(np.diff(nodes), [0.5, 0.5])
+        if decay:
+            nodes, widths = nodes[:-1], widths[:-1]
+    else:
+        offset = 0.5 if quadrature == "midpoint" else 0
+        nodes = np.arange(math.ceil(low - offset), math.ceil(high - offset)) + offset
+        widths = np.ones(len(nodes))
+    if not len(nodes):
+        return Stencil(math.floor(low), np.zeros(1))
+    with np.errstate(all="ignore"):
+        values = kernel._density(np.clip(nodes * dx, *kernel._support)) * widths * dx
+    _finite(values, kernel, f"quadrature={quadrature!r} meets a singularity, so use 'exact'")
+    first = math.floor(nodes[0])
+    return Stencil(first, np.bincount(np.floor(nodes).astype(int) - first, values), decay)
+
+
+def face_weights(kernel: Kernel, dx: float, quadrature: str, reach: int | None = None) -> Stencil:
+    """Return the weights of a quadrature. Within one cell only "left" has a rule of its own."""
+    low, high = kernel._support
+    if quadrature == "exact" or (high - low < dx * (1 - 1e-12) and quadrature != "left"):
+        return exact_weights(kernel, dx, reach)
+    stencil = _sampled(kernel, dx, reach, quadrature)
+    if quadrature != "normalized":
+        return stencil
+    if stencil.total <= 0:
+        return exact_weights(kernel, dx, reach)
+    return stencil.scaled(stencil.total)
+
+
+def warn_unless_normalized(total: float, kernel: Kernel, quadrature: str) -> None:
+    if abs(total - 1) > SUM_TOLERANCE:
+        way_out = "use quadrature='exact'" if kernel._has_unit_mass else "pass normalize=True"
+        warn_unstable(
+            f"the weights of kernel={kernel!r} with quadrature={quadrature!r} sum to {total:.12g}, "
+            f"not 1, so a constant state does not average to itself; {way_out}"
+        )

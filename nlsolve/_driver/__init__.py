@@ -1,0 +1,1 @@
+"""The driver: it checks the arguments, walks the output times and records the frames."""

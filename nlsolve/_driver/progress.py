@@ -1,0 +1,41 @@
+"""The progress bar."""
+
+import sys
+import time
+from typing import Any
+
+from .. import _checks
+
+_DELAY = 2.0  # seconds
+
+
+def _someone_is_watching() -> bool:
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+class Progress:
+    """A bar that appears at once (True), never (False), or when the work turns out long."""
+
+    def __init__(self, setting: Any, label: str) -> None:
+        if not isinstance(setting, bool) and not (isinstance(setting, str) and setting == "auto"):
+            raise ValueError(
+                f"progress must be 'auto', True or False, not {_checks.shown(setting)}"
+            )
+        self._label = label
+        self._bar: Any = None
+        self._due: float | None = None
+        if setting is True or (setting and _someone_is_watching()):
+            self._due = time.monotonic() + (0 if setting is True else _DELAY)
+
+    def update(self, share: float) -> None:
+        if self._bar is not None:
+            self._bar.update(share - self._bar.n)
+        elif self._due is not None and time.monotonic() >= self._due:
+            from tqdm.auto import tqdm  # most runs end before they need it
+
+            layout = "{l_bar}{bar}| {elapsed}, {remaining} left"
+            self._bar = tqdm(desc=self._label, total=1, initial=share, bar_format=layout)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,136 @@
+"""Walk a stepper to given times."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._discrete.stepper import Problem, blow_up
+from .._errors import warn_unstable
+from .._math.curve import ROUNDING, covers, hull
+from ..schemes._base import Scheme
+from .progress import Progress
+from .schedule import Leg
+from .timeline import rounding
+
+DEFAULT_CFL = 0.9
+_LEAST_FORCED_STEPS = 32  # slow waves say nothing of how fast the given data change
+
+
+class Run:
+    """``dt`` is obeyed; without it, each step is ``cfl`` times the stepper's bound."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        scheme: Scheme,
+        end: float,
+        dt: float | None,
+        cfl: float | None,
+        progress: Progress,
+    ) -> None:
+        self._problem, self._scheme, self._progress = problem, scheme, progress
+        self._dt, self._cfl, self._warned = dt, cfl or DEFAULT_CFL, False
+        self._start, self._length = problem.start, end - problem.start
+        self._shortest = max(rounding(problem.start, end), 1e-14 * self._length)
+        if dt is not None and dt <= self._shortest:
+            raise ValueError(
+                f"dt={dt!r} is too small to advance times up to {end:g}; use a larger one"
+            )
+        if self._cfl > 1:
+            warn_unstable(f"cfl={cfl:g} is beyond the proven bound; use at most 1")
+        self.stepper = scheme._stepper(problem)
+        self._forced = problem.boundary.varies or problem.model._depends_on_time
+        self.t, self._steps = problem.start, 0
+        self._smallest_dt = self._step_size()
+        self._pulses = np.empty(0)
+        if dt is None and problem.boundary.varies:
+            self._pulses = np.unique(
+                np.concatenate([side.pulses(self._smallest_dt) for side in problem.boundary])
+            )
+
+    def _step_size(self) -> float:
+        if self._dt is not None:
+            self._warn_if_too_large(self._dt)
+            return self._dt
+        dt = self._cfl * self.stepper.bound
+        if not self._length:
+            return dt if math.isfinite(dt) else 0.0
+        if self._forced:
+            least = (
+                _LEAST_FORCED_STEPS
+                if math.isfinite(dt)
+                else max(_LEAST_FORCED_STEPS, self._problem.grid[0].cells)
+            )
+            dt = min(dt, self._length / least)
+        if dt <= self._shortest < self._length / 1e6 or not dt:
+            raise blow_up(
+                self._problem.grid, self.stepper.state, self.t, "left no stable time step"
+            )
+        return dt if math.isfinite(dt) else self._length
+
+    def _warn_if_too_large(self, dt: float) -> None:
+        if self._warned or dt <= self.stepper.bound * (1 + ROUNDING):
+            return
+        bound = self.stepper.proven_bound()
+        if dt > bound * (1 + ROUNDING):
+            self._warned = True
+            warn_unstable(
+                f"dt={dt:g} is above {bound:.6g}, the largest step that is proven stable for "
+                f"{self._scheme!r} at t = {self.t:g}; lower it, or leave it out to have it chosen"
+            )
+
+    def advance_to(self, target: float) -> None:
+        first, last = (
+            np.searchsorted(self._pulses, [self.t, target]) if self._pulses.size else (0, 0)
+        )
+        for stop in [*self._pulses[first:last].tolist(), target]:
+            while self.t < stop:
+                self._walk(stop)
+
+    def _walk(self, stop: float) -> None:
+        """Step toward ``stop`` until there, or until the step's size has to change."""
+        dt, substeps = self._step_size(), self.stepper.substeps
+        leg, done = Leg(self.t, stop, dt * substeps, equal=substeps > 1), 0
+        while done < leg.steps and self._step_size() == dt:
+            times, sizes = leg.batch(done, self.stepper.batch)
+            if self._boundary_surprises(times):
+                continue
+            taken = self.stepper.advance(times, sizes)
+            if taken:
+                self._smallest_dt = min(self._smallest_dt, dt)
+            done, self._steps, self.t = (
+                done + taken,
+                self._steps + taken * substeps,
+                float(times[taken]),
+            )
+            self._progress.update((self.t - self._start) / self._length)
+
+    def _boundary_surprises(self, times: Array) -> bool:
+        """Start afresh from here if a boundary function leaves the range that its samples showed."""
+        problem = self._problem
+        spans = problem.boundary.tabulate(times)
+        if problem.boundary_range is None or all(
+            covers(problem.boundary_range, span) for span in spans
+        ):
+            return False
+        self._problem = dataclasses.replace(
+            problem,
+            state=self.stepper.state.copy(),
+            start=self.t,
+            boundary_range=hull(problem.boundary_range, *spans),
+            data_range=hull(problem.data_range, *spans),
+            carried={**self.stepper.totals(), **self.stepper.carried()},
+        )
+        self.stepper = self._scheme._stepper(self._problem)
+        return True
+
+    def attributes(self) -> dict[str, Any]:
+        return {
+            "dt": self._smallest_dt,
+            "steps": self._steps,
+            **self.stepper.attributes(),
+            "data_range": np.array(self._problem.data_range),
+        }

@@ -1,0 +1,42 @@
+"""The package's warning and error."""
+
+import inspect
+import os
+import warnings
+from typing import Any
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class StabilityWarning(UserWarning):
+    """A ``dt``, ``cfl`` or ``alpha`` is outside its proven bound, or weights do not sum to 1."""
+
+    __module__ = "nlsolve"
+
+
+class BlowUpError(RuntimeError):
+    """The state stopped being finite.
+
+    Attributes
+    ----------
+    time : float
+        The model time at which it happened.
+    position : float or tuple of float
+        The centre of the first cell concerned.
+    partial : xarray.Dataset
+        The frames up to then.
+    """
+
+    __module__ = "nlsolve"
+
+    time: float
+    position: float | tuple[float, ...]
+    partial: Any = None
+
+
+def warn_unstable(message: str) -> None:
+    """Warn from the user's line, however deep in the package the cause was found."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, StabilityWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""The mathematics: models and functions. Nothing here knows a grid."""

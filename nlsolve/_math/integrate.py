@@ -1,0 +1,126 @@
+"""Means of a function over many intervals or rectangles at once, jumps and kinks included.
+
+SciPy's adaptive rules take one interval a call, or refine all together; here a million smooth
+cells cost nine values each, and only the cells with a jump are subdivided.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from .._checks import Array
+
+Indices = NDArray[np.intp]
+
+_BATCH = 2**13  # intervals a call, so that temporaries stay in cache
+_MOST_PIECES = 2**17  # a function that is rough everywhere gets no more for a batch
+
+
+@functools.cache
+def _rule(points: int) -> tuple[Array, Array]:
+    """Return Clenshaw-Curtis nodes on [0, 1], and columns for the mean and two error terms.
+
+    The nodes include both ends, so that a jump cannot hide beside one.
+    """
+    nodes = -np.cos(np.linspace(0, np.pi, points))
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, points - 1))
+    means = [0 if k % 2 else 1 / (1 - k * k) for k in range(points)]
+    return (nodes + 1) / 2, np.column_stack([means @ to_series, to_series[-2], to_series[-1]])
+
+
+def _inside(low: Array, high: Array) -> tuple[Array, Array]:
+    """Step just inside, so that a jump at an end, up to rounding, belongs to the neighbour."""
+    width = high - low
+    rounding = 1e-15 * max(abs(low).max(), abs(high).max())
+    margin = np.minimum(np.maximum(1e-14 * width, rounding), width / 100)
+    return low + margin, high - margin
+
+
+def interval_means(
+    function: Callable[[Array, Indices], Array],
+    low: Array,
+    high: Array,
+    tolerance: float = 1e-13,
+    scale: float = 0,
+) -> Array:
+    """Return the mean of ``function(x, k)`` over each interval k. Both arguments are flat.
+
+    The tolerance is relative to the largest value met, or to ``scale`` if that is larger.
+    """
+    first, last = _inside(low, high)
+    means = np.empty(len(low))
+    for start in range(0, len(low), _BATCH):
+        batch = slice(start, start + _BATCH)
+        owners = np.arange(start, start + len(means[batch]))
+        means[batch] = _refine(
+            function, low[batch], high[batch], owners, (first, last), tolerance, scale
+        )
+    return means
+
+
+def _refine(
+    function: Callable[[Array, Indices], Array],
+    low: Array,
+    high: Array,
+    owners: Indices,
+    inside: tuple[Array, Array],
+    tolerance: float,
+    scale: float,
+) -> Array:
+    nodes, rule = _rule(9)
+    offset, total, share, width = owners[0], np.zeros(len(low)), 1.0, high - low
+    while True:
+        x = np.clip(low + nodes[:, None] * width, inside[0][owners], inside[1][owners])
+        values = function(x.ravel(), np.tile(owners, len(nodes))).reshape(x.shape)
+        middle = values[len(nodes) // 2]
+        with np.errstate(all="ignore"):
+            # Measured from the middle value, a constant comes out exactly.
+            mean, *errors = rule.T @ (values - middle)
+        scale = max(scale, abs(values).max())
+        rough = share * (abs(errors[0]) + abs(errors[1])) > tolerance * scale
+        pending = np.count_nonzero(rough)
+        if pending > _MOST_PIECES:
+            rough[:], pending = False, 0
+        total += np.bincount(owners - offset, share * np.where(rough, 0, middle + mean), len(total))
+        if not pending:
+            return total
+        parts = 8 if pending < 64 else 2  # a round costs more than its few points
+        width = np.repeat(width[rough] / parts, parts)
+        low = np.repeat(low[rough], parts) + np.tile(np.arange(parts), pending) * width
+        owners, share = np.repeat(owners[rough], parts), share / parts
+
+
+def rectangle_means(
+    function: Callable[[Array, Array], Array], x_edges: Array, y_edges: Array, tolerance: float
+) -> Array:
+    """Return the mean of ``function(x, y)`` over each cell of a grid."""
+    nx, ny = len(x_edges) - 1, len(y_edges) - 1
+    nodes, rule = _rule(5 if nx * ny > 2**16 else 9)
+    xs, ys = (
+        np.clip(e[:-1] + nodes[:, None] * np.diff(e), *_inside(e[:-1], e[1:]))
+        for e in (x_edges, y_edges)
+    )
+    means, errors = np.empty((2, nx, ny))
+    scale, rows = 0.0, max(1, _BATCH // (4 * ny))
+    for start in range(0, nx, rows):
+        band = slice(start, start + rows)
+        x, y = np.broadcast_arrays(xs[:, None, band, None], ys[None, :, None, :])
+        values = function(x.reshape(-1, ny), y.reshape(-1, ny)).reshape(x.shape)
+        middle = values[len(nodes) // 2, len(nodes) // 2]
+        with np.errstate(all="ignore"):
+            terms = np.kron(rule, rule).T @ (values - middle).reshape(len(nodes) ** 2, -1)
+        means[band] = middle + terms[0].reshape(middle.shape)
+        errors[band] = abs(terms[1:]).sum(axis=0).reshape(middle.shape)
+        scale = max(scale, abs(values).max())
+    i, j = np.nonzero(errors > tolerance * scale)
+
+    def along_y(x: Array, cell: Indices) -> Array:
+        low, high = y_edges[j[cell]], y_edges[j[cell] + 1]
+        return interval_means(lambda y, line: function(x[line], y), low, high, tolerance / 4, scale)
+
+    if i.size:
+        means[i, j] = interval_means(along_y, x_edges[i], x_edges[i + 1], 4 * tolerance, scale)
+    return means

@@ -1,0 +1,97 @@
+"""The base of all kernels: a density, its support, and its integrals over cells."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, Range
+from .integrate import interval_means
+
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(2)
+
+
+class Kernel:
+    """A density w(s), with s > 0 ahead: the average at x is the integral of w(s) u(x + s)."""
+
+    @property
+    def _support(self) -> Range:
+        """Return where the density lives. An infinite tail ends where it falls below rounding."""
+        raise NotImplementedError
+
+    def _density(self, s: Array) -> Array:
+        """Return the density at points of the closed support."""
+        raise NotImplementedError
+
+    @property
+    def _degree(self) -> float:
+        """Return the degree of a polynomial density, or else infinity."""
+        return math.inf
+
+    @property
+    def _decay_length(self) -> float | None:
+        """Return the length scale of an exponential density that is never cut."""
+        return None
+
+    @property
+    def _has_unit_mass(self) -> bool:
+        return True
+
+    @property
+    def _poles(self) -> tuple[float, ...]:
+        """Return the points where the density is unbounded."""
+        return ()
+
+    def _near_pole(self, low: float, high: float) -> Range:
+        """Return the integrals of w(s) and s w(s) over an interval that holds a pole."""
+        raise NotImplementedError
+
+    @property
+    def _box(self) -> tuple[Range, Range]:
+        """Return the support in two dimensions."""
+        raise ValueError(
+            f"kernel={self!r} has no meaning in two dimensions; use Bump, Gaussian or "
+            "Custom(function of (x, y), support=((x_low, x_high), (y_low, y_high)))"
+        )
+
+    def _plane_density(self, x: Array, y: Array) -> Array:
+        raise NotImplementedError
+
+    def __call__(self, *position: Any) -> Any:
+        """Return the density at s, or at (x, y) in two dimensions."""
+        points = np.broadcast_arrays(*(np.asarray(p, float) for p in position))
+        spans = self._box if len(points) == 2 else (self._support,)
+        inside = np.ones(points[0].shape, bool)
+        for values, (low, high) in zip(points, spans, strict=True):
+            inside &= (low <= values) & (values <= high)
+        density: Any = self._plane_density if len(points) == 2 else self._density
+        result = np.zeros(inside.shape)
+        with np.errstate(divide="ignore"):
+            result[inside] = density(*(values[inside] for values in points))
+        return result[()]
+
+    def _integrals(self, centres: Array, low: Array, high: Array, dx: float, power: int) -> Array:
+        """Integrate w(s) z**power over low < z < high, where s = (centre + z) dx.
+
+        Measuring z from each centre keeps the cells' widths exact however far out they lie.
+        """
+        if self._degree <= 2:
+            z = (low + high) / 2 + (high - low) / 2 * _GAUSS_NODES[:, None]
+            values = self._density((centres + z) * dx) * z**power
+            return _GAUSS_WEIGHTS @ values * (high - low) * (dx / 2)
+        result = np.empty(len(centres))
+        regular = np.ones(len(centres), bool)
+        for pole in self._poles:
+            regular &= (pole / dx < centres + low - 1e-9) | (pole / dx > centres + high + 1e-9)
+        for k in np.flatnonzero(~regular):
+            mass, moment = self._near_pole((centres[k] + low[k]) * dx, (centres[k] + high[k]) * dx)
+            result[k] = moment / dx - centres[k] * mass if power else mass
+        if regular.any():
+            at, low, high = centres[regular], low[regular], high[regular]
+            means = interval_means(
+                lambda z, k: self._density(np.clip((at[k] + z) * dx, *self._support)) * z**power,
+                low,
+                high,
+            )
+            result[regular] = means * (high - low) * dx
+        return result

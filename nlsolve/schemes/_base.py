@@ -1,0 +1,46 @@
+"""What all schemes share."""
+
+from .._core import loops
+from .._discrete.axis import Recipe
+from .._discrete.boundary import Boundary
+from .._discrete.line import FaceFluxes, FluxLineStepper
+from .._discrete.plane import PlaneStepper
+from .._discrete.plane_weights import PLANE_QUADRATURES
+from .._discrete.stepper import Problem, Stepper
+from .._math.models import FluxModel, Model
+
+LIMITERS = {
+    "minmod": (loops.Limiter.THETA_MINMOD, 1.0),
+    "mc": (loops.Limiter.THETA_MINMOD, 2.0),
+    "van-leer": (loops.Limiter.VAN_LEER, 2.0),
+    "superbee": (loops.Limiter.SUPERBEE, 2.0),
+}
+
+
+class Scheme:
+    def _misfit(self, model: Model, boundary: Boundary) -> str | None:
+        """Return what this scheme cannot handle in a problem, if anything."""
+        raise NotImplementedError
+
+    def _stepper(self, problem: Problem) -> Stepper:
+        raise NotImplementedError
+
+
+class FaceScheme(Scheme):
+    """A scheme with one numerical flux through each face."""
+
+    def _recipe(self, model: Model) -> Recipe:
+        raise NotImplementedError
+
+    def _misfit(self, model: Model, boundary: Boundary) -> str | None:
+        if not isinstance(model, FluxModel):
+            return type(model).__name__
+        if len(boundary.axes) > 1 and self._recipe(model).quadrature not in PLANE_QUADRATURES:
+            return f"two dimensions, where the quadratures are {' and '.join(map(repr, PLANE_QUADRATURES))}"
+        return None
+
+    def _stepper(self, problem: Problem) -> Stepper:
+        recipe = self._recipe(problem.model)
+        if len(problem.grid) > 1:
+            return PlaneStepper(problem, recipe)
+        return FluxLineStepper(problem, FaceFluxes(problem, recipe))

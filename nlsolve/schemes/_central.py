@@ -1,0 +1,98 @@
+"""The staggered central scheme."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks
+from .._core import loops
+from .._discrete.axis import Recipe, Speeds, compiled
+from .._discrete.boundary import Boundary
+from .._discrete.convolution import plan_average, tiling
+from .._discrete.line import FaceFluxes, FluxLineStepper
+from .._discrete.stepper import Problem, Stepper
+from .._discrete.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
+from .._math.kernel import Kernel
+from .._math.models import LWR, Model
+from ._base import Scheme
+
+_COURANT = 0.475
+
+
+def _stencils(kernel: Kernel, dx: float, reach: int | None) -> list[Stencil]:
+    """Return the weights of the cells and slopes in R, and of the fluxes in dx dR/dt."""
+    means, slopes = exact_weights(kernel, dx, reach, 0.5), slope_weights(kernel, dx, reach, 0.5)
+    if kernel._degree <= 1:
+        # The paper's trapezoid rule. For the means it is exact here.
+        centres, low, high = pieces(in_cells(kernel._support, dx, 0.5), 0.5)
+        ends = sum(z * kernel._density((centres + z) * dx) for z in (low, high))
+        slopes = slopes._replace(weights=ends * (high - low) * dx / 2)
+    # Summation by parts, for a flux that is linear between the centres.
+    faces = exact_weights(kernel, dx, reach)
+    rates = np.diff(faces.weights, prepend=0, append=0)
+    return [means, slopes, faces._replace(weights=rates[:-1] if faces.decay else rates)]
+
+
+@dataclass(frozen=True)
+class Central(Scheme):
+    """The second-order central scheme of Goatin and Scialanga, section 3, for LWR.
+
+    It takes an even number of equal steps between frames, so they are on your grid.
+
+    Parameters
+    ----------
+    theta : float
+        The generalised minmod's parameter, from 1 (most diffusive) to 2.
+    """
+
+    theta: float = 2
+
+    def __post_init__(self) -> None:
+        theta = _checks.number("theta", self.theta)
+        if not 1 <= theta <= 2:
+            raise ValueError(f"theta must be between 1 and 2, not {self.theta!r}")
+        _checks.settle(self, theta=theta)
+
+    def _misfit(self, model: Model, boundary: Boundary) -> str | None:
+        if not isinstance(model, LWR):
+            return type(model).__name__
+        lacking = {
+            "average='velocity'": model.average == "velocity",
+            "a speed_factor": model.speed_factor is not None,
+            "a source": model.source is not None,
+            "a wall as the boundary": boundary.has("wall"),
+            "boundary data": boundary.has("data"),
+        }
+        return next((what for what, present in lacking.items() if present), None)
+
+    def _stepper(self, problem: Problem) -> Stepper:
+        kernel, dx = problem.model.kernel, problem.grid[0].dx
+        nearest = 1.0 if kernel is None else dx * float(np.nan_to_num(kernel(0.0), nan=np.inf))
+
+        def rate(speeds: Speeds, alpha: float) -> float:
+            return (speeds.outflow + speeds.coupling * max(min(1, nearest), speeds.peak)) / _COURANT
+
+        recipe = Recipe(loops.Rule.GODUNOV, rate, limiter=(loops.Limiter.THETA_MINMOD, self.theta))
+        faces = FaceFluxes(problem, recipe, always_product=True)
+        stencils = (
+            [Stencil(0, np.ones(1))] if kernel is None else _stencils(kernel, dx, problem.reach)
+        )
+        # R is needed among the ghost cells too, from where a backward reach meets real cells.
+        fold = stencils[0].first >= 0 or problem.boundary.periodic(0)
+        plans = [plan_average(stencil, problem, faces.mass, fold) for stencil in stencils]
+        tiles = tiling(problem, plans, faces.axis.calls_python, other_cost=3)
+
+        def make_sweep() -> loops.Sweep:
+            averages = [plan.build() for plan in plans]
+            return loops.CentralSweep(
+                *tiles,
+                velocity=compiled(faces.axis.velocity),
+                average=averages[0],
+                slope_average=averages[1] if kernel else None,
+                rate_average=averages[2] if kernel else None,
+                theta=self.theta,
+            )
+
+        stepper = FluxLineStepper(problem, faces, (loops.Method.STAGGERED, tiles, make_sweep))
+        stepper.substeps = 2
+        return stepper

@@ -1,0 +1,36 @@
+"""The Godunov-type scheme."""
+
+from dataclasses import dataclass
+
+from .. import _checks
+from .._core import loops
+from .._discrete.axis import Recipe, Speeds
+from .._discrete.weights import QUADRATURES
+from .._math.models import Model
+from ._base import FaceScheme
+
+
+def _rate(speeds: Speeds, alpha: float) -> float:
+    return speeds.outflow + speeds.factor * speeds.coupling * speeds.edge
+
+
+@dataclass(frozen=True)
+class Godunov(FaceScheme):
+    """First-order upwinding, the default: (1.12)-(1.14) of De Nitti and Huang.
+
+    The flux through a face is the velocity there times Godunov's flux of f, taken in the
+    direction of that velocity. For LWR it is u[j - 1] v(w[j]).
+
+    Parameters
+    ----------
+    quadrature : {"exact", "left", "normalized", "trapezoid", "midpoint"}
+        How the kernel becomes weights; see `nlsolve.stencil`.
+    """
+
+    quadrature: str = "exact"
+
+    def __post_init__(self) -> None:
+        _checks.choice("quadrature", self.quadrature, QUADRATURES)
+
+    def _recipe(self, model: Model) -> Recipe:
+        return Recipe(loops.Rule.GODUNOV, _rate, self.quadrature)

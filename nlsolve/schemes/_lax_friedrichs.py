@@ -1,0 +1,65 @@
+"""The two Lax-Friedrichs-type schemes."""
+
+from dataclasses import dataclass
+
+from .. import _checks
+from .._core import loops
+from .._discrete.axis import Recipe, Speeds
+from .._discrete.weights import QUADRATURES
+from .._math.models import LWR, Model
+from ._base import FaceScheme
+
+
+def _rate(speeds: Speeds, alpha: float) -> float:
+    return speeds.factor * (max(speeds.viscosity, alpha) + speeds.coupling * speeds.peak)
+
+
+@dataclass(frozen=True)
+class _Viscous(FaceScheme):
+    alpha: float | None = None
+    quadrature: str = "exact"
+
+    def __post_init__(self) -> None:
+        if self.alpha is not None:
+            _checks.settle(self, alpha=_checks.number("alpha", self.alpha, above=0))
+        _checks.choice("quadrature", self.quadrature, QUADRATURES)
+
+    def _recipe(self, model: Model) -> Recipe:
+        return Recipe(loops.Rule.LAX_FRIEDRICHS, _rate, self.quadrature, alpha=self.alpha)
+
+
+@dataclass(frozen=True)
+class LaxFriedrichs(_Viscous):
+    """Each model's published first-order Lax-Friedrichs flux.
+
+    For LWR it is (9) of Goatin and Scialanga, in which each cell has its own velocity. For
+    NonlocalFlux it is that of Aggarwal, Holden and Vaidya, with alpha = theta dx / dt.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The viscosity, a speed. The default is the least that is proven stable.
+    quadrature : {"exact", "left", "normalized", "trapezoid", "midpoint"}
+        How the kernel becomes weights; see `nlsolve.stencil`.
+    """
+
+    def _recipe(self, model: Model) -> Recipe:
+        recipe = super()._recipe(model)
+        return (
+            recipe._replace(rule=loops.Rule.CELL_LAX_FRIEDRICHS)
+            if isinstance(model, LWR)
+            else recipe
+        )
+
+
+@dataclass(frozen=True)
+class ModifiedLaxFriedrichs(_Viscous):
+    """The Lax-Friedrichs flux with one velocity at each face: (2.27c) of Huang and Du.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        The viscosity, a speed. The default is the least that is proven stable.
+    quadrature : {"exact", "left", "normalized", "trapezoid", "midpoint"}
+        How the kernel becomes weights; see `nlsolve.stencil`.
+    """

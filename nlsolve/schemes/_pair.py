@@ -1,0 +1,131 @@
+"""The schemes for pair interaction."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from .._core import loops
+from .._discrete.boundary import Boundary
+from .._discrete.convolution import plan_average, tiling
+from .._discrete.line import LineStepper
+from .._discrete.pair_flux import PairFlux
+from .._discrete.stepper import Problem, Stepper
+from .._discrete.weights import (
+    Stencil,
+    exact_weights,
+    in_cells,
+    slope_weights,
+    warn_unless_normalized,
+)
+from .._math.kernel import Kernel
+from .._math.models import Model, PairInteraction
+from ._base import LIMITERS, Scheme
+
+
+def pair_weights(kernel: Kernel | None, dx: float, order: int) -> Array:
+    """Return W[0], W[1], ... of Fjordholm and Ruf: (1.3) for order 1, and (3.3) for order 2."""
+    if kernel is None:
+        return np.array([0.0, 1.0] if order == 1 else [1.0])
+    first, masses, _ = exact_weights(kernel, dx, None)
+    if masses.min() < 0:
+        raise ValueError(f"kernel={kernel!r} is negative somewhere; pair interaction needs w >= 0")
+    warn_unless_normalized(masses.sum(), kernel, "exact")
+    weights = np.zeros(first + len(masses) + 1)
+    if order == 1:
+        weights[first + 1 :] = masses
+        last = max(1, math.floor(in_cells(kernel._support, dx)[1]))
+        return np.append(weights[:last], weights[last:].sum())
+    moments = slope_weights(kernel, dx, None).weights
+    weights[first:-1] += masses / 2 - moments
+    weights[first + 1 :] += masses / 2 + moments
+    return weights
+
+
+@dataclass(frozen=True)
+class Pair(Scheme):
+    """The schemes of Fjordholm and Ruf for `nlsolve.PairInteraction`.
+
+    Parameters
+    ----------
+    order : {2, 1}
+        1 is their (1.3). 2 has hat-function weights, limited slopes and Heun's method.
+    limiter : {"minmod", "mc", "van-leer", "superbee"}
+        Used at second order.
+    """
+
+    order: int = 2
+    limiter: str = "minmod"
+
+    def __post_init__(self) -> None:
+        _checks.settle(self, order=_checks.count("order", self.order))
+        if self.order > 2:
+            raise ValueError(f"order must be 1 or 2, not {self.order!r}")
+        _checks.choice("limiter", self.limiter, LIMITERS)
+
+    def _misfit(self, model: Model, boundary: Boundary) -> str | None:
+        if not isinstance(model, PairInteraction):
+            return type(model).__name__
+        if len(boundary.axes) > 1:
+            return "PairInteraction in two dimensions; it takes a domain (a, b)"
+        if boundary.has("wall"):
+            return (
+                "PairInteraction with a wall; its boundary may be 'outflow', 'periodic', "
+                "or values that are constant or depend on time"
+            )
+        return None
+
+    def _stepper(self, problem: Problem) -> Stepper:
+        return _PairStepper(problem, self)
+
+
+class _PairStepper(LineStepper):
+    def __init__(self, problem: Problem, scheme: Pair) -> None:
+        assert isinstance(problem.model, PairInteraction)
+        (axis,), g = problem.grid, PairFlux(problem.model, problem.data_range)
+        weights = pair_weights(problem.model.kernel, axis.dx, scheme.order)
+        local, spread = float(weights[0]), weights[1:] / np.arange(1, len(weights))
+        limiter, theta = LIMITERS[scheme.limiter] if scheme.order == 2 else (loops.Limiter.FLAT, 0)
+        # (3.12) of the paper, tightened where the reconstruction carries most of the weight.
+        rate = g.speed * max(1, (1 + theta / 2) * local + float(spread.sum()))
+        self._bound = axis.dx / rate if rate else math.inf
+        plans = []
+        if spread.size:
+            spread = (
+                Stencil(1, spread)
+                .folded(axis.cells, problem.reach, problem.boundary.periodic(0))
+                .weights
+            )
+        if spread.size and g.splits:
+            stencils = Stencil(-len(spread), spread[::-1]), Stencil(1, spread)
+            plans = [
+                plan_average(stencil, problem, float(weights.sum()), fold=False)
+                for stencil in stencils
+            ]
+        elif len(spread) > 1 and problem.convolution not in ("auto", "direct"):
+            raise ValueError(
+                f"convolution={problem.convolution!r} needs a pair flux that splits into two "
+                "parts, unlike a callable or Godunov's for a flux with several extrema; use 'auto'"
+            )
+        tiles = tiling(problem, plans, g.calls_python, 3 + len(spread) * (0.02 if g.splits else 1))
+        self._attributes: dict[str, Any] = {"convolution": plans[-1].method if plans else "direct"}
+        if g.alpha is not None:
+            self._attributes["alpha"] = g.alpha
+        super().__init__(
+            problem,
+            loops.Method.HEUN if scheme.order == 2 else loops.Method.EULER,
+            tiles,
+            lambda: loops.PairSweep(
+                *tiles, pairs=g.build(spread, plans), local=local, limiter=limiter, theta=theta
+            ),
+        )
+
+    @property
+    def bound(self) -> float:
+        return self._bound
+
+    def attributes(self) -> dict[str, Any]:
+        return self._attributes

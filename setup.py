@@ -1,0 +1,65 @@
+"""Build the compiled core once for each instruction set. The metadata is in pyproject.toml.
+
+NLSOLVE_CHECKED=1 builds with bounds checks.
+"""
+
+import os
+import sysconfig
+from glob import glob
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+CHECKED = os.environ.get("NLSOLVE_CHECKED") == "1"
+
+# -fno-trapping-math lets a loop with a choice in it vectorise, and changes no value.
+GNU_FLAGS = ["-O3", "-fno-trapping-math", "-fno-wrapv", "-g" if CHECKED else "-g0"]
+FLAGS = {
+    "gnu": {"all": GNU_FLAGS, "avx2": ["-mavx2", "-mfma"]},
+    "msvc": {"all": ["/O2"], "avx2": ["/arch:AVX2"]},
+}
+
+
+def targets_x86_64():
+    """Ask about the target, which is not this machine when cross-compiling."""
+    target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
+    return "arm64" not in target and target.endswith(("x86_64", "amd64"))
+
+
+class BuildWithFlags(build_ext):
+    def finalize_options(self):
+        super().finalize_options()
+        self.parallel = self.parallel or 2
+
+    def build_extension(self, extension):
+        flags = FLAGS["msvc" if self.compiler.compiler_type == "msvc" else "gnu"]
+        own = flags.get(extension.name.rpartition(".")[2], [])
+        extension.extra_compile_args = flags["all"] + own
+        super().build_extension(extension)
+
+
+modules = ["cpu", "baseline", *(["avx2"] if targets_x86_64() else [])]
+extensions = [
+    Extension(
+        f"nlsolve._core.{name}", [f"nlsolve/_core/{name}.pyx"], depends=glob("nlsolve/_core/*.pxi")
+    )
+    for name in modules
+]
+setup(
+    cmdclass={"build_ext": BuildWithFlags},
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/checked" if CHECKED else "build/plain",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    # Without this, a switch of NLSOLVE_CHECKED would keep the other build's binaries.
+    options={"build_ext": {"force": True}},
+)
