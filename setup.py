@@ -8,10 +8,14 @@ import sysconfig
 from glob import glob
 
 from Cython.Build import cythonize
+from Cython.Compiler import Options
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("NLSOLVE_CHECKED") == "1"
+
+# A memoryview is copied at every slice and call, with room for dimensions below this.
+Options.buffer_max_dims = 3
 
 # -fno-trapping-math lets a loop with a choice in it vectorise, and changes no value.
 GNU_FLAGS = ["-O3", "-fno-trapping-math", "-fno-wrapv", "-g" if CHECKED else "-g0"]

@@ -1,6 +1,8 @@
 """Fast finite-volume solvers for nonlocal conservation laws."""
 
-from . import fluxes, initial, kernels, schemes, velocities
+from . import diagnostics, exact, fluxes, initial, kernels, plot, schemes, velocities
+from ._analysis.convergence import convergence
+from ._analysis.sweep import sweep
 from ._driver.solve import solve
 from ._errors import BlowUpError, StabilityWarning
 from ._math.models import LWR, NonlocalFlux, PairInteraction
@@ -14,11 +16,16 @@ __all__ = [
     "PairInteraction",
     "StabilityWarning",
     "__version__",
+    "convergence",
+    "diagnostics",
+    "exact",
     "fluxes",
     "initial",
     "kernels",
+    "plot",
     "schemes",
     "solve",
     "stencil",
+    "sweep",
     "velocities",
 ]

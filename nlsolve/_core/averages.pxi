@@ -1,35 +1,28 @@
 # Weighted averages over a stencil: the interface, the direct sum and the call to an FFT.
 
 cdef enum:
-    BLOCK = 32  # outputs that stay in registers while the weights pass by
-
-
-cdef inline void correlate_block(
-    const double[::1] x, const double[::1] weights, Py_ssize_t start, double[::1] out
-) noexcept nogil:
-    cdef double total[BLOCK]
-    cdef double weight = weights[0]
-    cdef Py_ssize_t k, lane
-    for lane in range(BLOCK):
-        total[lane] = weight * x[start + lane]
-    for k in range(1, weights.shape[0]):
-        weight = weights[k]
-        for lane in range(BLOCK):
-            total[lane] += weight * x[start + k + lane]
-    for lane in range(BLOCK):
-        out[start + lane] = total[lane]
+    REGISTERS = 8  # of outputs, which stay there while the weights pass by
 
 
 cdef void correlate(const double[::1] x, const double[::1] weights, double[::1] out) noexcept nogil:
     """out[j] = sum over k of weights[k] x[j + k]."""
-    cdef Py_ssize_t block, j, count = out.shape[0]
-    if count < BLOCK:
+    cdef Py_ssize_t j, k, r, start = 0, count = out.shape[0], block = REGISTERS * WIDTH
+    cdef Lanes total[REGISTERS]
+    if count < block:
         for j in range(count):
             out[j] = dot(weights, x[j:])
         return
-    for block in range((count + BLOCK - 1) // BLOCK):
+    while start < count:
         # The last block steps back over finished outputs, which spares a remainder loop.
-        correlate_block(x, weights, min(block * BLOCK, count - BLOCK), out)
+        start = min(start, count - block)
+        for r in range(REGISTERS):
+            total[r] = zeros()
+        for k in range(weights.shape[0]):
+            for r in range(REGISTERS):
+                total[r] += weights[k] * pack(&x[start + k + r * WIDTH])
+        for r in range(REGISTERS):
+            unpack(total[r], &out[start + r * WIDTH])
+        start += block
 
 
 cdef class Average:

@@ -2,16 +2,27 @@
 #
 # Stage 0 goes from the cells to cells centred on their faces, and stage 1 comes back.
 
+cdef void predict(
+    const double[::1] u, const double[::1] flux, double theta, double ratio, double[::1] out
+) noexcept nogil:
+    """The state half a step on. flux starts a cell early."""
+    cdef Py_ssize_t j
+    cdef double change
+    for j in range(out.shape[0]):
+        change = theta_minmod(flux[j + 1] - flux[j], flux[j + 2] - flux[j + 1], theta)
+        out[j] = u[j] - 0.5 * ratio * change
+
+
 cdef bint stagger(
-    const double[::1] u, const double[::1] slope, const double[::1] flux, double ratio,
-    double[::1] out
+    const double[::1] u, const double[::1] slope, const double[::1] half,
+    const double[::1] speed, double ratio, double[::1] out
 ) noexcept nogil:
     cdef Py_ssize_t j
     cdef long long failed = 0
     cdef double value
     for j in range(out.shape[0]):
         value = 0.5 * (u[j] + u[j + 1]) + 0.125 * (slope[j] - slope[j + 1])
-        value -= ratio * (flux[j + 1] - flux[j])
+        value -= ratio * (half[j + 1] * speed[j + 1] - half[j] * speed[j])
         failed |= broken(value)
         out[j] = flushed(value)
     return not failed
@@ -28,7 +39,7 @@ cdef class CentralSweep(Sweep):
     cdef double theta
     cdef bint clamps
     cdef Py_ssize_t back, forth  # the reach of one average
-    cdef double[::1] slope, r, flux, work, half_flux
+    cdef double[::1] slope, r, flux, half, speed
 
     def __init__(
         self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, Function velocity,
@@ -47,8 +58,8 @@ cdef class CentralSweep(Sweep):
         # The rate of R needs the flux over the horizon, and that needs R there.
         self.behind = 2 * self.back + 2
         self.ahead = 2 * self.forth + 2
-        self.slope, self.r, self.flux, self.work, self.half_flux = np.empty(
-            (5, self.tile + self.behind + self.ahead)
+        self.slope, self.r, self.flux, self.half, self.speed = scratch(
+            5, self.tile + self.behind + self.ahead
         )
 
     cdef int speeds(self, double[::1] r, double[::1] out) except -1 nogil:
@@ -61,8 +72,8 @@ cdef class CentralSweep(Sweep):
     ) except -1 nogil:
         cdef Py_ssize_t points = out.shape[0] + 1, wide = points + self.back + self.forth
         cdef const double[::1] values = u[stage.number + 1:]
-        cdef double[::1] r = self.r[:wide], flux = self.flux[:wide], work = self.work[:points]
-        cdef double[::1] half_flux = self.half_flux[:points]
+        cdef double[::1] r = self.r[:wide], flux = self.flux[:wide], half = self.half[:points]
+        cdef double[::1] speed = self.speed[:points]
         cdef double ratio = stage.dt / self.dx
         limit_slopes(
             u[stage.number:], 1, THETA_MINMOD, self.theta,
@@ -79,26 +90,25 @@ cdef class CentralSweep(Sweep):
 
         values = values[2 * self.back:]
         r = r[self.back:self.back + points]
-        limit_slopes(flux[self.back - 1:], 1, THETA_MINMOD, self.theta, half_flux)
-        add_rates(values, half_flux, -0.5 * ratio, work)
+        predict(values, flux[self.back - 1:], self.theta, ratio, half)
         if self.rate_average is None:
-            copy(work, r)
+            copy(half, r)
         else:
-            self.rate_average.apply(flux, self.back, half_flux)
-            add_scaled(0.5 * ratio, half_flux, r)
-        self.speeds(r, half_flux)
-        multiply(work, half_flux)
-        cdef bint finite = stagger(values, self.slope[2 * self.back:], half_flux, ratio, out)
-        self.count_mass(stage, start, values, half_flux)
-        return finite
+            self.rate_average.apply(flux, self.back, speed)
+            add_scaled(0.5 * ratio, speed, r)
+        self.speeds(r, speed)
+        self.count_mass(stage, start, values, half, speed)
+        return stagger(values, self.slope[2 * self.back:], half, speed, ratio, out)
 
     cdef void count_mass(
-        self, Stage stage, Py_ssize_t start, const double[::1] u, const double[::1] flux
+        self, Stage stage, Py_ssize_t start, const double[::1] u, const double[::1] half,
+        const double[::1] speed
     ) noexcept nogil:
         # The half cell inside an open end is flat, and is swapped for half a staggered cell.
-        cdef Py_ssize_t last = flux.shape[0] - 1, inner = 1 - stage.number
-        cdef double half = 0.5 * self.dx * (1 if stage.number else -1)
+        cdef Py_ssize_t last = half.shape[0] - 1, j = 1 - stage.number
+        cdef double width = 0.5 * self.dx * (1 if stage.number else -1)
         if start == 0:
-            self.crossed[0] = stage.dt * flux[inner] + half * u[inner]
+            self.crossed[0] = stage.dt * half[j] * speed[j] + width * u[j]
         if start + last == stage.count:
-            self.crossed[1] = stage.dt * flux[last - inner] - half * u[last - inner]
+            j = last - j
+            self.crossed[1] = stage.dt * half[j] * speed[j] - width * u[j]

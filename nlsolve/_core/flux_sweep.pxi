@@ -20,11 +20,13 @@ cdef class FluxSweep(Sweep):
     cdef double theta
     cdef bint left_wall, right_wall
     cdef Py_ssize_t extra  # faces before the first whose speed the flux needs
+    cdef const double[::1] quadratic  # the velocity, if the fused loop can take the step
     cdef double[::1] w, flux, slope, edge, averaged, averaged_slope
 
     def __init__(
         self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, Transport transport,
-        Function beta, Average average, Average slope_average, Limiter limiter, double theta, walls
+        Function beta, Average average, Average slope_average, Limiter limiter, double theta,
+        walls, bint forward
     ):
         Sweep.__init__(self, cells, dx, tile, cost)
         self.transport = transport
@@ -35,14 +37,21 @@ cdef class FluxSweep(Sweep):
         self.theta = theta
         self.left_wall, self.right_wall = walls
         self.extra = transport.rule == CELL_LAX_FRIEDRICHS
+        # A state that looks `forward` and needs no watching moves forward, with no wall or factor.
+        self.quadratic = np.empty(0)
+        if transport.rule == UPWIND and forward:
+            if transport.velocity is None:
+                self.quadratic = np.array([0.0, 1.0, 0.0])
+            elif isinstance(transport.velocity, Polynomial):
+                self.quadratic = (<Polynomial>transport.velocity).as_quadratic()
         behind, ahead = reach_of([average, slope_average])
         # One more for the face between two tiles, and one for the outermost slope.
         self.behind = behind + 2
         self.ahead = ahead + 2
         transport.reserve(self.tile + 2)
-        self.w, self.flux = np.empty((2, self.tile + 2))
-        self.slope, self.edge, self.averaged, self.averaged_slope = np.empty(
-            (4, self.tile + self.behind + self.ahead)
+        self.w, self.flux = scratch(2, self.tile + 2)
+        self.slope, self.edge, self.averaged, self.averaged_slope = scratch(
+            4, self.tile + self.behind + self.ahead
         )
 
     cdef int face_averages(
@@ -83,12 +92,20 @@ cdef class FluxSweep(Sweep):
         self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
     ) except -1 nogil:
         cdef Py_ssize_t count = out.shape[0]
+        self.face_averages(u, self.extra, self.transport.clamps, self.w[:count + 1 + self.extra])
+        if self.quadratic.shape[0] and not self.watches and count >= WIDTH:
+            return self.fused_update(stage, start, u, out)
+        return self.general_update(stage, start, u, out)
+
+    cdef int general_update(
+        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
+    ) except -1 nogil:
+        cdef Py_ssize_t count = out.shape[0]
         cdef double[::1] w = self.w[:count + 1 + self.extra], flux = self.flux[:count + 1]
         cdef const double[::1] factor = self.factor[start:start + count + 1]
         cdef const double[::1] slope = self.slope[self.behind - 2:]
         if self.limiter == FLAT:
             slope = slope[:0]
-        self.face_averages(u, self.extra, self.transport.clamps, w)
         if self.watches:
             watch(w, &self.seen[AVERAGE])
             watch(factor, &self.seen[FACTOR])
@@ -102,6 +119,24 @@ cdef class FluxSweep(Sweep):
                 flux[count] = 0
             self.crossed[1] = stage.dt * flux[count]
         return subtract_differences(u[self.behind:], flux, 1, stage.dt / self.dx, out)
+
+    cdef bint fused_update(
+        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
+    ) noexcept nogil:
+        cdef Py_ssize_t end, face
+        cdef const double[::1] edge = u[self.behind - 1:]
+        cdef double w
+        if self.limiter != FLAT:
+            edge_values(edge, self.slope[self.behind - 2:], 0.5, self.edge[:out.shape[0] + 1])
+            edge = self.edge
+        for end in range(2):
+            face = end * out.shape[0]
+            if start + face == end * self.cells:
+                w = self.w[face]
+                self.crossed[end] = stage.dt * edge[face] * (
+                    (self.quadratic[2] * w + self.quadratic[1]) * w + self.quadratic[0]
+                )
+        return forward_step(self.w, edge, u[self.behind:], self.quadratic, stage.dt / self.dx, out)
 
     def observe(self, const double[::1] padded, double[::1] out):
         """The averages at the first faces of a state that has `behind` and `ahead` ghost cells."""

@@ -20,6 +20,11 @@ cdef class Polynomial(Function):
         self.coefficients = padded
         self.floor = floor
 
+    cdef const double[::1] as_quadratic(self):
+        """The three coefficients, or none if it is no plain quadratic."""
+        plain = self.coefficients.shape[0] == 3 and self.floor == -INFINITY
+        return self.coefficients[:3 if plain else 0]
+
     cdef int apply(self, const double[::1] x, double[::1] out) except -1 nogil:
         cdef Py_ssize_t j, k = self.coefficients.shape[0] - 3
         cdef double c0 = self.coefficients[k]

@@ -1,6 +1,7 @@
 # The whole core as one translation unit, so that its parts inline into each other.
 # baseline.pyx and avx2.pyx compile it for their instruction sets.
 
+include "lanes.pxi"
 include "vectors.pxi"
 include "functions.pxi"
 include "averages.pxi"
@@ -12,6 +13,7 @@ include "transport.pxi"
 include "sweep.pxi"
 include "flux_sweep.pxi"
 include "central_sweep.pxi"
+include "sparse_sums.pxi"
 include "pair_fluxes.pxi"
 include "pair_sweep.pxi"
 include "ends.pxi"

@@ -40,7 +40,7 @@ cdef class March:
             self.left, self.right = ends
         self.force = force
         length = self.lead.behind + self.lead.cells + 1 + self.lead.ahead
-        self.arrays = np.zeros((2 if method == EULER else 3, length))
+        self.arrays = scratch(2 if method == EULER else 3, length, self.lead.behind)
         self.states = self.arrays
         self.totals = np.zeros(3)
         self.crossed = crossed = np.zeros(2)

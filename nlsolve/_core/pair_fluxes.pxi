@@ -14,7 +14,7 @@ cdef class PairFlux:
         self.reach = weights.shape[0]
 
     cdef reserve(self, Py_ssize_t length):
-        self.f_left, self.f_right, self.g = np.empty((3, length))
+        self.f_left, self.f_right, self.g = scratch(3, length)
 
     cdef int evaluate(self, const double[::1] u, double[::1] out) except -1 nogil:
         if self.flux is None:
@@ -46,8 +46,7 @@ cdef class PairFlux:
         for k in range(1, self.reach + 1):
             low = self.reach - k
             self.between(u[low:], u[self.reach:], f[low:], f[self.reach:], self.g[:count + k])
-            add_scaled(self.weights[k - 1], self.g[k:], out)
-            add_scaled(-self.weights[k - 1], self.g, out)
+            add_two(self.weights[k - 1], self.g[k:], -self.weights[k - 1], self.g, out)
             if k % 1024 == 0:
                 with gil:
                     PyErr_CheckSignals()
@@ -95,56 +94,6 @@ cdef class GodunovPairs(PairFlux):
         return 0
 
 
-cdef void add_minima_block(
-    const double[::1] own, const double[::1] others, const double[::1] weights, double scale,
-    double[::1] out
-) noexcept nogil:
-    cdef double total[BLOCK]
-    cdef double weight
-    cdef Py_ssize_t k, lane
-    for lane in range(BLOCK):
-        total[lane] = 0
-    for k in range(weights.shape[0]):
-        weight = weights[k]
-        for lane in range(BLOCK):
-            total[lane] += weight * smaller(own[lane], others[k + lane])
-    for lane in range(BLOCK):
-        out[lane] += scale * total[lane]
-
-
-cdef void add_minima(
-    const double[::1] own, const double[::1] others, const double[::1] weights, double scale,
-    Py_ssize_t count, Py_ssize_t[::1] next_filled, double[::1] out
-) noexcept nogil:
-    """out[j] += scale * sum over k of weights[k] min(own[j], others[j + k]), for j < count.
-
-    Neither array is negative, and blocks of zeros are skipped, so only pairs across a
-    transonic shock cost anything. The arrays have room for two blocks past their data.
-    """
-    cdef Py_ssize_t block, other, low, high, start, size = weights.shape[0]
-    cdef Py_ssize_t blocks = (count + size - 2) // BLOCK + 1
-    next_filled[blocks] = blocks
-    for block in range(blocks - 1, -1, -1):
-        next_filled[block] = next_filled[block + 1]
-        if extent(others[block * BLOCK:min((block + 1) * BLOCK, count + size - 1)]).high > 0:
-            next_filled[block] = block
-    for block in range((count - 1) // BLOCK + 1):
-        start = block * BLOCK
-        other = next_filled[block]
-        low = max(0, (other - block - 1) * BLOCK + 1)
-        if low >= size or extent(own[start:min(start + BLOCK, count)]).high <= 0:
-            continue
-        while other < blocks and low < size:
-            while other < blocks and next_filled[other] == other and (other - block) * BLOCK < size:
-                other += 1
-            high = size if next_filled[other] == other else min(size, (other - block) * BLOCK)
-            add_minima_block(
-                own[start:], others[start + low:], weights[low:high], scale, out[start:]
-            )
-            other = next_filled[other]
-            low = max(high, (other - block - 1) * BLOCK + 1)
-
-
 cdef class SplitPairs(PairFlux):
     """g(a, b) = sign (A(a) + B(b)), less sign min(A(a), B(b)) if `transonic`.
 
@@ -178,7 +127,7 @@ cdef class SplitPairs(PairFlux):
 
     cdef reserve(self, Py_ssize_t length):
         PairFlux.reserve(self, length)
-        self.rising, self.falling, self.sums = np.zeros((3, length + 2 * BLOCK))
+        self.rising, self.falling, self.sums = scratch(3, length + 2 * BLOCK)
         self.next_filled = np.empty(length // BLOCK + 2, np.intp)
 
     cdef void part(
@@ -230,8 +179,8 @@ cdef class SplitPairs(PairFlux):
         self.evaluate(u, self.f_left[:u.shape[0]])
         self.part(u, self.f_left, True, a[:count + reach])
         self.part(u[reach:], self.f_left[reach:], False, b[:count + reach])
-        self.backward.apply(a, reach, behind[:count])
-        self.forward.apply(b, 0, sums[:count])
+        average_nonzero(self.backward, a, reach, behind[:count])
+        average_nonzero(self.forward, b, 0, sums[:count])
         if self.transonic:
             add_minima(a[reach:], b[1:], self.weights, -1, count, self.next_filled, sums)
             add_minima(b, a, self.reversed_weights, 1, count, self.next_filled, sums)

@@ -19,7 +19,7 @@ cdef class PairSweep(Sweep):
         self.theta = theta
         self.behind = self.ahead = max(pairs.reach, 2)
         pairs.reserve(self.tile + 2 * self.behind)
-        self.rate, self.slope, self.left, self.right, self.flux = np.empty((5, self.tile + 2))
+        self.rate, self.slope, self.left, self.right, self.flux = scratch(5, self.tile + 2)
 
     cdef int update(
         self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
@@ -35,6 +35,5 @@ cdef class PairSweep(Sweep):
             edge_values(u[at - 1:], self.slope, 0.5, self.left[:count + 1])
             edge_values(u[at:], self.slope[1:], -0.5, self.right[:count + 1])
             self.pairs.faces(self.left, self.right, self.flux[:count + 1])
-            add_scaled(self.local, self.flux[1:], rate)
-            add_scaled(-self.local, self.flux, rate)
+            add_two(self.local, self.flux[1:], -self.local, self.flux, rate)
         return add_rates(u[at:], rate, -stage.dt / self.dx, out)

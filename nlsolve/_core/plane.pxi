@@ -18,7 +18,7 @@ def correlate_plane(const double[:, ::1] x, const double[:, ::1] weights, double
                     PyErr_CheckSignals()
 
 
-cdef void gather_row(
+cdef void collect_row(
     const double[::1] a, const double[::1] b, Py_ssize_t count, double[::1] out
 ) noexcept nogil:
     """The means of a and b, then copies of the last for the ghost columns."""
@@ -53,7 +53,7 @@ cdef class AxisSweep:
         self.theta = theta
         self.low_wall, self.high_wall = walls
         transport.reserve((self.band + 2) * self.pitch)
-        self.w, self.factor, self.slope, self.flux = np.empty((4, (self.band + 2) * self.pitch))
+        self.w, self.factor, self.slope, self.flux = scratch(4, (self.band + 2) * self.pitch)
 
     def run(
         self, const double[::1] u, const double[::1] base, double[::1] out, double ratio,
@@ -77,14 +77,14 @@ cdef class AxisSweep:
                 )
         return self.finite, [(self.seen[k].low, self.seen[k].high) for k in range(WATCHED)]
 
-    cdef void gather(
+    cdef void collect(
         self, const double[:, ::1] values, bint corners, Py_ssize_t start, Py_ssize_t stop,
         double[::1] out
     ) noexcept nogil:
         cdef Py_ssize_t i, at, down = corners and self.axis, right = corners and not self.axis
         for i in range(start, stop + 1 - self.axis):
             at = (i - start) * self.pitch
-            gather_row(
+            collect_row(
                 values[i], values[i + down, right:], self.ny + self.axis, out[at:at + self.pitch]
             )
 
@@ -99,11 +99,11 @@ cdef class AxisSweep:
         cdef double[::1] factor = self.factor[:faces if factors.shape[0] else 0]
         cdef double[::1] slope = self.slope[:0 if self.limiter == FLAT else faces + stride]
         if averages.shape[0]:
-            self.gather(averages, corners, start, stop, self.w)
+            self.collect(averages, corners, start, stop, self.w)
         else:
             fill(0, w)
         if factors.shape[0]:
-            self.gather(factors, False, start, stop, self.factor)
+            self.collect(factors, False, start, stop, self.factor)
         if self.transport.clamps:
             self.transport.confine(averaged, w)
         watch(w, &self.seen[AVERAGE])

@@ -11,70 +11,65 @@
 
 cdef enum:
     MOST_LEVELS = 9
-    STRIPS = 2
+    GEOMETRIC = 0  # in place of a number of levels
     STRETCH = 128
 
 cdef struct Strips:
-    Py_ssize_t length
+    Py_ssize_t length  # outputs before the one that the sums are for, a multiple of WIDTH
     Py_ssize_t window
-    Py_ssize_t start[STRIPS]
-    double sums[STRIPS][MOST_LEVELS]
+    Py_ssize_t start[WIDTH]
+    double sums[MOST_LEVELS][WIDTH]
     double enters[MOST_LEVELS]
     double leaves[MOST_LEVELS]
+    double loss  # 1 less the ratio of geometric weights
 
 
-cdef inline void slide_polynomial(
+cdef inline Lanes move_back(
+    const Strips* strips, Py_ssize_t levels, Lanes entering, Lanes leaving, const Lanes* sums,
+    Lanes* gained
+) noexcept nogil:
+    cdef Py_ssize_t level, top = levels - 1
+    cdef Lanes total
+    if levels == GEOMETRIC:
+        # A rounded ratio would spoil a long horizon, so only the gain meets it.
+        total = strips.enters[0] * entering - strips.loss * sums[0] - strips.leaves[0] * leaving
+        gained[0] = (1 - strips.loss) * gained[0] + total
+        return sums[0] + gained[0]
+    gained[top] += entering - leaving
+    total = sums[top] + strips.enters[top] * gained[top]
+    for level in range(top - 1, -1, -1):
+        gained[level] += total + strips.enters[level] * entering - strips.leaves[level] * leaving
+        total = sums[level] + gained[level]
+    return total
+
+
+cdef inline void slide_back(
     const double[::1] x, Strips strips, Py_ssize_t levels, double[::1] out
 ) noexcept nogil:
-    cdef Py_ssize_t j, strip, level, at, stop = strips.length - 1, top = levels - 1
-    cdef double gained[STRIPS][MOST_LEVELS]
-    cdef double entering, leaving, total
+    cdef Py_ssize_t j, k, level, stop = strips.length, count = max(levels, 1)
+    cdef Lanes sums[MOST_LEVELS]
+    cdef Lanes gained[MOST_LEVELS]
+    cdef Lanes entering[WIDTH]
+    cdef Lanes leaving[WIDTH]
+    cdef Lanes totals[WIDTH]
+    for level in range(count):
+        sums[level] = pack(strips.sums[level])
     while stop > 0:
-        for strip in range(STRIPS):
-            for level in range(levels):
-                gained[strip][level] = 0
-        for j in range(stop - 1, max(stop - STRETCH, 0) - 1, -1):
-            for strip in range(STRIPS):
-                at = strips.start[strip] + j
-                entering = x[at]
-                leaving = x[at + strips.window]
-                gained[strip][top] += entering - leaving
-                total = strips.sums[strip][top] + strips.enters[top] * gained[strip][top]
-                for level in range(top - 1, -1, -1):
-                    total += strips.enters[level] * entering
-                    total -= strips.leaves[level] * leaving
-                    gained[strip][level] += total
-                    total = strips.sums[strip][level] + gained[strip][level]
-                out[at] = total
-        for strip in range(STRIPS):
-            gained[strip][top] *= strips.enters[top]
-            for level in range(levels):
-                strips.sums[strip][level] += gained[strip][level]
-        stop -= STRETCH
-
-
-cdef void slide_geometric(
-    const double[::1] x, Strips strips, double loss, double[::1] out
-) noexcept nogil:
-    # The ratio is 1 - loss. Its rounding would spoil a long horizon, so only the gain meets it.
-    cdef Py_ssize_t j, strip, at, stop = strips.length - 1
-    cdef double gained[STRIPS]
-    cdef double lost[STRIPS]
-    cdef double change, ratio = 1 - loss
-    while stop > 0:
-        for strip in range(STRIPS):
-            gained[strip] = 0
-            lost[strip] = loss * strips.sums[strip][0]
-        for j in range(stop - 1, max(stop - STRETCH, 0) - 1, -1):
-            for strip in range(STRIPS):
-                at = strips.start[strip] + j
-                change = strips.enters[0] * x[at] - lost[strip]
-                change -= strips.leaves[0] * x[at + strips.window]
-                gained[strip] = ratio * gained[strip] + change
-                out[at] = strips.sums[strip][0] + gained[strip]
-        for strip in range(STRIPS):
-            strips.sums[strip][0] += gained[strip]
-        stop -= STRETCH
+        for level in range(count):
+            gained[level] = zeros()
+        j = stop
+        stop = max(stop - STRETCH, 0)
+        while j > stop:
+            j -= WIDTH
+            gather(&x[j], strips.start, entering)
+            gather(&x[j + strips.window], strips.start, leaving)
+            for k in range(WIDTH - 1, -1, -1):
+                totals[k] = move_back(&strips, levels, entering[k], leaving[k], sums, gained)
+            scatter(totals, strips.start, &out[j])
+        if levels != GEOMETRIC:
+            gained[levels - 1] *= strips.enters[levels - 1]
+        for level in range(count):
+            sums[level] += gained[level]
 
 
 cdef class RunningAverage(Average):
@@ -88,7 +83,6 @@ cdef class RunningAverage(Average):
     cdef const Py_ssize_t[::1] loose_at
     cdef const double[::1] loose
     cdef Py_ssize_t skip, longest
-    cdef double loss
     cdef Strips template
 
     def __init__(
@@ -101,7 +95,7 @@ cdef class RunningAverage(Average):
         self.size = size
         self.skip = skip
         self.tables = tables
-        self.loss = loss
+        self.template.loss = loss
         self.loose_at = loose_at
         self.loose = loose
         self.longest = longest
@@ -111,36 +105,44 @@ cdef class RunningAverage(Average):
             self.template.leaves[level] = leaves[level]
 
     cdef int slide(self, const double[::1] x, double[::1] out) except -1 nogil:
-        cdef Py_ssize_t k, count = out.shape[0]
-        cdef Py_ssize_t rounds = (count - 1) // (STRIPS * self.longest) + 1
-        # An odd length keeps the strips out of each other's cache sets.
-        cdef Py_ssize_t length = min(count, ((count - 1) // (STRIPS * rounds) + 1) | 1)
-        for k in range(rounds):
-            self.slide_strips(x[self.skip:], k * STRIPS, length, out)
-        for k in range(self.loose.shape[0]):
+        cdef Py_ssize_t k, start = 0, count = out.shape[0]
+        cdef Py_ssize_t rounds = (count - 1) // (WIDTH * self.longest) + 1
+        # An odd number of cache lines keeps the strips out of each other's cache sets.
+        cdef Py_ssize_t length = (((count - 1) // (WIDTH * rounds) + 7) // 8 | 1) * 8
+        length = min(length, min(count - 1, self.longest + 16) // WIDTH * WIDTH)
+        while start < count:
+            self.slide_strips(x[self.skip:], start, length, out)
+            start += WIDTH * (length + 1)
+        for k in range(0, self.loose.shape[0] - 1, 2):
+            add_two(
+                self.loose[k], x[self.loose_at[k]:], self.loose[k + 1], x[self.loose_at[k + 1]:],
+                out,
+            )
+        if self.loose.shape[0] % 2:
+            k = self.loose.shape[0] - 1
             add_scaled(self.loose[k], x[self.loose_at[k]:], out)
         return 0
 
     cdef void slide_strips(
-        self, const double[::1] x, Py_ssize_t number, Py_ssize_t length, double[::1] out
+        self, const double[::1] x, Py_ssize_t start, Py_ssize_t length, double[::1] out
     ) noexcept nogil:
         cdef Strips strips = self.template
         cdef Py_ssize_t strip, level, last, levels = self.tables.shape[0]
         strips.length = length
-        for strip in range(STRIPS):
-            strips.start[strip] = min((number + strip) * length, out.shape[0] - length)
-            last = strips.start[strip] + length - 1
+        for strip in range(WIDTH):
+            last = min(start + strip * (length + 1) + length, out.shape[0] - 1)
+            strips.start[strip] = last - length
             for level in range(levels):
-                strips.sums[strip][level] = dot(self.tables[level], x[last:])
-            out[last] = strips.sums[strip][0]
+                strips.sums[level][strip] = dot(self.tables[level], x[last:])
+            out[last] = strips.sums[0][strip]
         # A literal number of levels lets the compiler keep the sums in registers.
-        if self.loss > 0:
-            slide_geometric(x, strips, self.loss, out)
+        if strips.loss > 0:
+            slide_back(x, strips, GEOMETRIC, out)
         elif levels == 1:
-            slide_polynomial(x, strips, 1, out)
+            slide_back(x, strips, 1, out)
         elif levels == 2:
-            slide_polynomial(x, strips, 2, out)
+            slide_back(x, strips, 2, out)
         elif levels == 3:
-            slide_polynomial(x, strips, 3, out)
+            slide_back(x, strips, 3, out)
         else:
-            slide_polynomial(x, strips, levels, out)
+            slide_back(x, strips, levels, out)

@@ -12,7 +12,9 @@ cdef inline double minmod(double a, double b) noexcept nogil:
 
 
 cdef inline double theta_minmod(double behind, double ahead, double theta) noexcept nogil:
-    return minmod(theta * minmod(behind, ahead), 0.5 * (behind + ahead))
+    cdef double low = theta * smaller(larger(behind, ahead), 0)
+    cdef double high = theta * larger(smaller(behind, ahead), 0)
+    return smaller(larger(0.5 * (behind + ahead), low), high)
 
 
 cdef inline double van_leer(double behind, double ahead) noexcept nogil:

@@ -34,10 +34,13 @@ cdef class Sweep:
     def __init__(self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost):
         self.cells = cells
         self.dx = dx
-        self.tile = min(tile, cells + 1)
+        self.tile = (min(tile, cells + 1) + 7) // 8 * 8
         self.cost = cost
 
-    cdef bind(self, states, factor, source, crossed):
+    cdef bind(
+        self, double[:, ::1] states, const double[::1] factor, const double[::1] source,
+        double[::1] crossed
+    ):
         self.states = states
         self.factor = factor
         self.source = source
@@ -61,16 +64,17 @@ cdef class Sweep:
 
     cdef int run(self, Stage stage, Py_ssize_t part, Py_ssize_t parts) except -1 nogil:
         """Compute one share of the tiles. Tiles do not depend on `parts`, so results do not."""
-        cdef Py_ssize_t k, tiles = (stage.count - 1) // self.tile + 1
+        cdef Py_ssize_t k, start, tiles = (stage.count - 1) // self.tile + 1
         if tiles > 1:
             tiles += tiles % 2
+        cdef Py_ssize_t width = min(((stage.count - 1) // tiles + 8) // 8 * 8, self.tile)
         if stage.number == 0:
             forget(self.seen)
         self.finite = True
         for k in range(tiles * part // parts, tiles * (part + 1) // parts):
-            if self.cancelled:
-                break
-            self.run_tile(stage, stage.count * k // tiles, stage.count * (k + 1) // tiles)
+            start = k * width
+            if start < stage.count and not self.cancelled:
+                self.run_tile(stage, start, min(start + width, stage.count))
         return 0
 
     cdef int run_tile(self, Stage stage, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:

@@ -28,7 +28,7 @@ cdef class Transport:
         self.extrema = np.empty((0, 2))
 
     cdef reserve(self, Py_ssize_t length):
-        self.speed, self.left, self.right, self.f_left, self.f_right = np.empty((5, length))
+        self.speed, self.left, self.right, self.f_left, self.f_right = scratch(5, length)
 
     cdef void confine(self, Interval averaged, double[::1] w) noexcept nogil:
         clamp(

@@ -3,9 +3,14 @@
 from libc.float cimport DBL_MAX
 
 
+# Vacuum behind a wave decays into subnormal numbers, which many processors take slowly.
+# Adding and subtracting this rounds them to 0 long before, and changes no other value.
+cdef extern from *:
+    const double TINY "1e-200"
+
+
 cdef inline double flushed(double value) noexcept nogil:
-    # Vacuum behind a wave decays into subnormal numbers, which many processors take slowly.
-    return 0 if fabs(value) < 1e-200 else value
+    return (value + TINY) - TINY
 
 
 cdef inline long long broken(double value) noexcept nogil:
@@ -24,6 +29,42 @@ cdef bint subtract_differences(
         failed |= broken(value)
         out[j] = flushed(value)
     return not failed
+
+
+cdef inline Lanes forward_values(
+    const double* w, const double* edge, const double* u, double c0, double c1, double c2
+) noexcept nogil:
+    cdef Lanes behind = pack(w), ahead = pack(w + 1)
+    cdef Lanes entering = ((c2 * behind + c1) * behind + c0) * pack(edge)
+    cdef Lanes leaving = ((c2 * ahead + c1) * ahead + c0) * pack(edge + 1)
+    return ((pack(u) + TINY) + (entering - leaving)) - TINY
+
+
+cdef bint forward_step(
+    const double[::1] w, const double[::1] edge, const double[::1] u,
+    const double[::1] velocity, double ratio, double[::1] out
+) noexcept nogil:
+    """Velocity, flux and update in one pass, for a quadratic velocity that is not negative.
+
+    `edge` is the state just behind each face, and out has at least WIDTH cells. Computing
+    each face twice is quicker than storing it.
+    """
+    cdef Py_ssize_t j = 0, last = out.shape[0] - WIDTH
+    cdef double c0 = ratio * velocity[0], c1 = ratio * velocity[1], c2 = ratio * velocity[2]
+    cdef double sums[WIDTH]
+    cdef Lanes value, total = zeros()
+    while j < last:
+        value = forward_values(&w[j], &edge[j], &u[j], c0, c1, c2)
+        unpack(value, &out[j])
+        total += value
+        j += WIDTH
+    value = forward_values(&w[last], &edge[last], &u[last], c0, c1, c2)
+    unpack(value, &out[last])
+    unpack(total + value, sums)
+    for j in range(WIDTH):
+        if broken(sums[j]):
+            return False
+    return True
 
 
 cdef bint add_rates(

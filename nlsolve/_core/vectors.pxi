@@ -15,6 +15,15 @@ cdef struct Interval:
     double high
 
 
+cdef scratch(Py_ssize_t rows, Py_ssize_t length, Py_ssize_t at=0):
+    """Rows of zeros in which entry `at` begins a cache line, so that no store straddles two."""
+    cdef Py_ssize_t pitch = (length + 7) // 8 * 8
+    flat = np.zeros(rows * pitch + 8)
+    cdef const double[::1] view = flat
+    cdef Py_ssize_t start = 7 - (<size_t>&view[0] // 8 + at + 7) % 8
+    return flat[start:start + rows * pitch].reshape(rows, pitch)
+
+
 cdef inline double smaller(double a, double b) noexcept nogil:
     return a if a < b else b
 
@@ -102,6 +111,14 @@ cdef void add_scaled(double scale, const double[::1] x, double[::1] out) noexcep
     cdef Py_ssize_t j
     for j in range(out.shape[0]):
         out[j] += scale * x[j]
+
+
+cdef void add_two(
+    double a, const double[::1] x, double b, const double[::1] y, double[::1] out
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(out.shape[0]):
+        out[j] += a * x[j] + b * y[j]
 
 
 cdef void multiply(const double[::1] x, double[::1] out) noexcept nogil:

@@ -92,7 +92,7 @@ class FluxAxis:
         self.merged = False
         if stencil is None and not always_product:
             self._make_local(span)
-        self._direction = self.stencil.direction()
+        self.direction = self.stencil.direction()
         self._peak, self._edge = self._sharpness()
         self._transports: list[loops.Transport] = []
 
@@ -109,8 +109,8 @@ class FluxAxis:
         self.beta = Curve(None, "beta", span)
 
     def _sharpness(self) -> Range:
-        weights = self.stencil.weights[:: self._direction or 1]
-        if self._direction:
+        weights = self.stencil.weights[:: self.direction or 1]
+        if self.direction:
             first, second = float(weights[0]), float(weights[1:2].sum())
             return first, 2 * first - second
         peak = float(abs(np.diff(weights, prepend=0, append=0)).sum()) / 2
@@ -130,7 +130,7 @@ class FluxAxis:
         """Tell whether the maximum principle holds, in the absence of walls and sources."""
         if self.law.speed_factor is not None:
             return False
-        return self.merged or (bool(self._direction) and self._brakes(self._direction, span))
+        return self.merged or (bool(self.direction) and self._brakes(self.direction, span))
 
     def average_range(self, span: Range) -> Range:
         (positive, negative), (low, high, *_) = self._sums, self.beta.profile(span)

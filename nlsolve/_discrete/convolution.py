@@ -17,7 +17,7 @@ PER_WEIGHT = 0.07 if INSTRUCTION_SET == "avx2" else 0.17
 _SEARCH_PAYS = (
     60_000  # cells times weights, below which finding a recurrence costs more than it saves
 )
-_TILE = 2048  # cells whose scratch arrays stay in the fastest caches
+_TILE = 4096  # cells whose scratch arrays stay in the fastest caches
 _CALLED_TILE = 2**15  # cells that make a call to Python worth its overhead
 _LONGEST_TILE = 1e8  # ns, so that Ctrl-C is seen in time
 
@@ -56,7 +56,7 @@ def _recursive(stencil: Stencil, cells: int, mass: float) -> Plan | None:
     if found is None:
         return None
     levels, window = found.tables.shape
-    tile = max(_TILE, min(8 * window, max(_CALLED_TILE, 4 * window)))
+    tile = max(_TILE, min(32 * window, max(_CALLED_TILE, 12 * window)))
     strip = min(found.longest, min(tile, cells) / 2)
     sliding = 0.3 + 0.25 * levels if levels <= 3 else 0.8 * levels
     cost = sliding + levels * (0.15 * window + 15) / strip + 0.2 * len(found.loose)

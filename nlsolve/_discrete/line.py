@@ -123,6 +123,7 @@ class FaceFluxes:
             limiter=self.recipe.limiter[0],
             theta=self.recipe.limiter[1],
             walls=self._walls,
+            forward=self.axis.direction == 1,
         )
 
 

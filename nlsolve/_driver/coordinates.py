@@ -10,13 +10,14 @@ from .._checks import Array
 from .._discrete.grid import Axis
 
 
-def coordinate(axis: Axis, periodic: bool) -> xr.Variable:
+def coordinate(axis: Axis, periodic: bool, walls: tuple[bool, bool]) -> xr.Variable:
     """The ends are recorded because the centres give them only up to rounding."""
     attrs: dict[str, Any] = {
         "long_name": axis.name,
         "domain": np.array([axis.low, axis.high]),
         "cells": axis.cells,
         "periodic": int(periodic),
+        "walls": np.array(walls, int),
     }
     if axis.units:
         attrs["units"] = axis.units
@@ -40,9 +41,9 @@ def _recorded(centres: xr.DataArray) -> Axis | None:
     return Axis(whole.name, low, low + len(places) * whole.dx, len(places))
 
 
-def is_ring(centres: xr.DataArray) -> bool:
-    """Tell whether a coordinate is that of a whole ring, and not of a part cut from one."""
-    return bool(centres.attrs.get("periodic")) and centres.size == centres.attrs.get("cells")
+def is_whole(centres: xr.DataArray) -> bool:
+    """Tell whether a coordinate still spans its domain, so that its recorded ends apply."""
+    return centres.size == centres.attrs.get("cells")
 
 
 def uniform_axis(centres: xr.DataArray, name: str) -> Axis | None:

@@ -1,12 +1,24 @@
-"""The progress bar."""
+"""The progress bar, and the way to stop a run in a thread that Ctrl-C does not reach."""
 
 import sys
+import threading
 import time
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 from .. import _checks
 
 _DELAY = 2.0  # seconds
+
+
+_stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
+
+
+def stoppable(call: Callable[[], Any], stop: threading.Event) -> Any:
+    """Make a call whose runs show no bar unasked, and end soon after ``stop`` is set."""
+    _stop.set(stop)
+    return call()
 
 
 def _someone_is_watching() -> bool:
@@ -24,10 +36,13 @@ class Progress:
         self._label = label
         self._bar: Any = None
         self._due: float | None = None
-        if setting is True or (setting and _someone_is_watching()):
+        self._stop = _stop.get()
+        if setting is True or (setting and not self._stop and _someone_is_watching()):
             self._due = time.monotonic() + (0 if setting is True else _DELAY)
 
     def update(self, share: float) -> None:
+        if self._stop and self._stop.is_set():
+            raise KeyboardInterrupt
         if self._bar is not None:
             self._bar.update(share - self._bar.n)
         elif self._due is not None and time.monotonic() >= self._due:

@@ -13,6 +13,7 @@ from .._checks import Array
 from .._discrete.boundary import Boundary
 from .._discrete.grid import Grid
 from .._math.models import Model
+from .._math.units import product, quotient
 from .coordinates import coordinate
 from .timeline import Timeline
 
@@ -35,16 +36,6 @@ def choose_fields(fields: Any, available: Mapping[str, Any], grid: Grid) -> list
     return list(dict.fromkeys(_checks.choice("fields", name, available) for name in names))
 
 
-def _times(state: str | None, length: str | None) -> str | None:
-    if not (state and length):
-        return None
-    return state.removesuffix(f"/{length}") if state.endswith(f"/{length}") else f"{state} {length}"
-
-
-def _per(amount: str | None, time: str | None) -> str | None:
-    return f"{amount}/{time}" if amount and time else None
-
-
 @dataclass(frozen=True)
 class Layout:
     """Everything about a result but its numbers."""
@@ -64,9 +55,9 @@ class Layout:
 
     def _attributes(self, name: str) -> dict[str, str]:
         state, length, time = self.state_units, self.grid[0].units, self.timeline.clock.units
-        mass, speed = _times(state, length), _per(length, time)
+        mass, speed = product(state, length), quotient(length, time)
         averaged = {"state": state, "velocity": speed, None: None}[self.model._averages]
-        units = {"u": state, "w": averaged, "flux": _per(mass, time), "velocity": speed}
+        units = {"u": state, "w": averaged, "flux": quotient(mass, time), "velocity": speed}
         if name in self.carried:
             long_name, unit = "viscosity of the Lax-Friedrichs flux", speed
         else:
@@ -88,7 +79,7 @@ class Layout:
             "time": xr.Variable("time", self.timeline.labels[:count], clock.attributes(), encoding)
         }
         for k, axis in enumerate(self.grid):
-            coords[axis.name] = coordinate(axis, self.boundary.periodic(k))
+            coords[axis.name] = coordinate(axis, self.boundary.periodic(k), self.boundary.walls(k))
         if any("direction" in dims for dims in self.fields.values()):
             coords["direction"] = xr.Variable("direction", ["x", "y"], {"long_name": "direction"})
         coords |= {name: variables.pop(name) for name in self.carried}

@@ -17,7 +17,7 @@ from .._discrete.grid import shape_of
 from .._discrete.stepper import Problem
 from .._math.callables import describe
 from .._math.curve import covers, extent, hull
-from .._math.models import Model
+from .._math.models import Model, checked_model
 from .._version import __version__
 from ..schemes._base import Scheme
 from ..schemes._registry import choose_scheme
@@ -118,10 +118,7 @@ def solve(
     >>> dict(ds.u.sizes)
     {'time': 3, 'x': 200}
     """
-    if not isinstance(model, Model):
-        raise TypeError(
-            f"model must be an nl.LWR(...), nl.NonlocalFlux(...) or nl.PairInteraction(...), not {_checks.shown(model)}"
-        )
+    checked_model(model)
     _checks.choice("convolution", convolution, METHODS)
     threads, bar = _checks.count("threads", threads), Progress(progress, "nlsolve")
     path = None if store is None else store_path(store)

@@ -57,6 +57,11 @@ class Kernel:
     def _plane_density(self, x: Array, y: Array) -> Array:
         raise NotImplementedError
 
+    def _horizon(self, plane: bool) -> float:
+        """Return the length that a study of the local limit shrinks."""
+        support = self._box[0] if plane else self._support
+        return getattr(self, "horizon", support[1] - support[0])
+
     def __call__(self, *position: Any) -> Any:
         """Return the density at s, or at (x, y) in two dimensions."""
         points = np.broadcast_arrays(*(np.asarray(p, float) for p in position))

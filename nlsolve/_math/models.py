@@ -100,6 +100,15 @@ class Model:
         """Refuse initial or boundary data for which the model has no meaning."""
 
 
+def checked_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(
+            "model must be an nl.LWR(...), nl.NonlocalFlux(...) or nl.PairInteraction(...), "
+            f"not {_checks.shown(model)}"
+        )
+    return model
+
+
 class FluxModel(Model):
     speed_factor: Any
     source: Function | None
@@ -113,7 +122,14 @@ class FluxModel(Model):
         return self.source is not None or any(map(callable, factors))
 
     def _local_flux(self) -> Function:
-        return self._laws(1)[0].local_flux()
+        (law,) = self._laws(1)
+        if self._depends_on_time:
+            raise ValueError(
+                "model has a source or a speed_factor that is a function, so it has no one local "
+                "flux; leave them out"
+            )
+        flux = law.local_flux()
+        return flux if self.speed_factor is None else lambda u: self.speed_factor * flux(u)
 
 
 @dataclass(frozen=True, repr=False)

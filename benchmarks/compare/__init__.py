@@ -1,0 +1,1 @@
+"""nlsolve beside its peers, in one process. Run `python -m benchmarks.compare`."""

@@ -1,0 +1,132 @@
+"""The problems on which nlsolve and its peers are timed."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+import nlsolve as nl
+
+from . import jax_peers, numba_peers, numpy_peers
+
+RATIO = 0.25  # dt / dx
+
+
+class Case(NamedTuple):
+    """``ours`` and each of the ``peers`` map (state, steps) to the final state."""
+
+    state: np.ndarray
+    steps: int
+    ours: Callable
+    peers: dict[str, Callable]
+
+
+def wave(cells, mean=0.5, amplitude=0.3):
+    return mean + amplitude * np.sin(2 * np.pi * (np.arange(cells) + 0.5) / cells)
+
+
+def solver(model, cells, **options):
+    options = {"domain": (0, 1), "boundary": "periodic", "progress": False} | options
+    dt = RATIO / cells
+    return lambda u, steps: nl.solve(model, u, steps * dt, dt=dt, **options).u.values[-1]
+
+
+def godunov(kernel, cells, steps):
+    weights = nl.stencil(kernel, 1 / cells).values
+    weights = np.bincount(np.arange(len(weights)) % cells, weights)
+    averages = {"FFT": numpy_peers.by_fft}
+    peers = {"JAX, FFT": jax_peers.godunov_by_fft(weights, cells, RATIO)}
+    if len(weights) <= 1000:
+        averages["correlate"] = numpy_peers.by_correlate
+    if len(weights) <= 100:
+        peers["JAX, shifts"] = jax_peers.godunov_by_shifts(weights, RATIO)
+    if isinstance(kernel, nl.kernels.Exponential):
+        averages["lfilter"] = numpy_peers.by_lfilter
+    for name, average in averages.items():
+        peers[f"NumPy, {name}"] = numpy_peers.godunov(average(weights, cells), RATIO)
+    peers["Numba, dot products"] = numba_peers.godunov(weights, RATIO, tiled=False)
+    peers["Numba, tiles"] = numba_peers.godunov(weights, RATIO, tiled=True)
+    return Case(wave(cells), steps, solver(nl.LWR(kernel), cells), peers)
+
+
+def linear(cells, weights, steps=2000):
+    return godunov(nl.kernels.Linear(weights / cells), cells, steps)
+
+
+def both_array_libraries(make_step):
+    return {
+        "NumPy, FFT": numpy_peers.repeated(make_step()),
+        "JAX, FFT": jax_peers.repeated(make_step(**jax_peers.ARRAYS)),
+    }
+
+
+def muscl(cells=20_000, size=1000):
+    kernel = nl.kernels.Linear(size / cells)
+    means, slopes = nl.stencil(kernel, 1 / cells).values, np.full(size, -1 / (6 * size**2))
+    peers = both_array_libraries(
+        functools.partial(numpy_peers.muscl_step, means, slopes, cells, RATIO)
+    )
+    return Case(wave(cells), 500, solver(nl.LWR(kernel), cells, scheme="muscl"), peers)
+
+
+def central(cells=20_000, size=1000):
+    kernel = nl.kernels.Linear(size / cells)
+    centres = np.arange(size + 1)
+    low, high = np.maximum(centres - 0.5, 0), np.minimum(centres + 0.5, size)
+    ends = [(high - low) / (2 * cells) * kernel(s / cells) for s in (low, high)]
+    slopes = ends[0] * (low - centres) + ends[1] * (high - centres)
+    rates = np.diff(nl.stencil(kernel, 1 / cells).values, prepend=0, append=0)
+    make_step = functools.partial(
+        numpy_peers.central_double_step, sum(ends), slopes, rates, cells, RATIO
+    )
+    peers = {
+        name: lambda u, steps, run=run: run(u, steps // 2)
+        for name, run in both_array_libraries(make_step).items()
+    }
+    return Case(wave(cells), 1000, solver(nl.LWR(kernel), cells, scheme="central"), peers)
+
+
+def pair(cells, size, steps):
+    hats = np.r_[0.5, np.ones(size - 1), 0.5] / size
+    local, spread = hats[0], hats[1:] / np.arange(1, size + 1)
+    make_step = functools.partial(numpy_peers.pair_step, local, spread, RATIO)
+    peers = {
+        "NumPy, direct": numpy_peers.repeated(make_step()),
+        "Numba, direct": numba_peers.pair(local, spread, RATIO),
+        "JAX, direct": jax_peers.repeated(make_step(jax_peers.jnp, jax_peers.pair_sums(spread))),
+    }
+    model = nl.PairInteraction(nl.kernels.Constant(size / cells))
+    return Case(wave(cells, 0, 1), steps, solver(model, cells), peers)
+
+
+def crowd(cells=1280, radius=64):
+    kernel = nl.kernels.Bump(radius / cells)
+    nodes, shares = np.polynomial.legendre.leggauss(8)
+    points = (np.arange(-radius, radius)[:, None] + (nodes + 1) / 2) / cells
+    weights = np.einsum("iajb,a,b", kernel(points[:, :, None, None], points), shares, shares)
+    make_step = functools.partial(numpy_peers.crowd_step, weights / weights.sum(), cells, RATIO)
+    peers = both_array_libraries(make_step)
+    peers["NumPy, fftconvolve"] = numpy_peers.repeated(make_step(cached=False))
+    model = nl.NonlocalFlux(kernel, nl.fluxes.Logistic(), lambda w: 1 - w)
+    ours = solver(model, cells, domain=((0, 1), (0, 1)), boundary="outflow")
+    return Case(np.outer(wave(cells), wave(cells, 0.8, 0.2)), 40, ours, peers)
+
+
+CASES = {
+    "linear kernel, 20,000 cells, 5 weights": lambda: linear(20_000, 5),
+    "linear kernel, 20,000 cells, 100 weights": lambda: linear(20_000, 100),
+    "linear kernel, 20,000 cells, 1,000 weights": lambda: linear(20_000, 1000),
+    "linear kernel, 200,000 cells, 10,000 weights": lambda: linear(200_000, 10_000, 1000),
+    "exponential kernel, 20,000 cells, horizon 1,000": lambda: godunov(
+        nl.kernels.Exponential(0.05), 20_000, 2000
+    ),
+    "custom kernel, 20,000 cells, 1,000 weights": lambda: godunov(
+        nl.kernels.Custom(lambda s: 1 / (1 + 200 * s), 0.05), 20_000, 1000
+    ),
+    "MUSCL, 20,000 cells, 1,000 weights": muscl,
+    "Central, 20,000 cells, 1,000 weights": central,
+    "pair interaction, 1,024 cells, 128 weights": lambda: pair(1024, 128, 1000),
+    "pair interaction, 8,192 cells, 1,024 weights": lambda: pair(8192, 1024, 200),
+    "2-D crowd, 1,280² cells, radius 64": crowd,
+}

@@ -1,0 +1,91 @@
+"""The direct sums in Numba, with fastmath and loops that vectorise."""
+
+import numba
+import numpy as np
+
+compiled = numba.njit(fastmath=True, error_model="numpy")
+
+
+@compiled
+def _by_dot_products(padded, weights, out):
+    for j in range(len(out)):
+        window, total = padded[j : j + len(weights)], 0.0
+        for k in range(len(weights)):
+            total += weights[k] * window[k]
+        out[j] = total
+
+
+@compiled
+def _by_tiles(padded, weights, out):
+    for start in range(0, len(out), 1024):
+        tile = out[start : start + 1024]
+        tile[:] = 0
+        for k in range(len(weights)):
+            weight, shifted = weights[k], padded[start + k :]
+            for j in range(len(tile)):
+                tile[j] += weight * shifted[j]
+
+
+@compiled
+def _godunov(u, weights, ratio, steps, tiled):
+    n, reach = len(u), len(weights)
+    padded, flux = np.empty(n + reach + 1), np.empty(n + 1)
+    cells, right = padded[1 : n + 1], flux[1:]
+    cells[:] = u
+    for _ in range(steps):
+        padded[0] = cells[n - 1]
+        for k in range(reach):
+            padded[n + 1 + k] = cells[k]
+        if tiled:
+            _by_tiles(padded[1:], weights, flux)
+        else:
+            _by_dot_products(padded[1:], weights, flux)
+        for j in range(n + 1):
+            flux[j] = padded[j] * (1 - flux[j])
+        for j in range(n):
+            cells[j] -= ratio * (right[j] - flux[j])
+    return cells
+
+
+def godunov(weights, ratio, tiled):
+    return lambda u, steps: _godunov(u, weights, ratio, steps, tiled)
+
+
+@compiled
+def _pair_sums(rising, falling, spread):
+    n, reach = len(rising), len(spread)
+    behind = np.concatenate((rising[n - reach :], rising))
+    ahead = np.concatenate((falling[1:], falling[:reach]))
+    reversed_spread, out = spread[::-1].copy(), np.empty(n)
+    for j in range(n):
+        a, b, earlier, later, total = rising[j], falling[j], behind[j:], ahead[j:], 0.0
+        for k in range(reach):
+            total += spread[k] * max(a, later[k]) - reversed_spread[k] * max(earlier[k], b)
+        out[j] = total
+    return out
+
+
+@compiled
+def _pair_stage(u, local, spread, ratio):
+    n = len(u)
+    padded = np.concatenate((u[-2:], u, u[:2]))
+    half, flux = np.empty(n + 2), np.empty(n + 1)
+    for j in range(n + 2):
+        behind, ahead = padded[j + 1] - padded[j], padded[j + 2] - padded[j + 1]
+        half[j] = 0.5 * (max(min(behind, ahead), 0.0) + min(max(behind, ahead), 0.0))
+    for j in range(n + 1):
+        left, right = padded[j + 1] + half[j], padded[j + 2] - half[j + 1]
+        flux[j] = 0.5 * max(max(left, 0.0) ** 2, min(right, 0.0) ** 2)
+    sums = _pair_sums(0.5 * np.maximum(u, 0.0) ** 2, 0.5 * np.minimum(u, 0.0) ** 2, spread)
+    return u - ratio * (local * (flux[1:] - flux[:-1]) + sums)
+
+
+@compiled
+def _pair(u, local, spread, ratio, steps):
+    for _ in range(steps):
+        u = 0.5 * (u + _pair_stage(_pair_stage(u, local, spread, ratio), local, spread, ratio))
+    return u
+
+
+def pair(local, spread, ratio):
+    return lambda u, steps: _pair(u, local, spread, ratio, steps)

@@ -1,0 +1,51 @@
+"""Time rivals turn about, so that a busy moment of the machine hits them all."""
+
+import contextlib
+import os
+import time
+
+import numpy as np
+
+ROUNDS = 7
+_PEER_SECONDS = 0.15
+
+
+@contextlib.contextmanager
+def one_core():
+    """Keep libraries that start threads of their own to one core, where the system can."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if cores:
+        os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        if cores:
+            os.sched_setaffinity(0, cores)
+
+
+def seconds(call):
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def best_times(calls, rounds=ROUNDS):
+    times = [[seconds(call) for call in calls.values()] for _ in range(rounds)]
+    return dict(zip(calls, np.min(times, axis=0), strict=True))
+
+
+def race(case):
+    """Return ns per cell and step of nlsolve and of each peer, after checking their answers."""
+    steps = {"nlsolve": case.steps}
+    for name, peer in case.peers.items():
+        peer(case.state, 2)  # compiles
+        each = seconds(lambda peer=peer: peer(case.state, 2)) / 2
+        steps[name] = min(case.steps, 2 * max(1, round(_PEER_SECONDS / each / 2)))
+        difference = abs(peer(case.state, steps[name]) - case.ours(case.state, steps[name])).max()
+        if not difference < 1e-10:
+            raise SystemExit(f"{name} differs from nlsolve by {difference:.1e}")
+    runs = {"nlsolve": case.ours, **case.peers}
+    times = best_times(
+        {name: lambda name=name: runs[name](case.state, steps[name]) for name in runs}
+    )
+    return {name: 1e9 * times[name] / (steps[name] * case.state.size) for name in runs}

@@ -1,0 +1,1 @@
+"""Analysis, built on `solve` and its Datasets."""

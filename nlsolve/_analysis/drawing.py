@@ -1,0 +1,192 @@
+"""The Matplotlib parts of the plots."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.dates
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import ticker
+from matplotlib.animation import FuncAnimation
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
+
+from .._checks import Array
+from .._driver.clock import read_stamps
+from .labelled import field_of, grid_of
+
+INITIAL: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 1.1}
+
+
+def new_axes() -> Axes:
+    return plt.subplots(figsize=(6, 3.8), layout="constrained")[1]
+
+
+def frames_of(ds: Any, field: str) -> xr.DataArray:
+    """Return a field over time and space, in that order, and nothing else."""
+    a = field_of(ds, "ds", field)
+    space = [axis.name for axis in grid_of(a, "ds")]
+    if extra := [dim for dim in a.dims if dim not in ("time", *space)]:
+        raise ValueError(
+            f"ds has the further dims {extra}; select one of each, as in ds.isel({extra[0]}=0)"
+        )
+    a = a if "time" in a.dims else a.expand_dims("time")
+    if not a.sizes["time"]:
+        raise ValueError("ds has no frames to draw")
+    return a.transpose("time", *space)
+
+
+def chosen(a: xr.DataArray, times: Any, most: int) -> list[int]:
+    frames = a.sizes["time"]
+    if times is None:
+        return sorted(np.linspace(frames - 1, 0, min(most, frames)).round().astype(int).tolist())
+    wanted, own = read_stamps("times", times).values, a["time"].values
+    if wanted.dtype.kind != own.dtype.kind:
+        raise TypeError(f"times must be of the same kind as ds.time, which is {own.dtype}")
+    return np.unique(abs(own - wanted.reshape(-1, 1)).argmin(axis=1)).tolist()
+
+
+def label(a: xr.DataArray) -> str:
+    name, units = a.attrs.get("long_name", a.name or ""), a.attrs.get("units")
+    return f"{name} [{units}]" if units else str(name)
+
+
+def moment(frame: xr.DataArray) -> str:
+    if "time" not in frame.coords:
+        return label(frame)
+    time = frame["time"]
+    if time.dtype.kind == "M":
+        return f"{pd.Timestamp(time.values[()]).round('s')}{' UTC' if 'time_zone' in time.attrs else ''}"
+    if time.dtype.kind == "m":
+        return f"t = {time.values / np.timedelta64(1, 's'):.6g} s"
+    return f"t = {float(time):.4g} {time.attrs.get('units', '')}".strip()
+
+
+def time_axis(ax: Axes, time: xr.DataArray) -> np.ndarray:
+    """Label the vertical axis, and return the values to draw on it."""
+    if time.dtype.kind == "m":
+        ax.set_ylabel("time [s]")
+        return time.values / np.timedelta64(1, "s")
+    ax.set_ylabel(label(time))
+    if time.dtype.kind == "M":
+        locator = matplotlib.dates.AutoDateLocator()
+        ax.yaxis.set_major_locator(locator)
+        ax.yaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+    return time.values
+
+
+def shades(count: int) -> list[Any]:
+    """Return colours that darken with time, and so stay apart in greyscale."""
+    return list(mpl.colormaps["viridis"](np.linspace(0.05, 0.8, count)[::-1]))
+
+
+def line(ax: Axes, frame: xr.DataArray, **style: Any) -> Line2D:
+    (axis,) = grid_of(frame, "ds")
+    ax.set(xlabel=label(frame[axis.name]), ylabel=label(frame), xlim=(axis.low, axis.high))
+    return ax.plot(axis.centres, frame.values, label=moment(frame), **style)[0]
+
+
+def _limits(a: xr.DataArray) -> tuple[float, float]:
+    return float(a.min()), float(a.max())
+
+
+def _image(ax: Axes, frame: xr.DataArray, limits: tuple[float, float]) -> AxesImage:
+    x, y = grid_of(frame, "ds")
+    ax.set(xlabel=label(frame["x"]), ylabel=label(frame["y"]), title=moment(frame))
+    extent = x.low, x.high, y.low, y.high
+    return ax.imshow(frame.values.T, origin="lower", extent=extent, vmin=limits[0], vmax=limits[1])
+
+
+def panels(a: xr.DataArray, axes: Any) -> list[Artist]:
+    count = a.sizes["time"]
+    if axes is None:
+        x, y = grid_of(a, "ds")
+        aspect = float(np.clip((y.high - y.low) / (x.high - x.low), 0.25, 2))
+        columns = min(count, 4 if aspect > 0.7 else 2)
+        rows, width = -(-count // columns), 2.5 if aspect > 0.7 else 4
+        size = columns * width + 1.3, rows * (width * aspect + 0.4) + 0.4
+        axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[
+            1
+        ].ravel()
+        for spare in axes[count:]:
+            spare.remove()
+    elif len(axes) < count:
+        raise ValueError(f"ax has {len(axes)} Axes for {count} times; give one for each")
+    limits = _limits(a)
+    images = [_image(ax, frame, limits) for ax, frame in zip(axes, a, strict=False)]
+    for ax in axes[:count] if count > 1 else ():
+        ax.label_outer()
+    axes[0].figure.colorbar(images[0], ax=list(axes[:count]), label=label(a), shrink=0.9)
+    return list(images)
+
+
+def reference_slopes(
+    ax: Axes, steps: Array, errors: Array, slopes: Sequence[float] | None
+) -> list[Line2D]:
+    """Draw lines of the given orders just below the errors."""
+    usable = (errors > 0) & (steps > 0)
+    x, y = np.log(steps[usable]), np.log(errors[usable])
+    if len(np.unique(x)) < 2:
+        return []
+    if slopes is None:
+        slopes = [max(0.5, round(2 * np.polyfit(x, y, 1)[0]) / 2)]
+    ends, lines = np.array([x.min(), x.max()]), []
+    for k, slope in enumerate(np.atleast_1d(slopes)):
+        heights = slope * ends + (y - slope * x).min() - 0.35
+        style: dict[str, Any] = {
+            "color": "0.45",
+            "linewidth": 1,
+            "linestyle": ["--", ":", "-."][k % 3],
+        }
+        lines += ax.loglog(np.exp(ends), np.exp(heights), label=f"order {slope:g}", **style)
+    return lines
+
+
+def log_ticks(ax: Axes) -> None:
+    """Over a decade or so, Matplotlib's own labels run into each other."""
+    low, high = sorted(ax.get_xlim())
+    if high < 100 * low:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
+class _Movie(FuncAnimation):
+    def _repr_html_(self) -> str:
+        return self.to_jshtml()
+
+    def save(self, filename: Any, writer: Any = None, *arguments: Any, **options: Any) -> None:
+        # Pillow comes with Matplotlib; its default writer, ffmpeg, does not.
+        writer = writer or ("pillow" if str(filename).lower().endswith(".gif") else None)
+        super().save(filename, writer, *arguments, **options)
+
+
+def movie(a: xr.DataArray, given: Axes | None, interval: float) -> FuncAnimation:
+    ax, (low, high) = given or new_axes(), _limits(a)
+    artist: Any
+    if a.ndim == 3:
+        artist = _image(ax, a[0], (low, high))
+        ax.figure.colorbar(artist, ax=ax, label=label(a))
+    else:
+        line(ax, a[0], **INITIAL)
+        artist = line(ax, a[0], color=shades(1)[0])
+        margin = 0.05 * (high - low) or 0.05
+        ax.set_ylim(low - margin, high + margin)
+
+    def show(k: int) -> list[Artist]:
+        if a.ndim == 3:
+            artist.set_data(a[k].values.T)
+        else:
+            artist.set_ydata(a[k].values)
+        return [artist, ax.set_title(moment(a[k]))]
+
+    figure: Any = ax.figure
+    animation = _Movie(figure, show, a.sizes["time"], interval=interval)
+    if given is None and "inline" in mpl.get_backend():
+        plt.close(figure)  # or a notebook shows a still beside the player
+    return animation

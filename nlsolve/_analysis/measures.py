@@ -1,0 +1,136 @@
+"""Integrals, variations and distances of piecewise-constant fields."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks
+from .._checks import Array
+from .._discrete.grid import Axis
+from .._math.steps import common_edges, regrid, repeat
+from .._math.units import product, quotient
+from .labelled import field_of, grid_of, labelled, on_ring
+
+COMPARISONS = ("average", "repeat")
+
+
+def mass(a: xr.DataArray) -> xr.DataArray:
+    """Return the integral over space, keeping all other dims.
+
+    Examples
+    --------
+    >>> import nlsolve as nl
+    >>> ds = nl.solve(nl.LWR(), 0.25, 1.0, domain=(0, 2), cells=8, boundary="periodic")
+    >>> nl.diagnostics.mass(ds.u).values
+    array([0.5, 0.5])
+    """
+    a = field_of(a, "a")
+    grid, units = grid_of(a, "a"), a.attrs.get("units")
+    for axis in grid:
+        units = product(units, axis.units)
+    total = a.sum([axis.name for axis in grid], skipna=False) * math.prod(axis.dx for axis in grid)
+    return labelled(total, "mass", "mass", units)
+
+
+def _jumps(a: xr.DataArray, dim: str) -> xr.DataArray:
+    """Return each cell's rise to the next. The last is 0 unless it wraps around a ring."""
+    jumps = a.roll({dim: -1}) - a
+    return jumps * ((a[dim] != a[dim].values[-1]) | on_ring(a, dim))
+
+
+def total_variation(a: xr.DataArray) -> xr.DataArray:
+    """Return the sum of all jumps, a ring's wrap-around included.
+
+    In two dimensions each jump is weighted by the length of its face.
+    """
+    a = field_of(a, "a")
+    grid = grid_of(a, "a")
+    dims, area = [axis.name for axis in grid], math.prod(axis.dx for axis in grid)
+    parts = [abs(_jumps(a, axis.name)).sum(dims, skipna=False) * (area / axis.dx) for axis in grid]
+    units = a.attrs.get("units") if len(grid) == 1 else product(a.attrs.get("units"), grid[0].units)
+    return labelled(sum(parts[1:], parts[0]), "total_variation", "total variation", units)
+
+
+def one_sided_lipschitz(a: xr.DataArray) -> xr.DataArray:
+    """Return the steepest descent, max(0, -(a[j + 1] - a[j]) / dx), on a line.
+
+    Oleinik's condition bounds it for a concave flux, as (2.5) of Huang and Du does. For a
+    convex flux such as Burgers', pass ``-a``.
+    """
+    a = field_of(a, "a")
+    (axis,) = grid_of(a, "a", 1)
+    steepest = (-_jumps(a, axis.name)).max(axis.name, skipna=False) / axis.dx + 0.0
+    units = quotient(a.attrs.get("units"), axis.units)
+    return labelled(steepest, "one_sided_lipschitz", "one-sided Lipschitz constant", units)
+
+
+def check_norm(norm: Any) -> float:
+    if not (_checks.is_number(norm) and norm >= 1):
+        raise ValueError(f"norm must be 1, 2, np.inf or another p >= 1, not {_checks.shown(norm)}")
+    return float(norm)
+
+
+def _shared_edges(a: Axis, b: Axis, compare: str) -> Array:
+    low, high = max(a.low, b.low), min(a.high, b.high)
+    if high - low < 1e-9 * min(a.dx, b.dx):
+        raise ValueError(
+            f"a covers {a.name} in ({a.low:g}, {a.high:g}) and b in ({b.low:g}, {b.high:g}); they must overlap"
+        )
+    coarse, fine = (a, b) if a.dx >= b.dx else (b, a)
+    edges = common_edges(coarse.edges, np.array([low, high]))
+    return edges if compare == "average" else common_edges(fine.edges, edges)
+
+
+def distance(
+    a: xr.DataArray, b: xr.DataArray, *, norm: float = 1, compare: str = "average"
+) -> xr.DataArray:
+    """Return the L^p distance of two fields on any two uniform grids, where they overlap.
+
+    Parameters
+    ----------
+    a, b : xarray.DataArray
+        Cell averages. Other dims are kept, and must have the same labels in both.
+    norm : float
+        p, from 1 to ``np.inf``.
+    compare : {"average", "repeat"}
+        "average" first averages the finer field over the coarser cells. "repeat" takes both as
+        the step functions that they are, which caps an observed order at 1.
+    """
+    p = check_norm(norm)
+    _checks.choice("compare", compare, COMPARISONS)
+    a, b = field_of(a, "a"), field_of(b, "b")
+    grids = grid_of(a, "a"), grid_of(b, "b")
+    dims = [axis.name for axis in grids[0]]
+    if dims != [axis.name for axis in grids[1]]:
+        raise ValueError(
+            f"a has the dims {a.dims} and b has {b.dims}; both need the same space dims"
+        )
+    for dim in set(a.indexes) & set(b.indexes) - set(dims):
+        if not a.indexes[dim].equals(b.indexes[dim]):
+            raise ValueError(f"a and b differ in {dim!r}; select the same values of it from both")
+    edges = [_shared_edges(*axes, compare) for axes in zip(*grids, strict=True)]
+    move = regrid if compare == "average" else repeat
+    sizes = math.prod(np.ix_(*map(np.diff, edges)))
+
+    def measure(*fields: Array) -> Array:
+        moved = list(fields)
+        for k, grid in enumerate(grids):
+            for axis, (own, shared) in enumerate(zip(grid, edges, strict=True), -len(dims)):
+                moved[k] = move(moved[k], own.edges, shared, axis)
+        gap, space = abs(moved[0] - moved[1]), tuple(range(-len(dims), 0))
+        return gap.max(space) if p == math.inf else (gap**p * sizes).sum(space) ** (1 / p)
+
+    # Distinct names let the two grids differ in size.
+    renamed = {dim: f"{dim} of b" for dim in dims}
+    result = xr.apply_ufunc(
+        measure,
+        a,
+        b.rename(renamed),
+        input_core_dims=[dims, list(renamed.values())],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+    return labelled(result, "distance", f"L{p:g} distance")

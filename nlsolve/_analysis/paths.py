@@ -1,0 +1,194 @@
+"""The paths of vehicles or pedestrians through a result."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks
+from .._checks import Array
+from .._driver.coordinates import is_whole
+from .labelled import grid_of, labelled, on_ring, seconds_of
+
+
+class _Flow:
+    """The speed of the mass in a result, linear between its cells and between its frames."""
+
+    def __init__(self, ds: Any) -> None:
+        if not isinstance(ds, xr.Dataset):
+            raise TypeError(f"ds must be the Dataset that solve returned, not {_checks.shown(ds)}")
+        if {"u", "flux", "velocity"} <= set(ds.data_vars):
+            filled = abs(ds["u"]) > 1e-100
+            speed = (ds["flux"] / ds["u"].where(filled)).where(filled, ds["velocity"])
+        elif "velocity" in ds and str(ds.attrs.get("model")).startswith("LWR"):
+            speed = ds["velocity"]
+        else:
+            raise ValueError(
+                f"ds has only {list(ds.data_vars)}; paths need a flux model solved with "
+                "fields=['u', 'velocity', 'flux']"
+            )
+        self.grid, self.times = grid_of(speed, "ds"), seconds_of(speed, "ds")
+        self.speed = speed if "direction" in speed.dims else speed.expand_dims("direction")
+        self.dims = ["time", "direction", *(axis.name for axis in self.grid)]
+        self.rings = [on_ring(speed, axis.name) for axis in self.grid]
+        walls = [
+            speed[a.name].attrs.get("walls", [0, 0]) if is_whole(speed[a.name]) else [0, 0]
+            for a in self.grid
+        ]
+        self._ends = np.array([(axis.low, axis.high) for axis in self.grid]).T[..., None]
+        self._stops = np.where(np.array(walls).T[..., None], self._ends, [[[-np.inf]], [[np.inf]]])
+        self._dx = np.array([[axis.dx] for axis in self.grid])
+
+    def check_inside(self, name: str, points: Array) -> None:
+        slack = 1e-9 * self._dx
+        if ((points < self._ends[0] - slack) | (points > self._ends[1] + slack)).any():
+            spans = " x ".join(f"({axis.low:g}, {axis.high:g})" for axis in self.grid)
+            raise ValueError(
+                f"{name}={_checks.shown(points.T.squeeze().tolist())} must lie in the domain {spans}"
+            )
+
+    def apply(self, function: Any, output_dims: list[str]) -> xr.DataArray:
+        """Call ``function(frames, rings)`` for each run of a sweep."""
+        return xr.apply_ufunc(
+            lambda frames, *rings: function(frames, np.array(rings)[:, None]),
+            self.speed.compute(),
+            *self.rings,
+            input_core_dims=[self.dims, *[[]] * len(self.rings)],
+            output_core_dims=[output_dims],
+            exclude_dims={"direction"},
+            vectorize=True,
+        )
+
+    def outside(self, points: Array, rings: Array) -> Array:
+        slack = 1e-9 * self._dx
+        return (((points < self._ends[0] - slack) | (points > self._ends[1] + slack)) & ~rings).any(
+            axis=0
+        )
+
+    def follow(
+        self, frames: Array, rings: Array, k: int, points: Array
+    ) -> Iterator[tuple[float, Array]]:
+        """Yield the time and the points after each substep from frame k to the next."""
+        from scipy.ndimage import map_coordinates  # slow to import
+
+        pair, span = frames[k : k + 2].swapaxes(0, 1), self.times[k + 1] - self.times[k]
+        if np.isnan(pair).any():
+            yield self.times[k + 1], points * np.nan
+            return
+        for axis, ring in enumerate(rings.ravel(), 2):
+            widths = [(1, 1) if other == axis else (0, 0) for other in range(pair.ndim)]
+            pair = np.pad(pair, widths, "wrap" if ring else "edge")
+        # On a line the speeds are at the left faces, and in the plane at the centres.
+        origin = self._ends[0] - self._dx * (1 if len(self.grid) == 1 else 0.5)
+        length = self._ends[1] - self._ends[0]
+
+        def speed(share: float, at: Array) -> Array:
+            at = np.where(rings, (at - self._ends[0]) % length + self._ends[0], at)
+            index = [np.full(at.shape[1], share), *np.nan_to_num((at - origin) / self._dx)]
+            return np.array(
+                [map_coordinates(part, index, order=1, mode="nearest") for part in pair]
+            )
+
+        # Under half a cell a substep, so that no one jumps a red light.
+        steps = max(2, math.ceil(2 * span * abs(pair).max() / self._dx.min()))
+        for before, after in itertools.pairwise(np.linspace(0, 1, steps + 1)):
+            middle = points + span / (2 * steps) * speed(before, points)
+            points = np.clip(
+                points + span / steps * speed((before + after) / 2, middle), *self._stops
+            )
+            yield self.times[k] + after * span, points
+
+
+def trajectories(ds: xr.Dataset, starts: Any) -> xr.DataArray:
+    """Return the positions of vehicles that move with the flow, at speed flux / u.
+
+    The speed is interpolated between frames, so these must be close enough to resolve it.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        The result of a flux model, with the fields ``u``, ``velocity`` and ``flux``.
+    starts : sequence of float, or of (x, y)
+        The positions in the first frame.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over (time, vehicle), and ``direction`` in two dimensions. A position is NaN once it has
+        left the domain. On a ring it counts on beyond the end, lap after lap.
+    """
+    flow = _Flow(ds)
+    given = _checks.real_array("starts", starts)
+    plane = len(flow.grid) == 2
+    if not given.size or given.ndim > 1 + plane or (plane and given.shape[-1:] != (2,)):
+        raise ValueError(
+            f"starts must be a sequence of {'(x, y)' if plane else 'positions'}, not {_checks.shown(starts)}"
+        )
+    first = given.reshape(-1, len(flow.grid)).T
+    flow.check_inside("starts", first)
+
+    def walk(frames: Array, rings: Array) -> Array:
+        path = [first]
+        for k in range(len(frames) - 1):
+            for _, points in flow.follow(frames, rings, k, path[-1]):  # noqa: B007 (the last counts)
+                pass
+            path.append(np.where(flow.outside(points, rings), np.nan, points))
+        return np.array(path).swapaxes(1, 2)
+
+    paths = flow.apply(walk, ["time", "vehicle", "direction"])
+    if plane:
+        paths = paths.assign_coords(direction=["x", "y"])
+    else:
+        paths = paths.squeeze("direction").assign_coords(start=("vehicle", first[0]))
+    return labelled(paths, "position", "position", flow.grid[0].units)
+
+
+def travel_time(ds: xr.Dataset, origin: float, destination: float) -> xr.DataArray:
+    """Return how long a vehicle takes between two points of a road, leaving at each frame.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        As for `trajectories`, on a line.
+    origin, destination : float
+        On a ring the vehicle goes on until it gets there, a whole lap if the two are equal.
+
+    Returns
+    -------
+    xarray.DataArray
+        Over the time of departure: in the model's unit, which is seconds for dates. It is NaN
+        for a vehicle that has not arrived by the last frame.
+    """
+    flow = _Flow(ds)
+    (axis,) = grid_of(flow.speed, "ds", 1)
+    origin, destination = (
+        _checks.number("origin", origin),
+        _checks.number("destination", destination),
+    )
+    flow.check_inside("origin", np.array([[origin]]))
+    flow.check_inside("destination", np.array([[destination]]))
+
+    def measure(frames: Array, rings: Array) -> Array:
+        way, length = destination - origin, axis.high - axis.low
+        sign = math.copysign(1, frames.sum() if rings.any() else way)
+        way = (sign * way % length or length) if rings.any() else abs(way)
+        arrival = np.full(len(frames), np.nan) if way else flow.times.copy()
+        points = np.full((1, len(frames)), origin)
+        for k in range(len(frames) - 1):
+            (moving,) = np.nonzero(
+                np.isnan(arrival[: k + 1]) & ~flow.outside(points[:, : k + 1], rings)
+            )
+            then, gone = flow.times[k], sign * (points[0, moving] - origin)
+            for now, moved in flow.follow(frames, rings, k, points[:, moving]):
+                further = sign * (moved[0] - origin)
+                there = (gone < way) & (further >= way) & np.isnan(arrival[moving])
+                share = (way - gone[there]) / (further - gone)[there]
+                arrival[moving[there]] = then + share * (now - then)
+                then, gone, points[:, moving] = now, further, moved
+        return arrival - flow.times
+
+    units = ds["time"].attrs.get("units") if ds["time"].dtype.kind == "f" else "s"
+    return labelled(flow.apply(measure, ["time"]), "travel_time", "travel time", units)

@@ -1,0 +1,51 @@
+"""The entropy solution of a local Riemann problem."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from .._math.curve import Curve
+
+_STATES = 2**21  # so that even a state beside a shock is found to 5e-7 of the jump
+
+
+class RiemannSolution:
+    """u(t, x), from the convex envelope of the flux between the two states."""
+
+    def __init__(self, flux: Any, left: float, right: float, at: float) -> None:
+        from scipy.optimize import isotonic_regression  # slow to import
+
+        self.left, self.right, self.at = left, right, at
+        span = min(left, right), max(left, right)
+        self._flux = Curve(flux, "the local flux", span)
+        self._flux.checked_profile(span)
+        if left == right:
+            self._speeds, self._states = np.zeros(1), np.array([left])
+            return
+        # Between close states, finer secants would be all rounding error.
+        count = int(np.clip(_STATES * 16 * abs(right - left) / max(map(abs, span)), 1, _STATES))
+        states = np.linspace(left, right, count + 1)
+        # The envelope's slopes are the closest nondecreasing sequence to the flux's secants.
+        fit = isotonic_regression(np.diff(self._flux(states)) / np.diff(states))
+        self._speeds, self._states = fit.x[fit.blocks[:-1]], states[fit.blocks]
+
+    def __repr__(self) -> str:
+        return f"RiemannSolution(left={self.left}, right={self.right}, at={self.at})"
+
+    def __call__(self, t: Any, x: Any) -> Any:
+        if np.any(np.less(t, 0)):
+            raise ValueError(f"t must not be negative, not {_checks.shown(t)}")
+        x = np.asarray(x, float) if isinstance(x, list | tuple) else x
+        with np.errstate(divide="ignore", invalid="ignore"):
+            speed = np.divide(x - self.at, t)
+        u = self._states.take(np.searchsorted(self._speeds, speed, "right"), mode="clip")
+        # Through arithmetic, so that a DataArray keeps its labels.
+        return u + 0 * (x + np.multiply(t, 1))
+
+    def _means(self, t: float, edges: Array) -> Array:
+        """Return exact cell averages: (x - at) u - t f(u) is an antiderivative of u in x."""
+        u = self(t, edges)
+        rest = (edges[1:] - self.at) * np.diff(u) - t * np.diff(self._flux(u))
+        return u[:-1] + rest / np.diff(edges)

@@ -1,0 +1,201 @@
+import enum
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, Range
+
+class Limiter(enum.IntEnum):
+    FLAT = 0
+    THETA_MINMOD = 1
+    VAN_LEER = 2
+    SUPERBEE = 3
+
+class Rule(enum.IntEnum):
+    UPWIND = 0
+    GODUNOV = 1
+    LAX_FRIEDRICHS = 2
+    CELL_LAX_FRIEDRICHS = 3
+
+class Method(enum.IntEnum):
+    EULER = 0
+    HEUN = 1
+    STAGGERED = 2
+
+class Function: ...
+
+class Polynomial(Function):
+    def __init__(self, coefficients: Sequence[float], floor: float) -> None: ...
+
+class CalledFunction(Function):
+    def __init__(self, call: Callable[[Array, Array], None]) -> None: ...
+
+class Average:
+    first: int
+    size: int
+
+class DirectAverage(Average):
+    def __init__(self, first: int, weights: Array) -> None: ...
+
+class CalledAverage(Average):
+    def __init__(self, first: int, size: int, call: Callable[[Array, Array], None]) -> None: ...
+
+class RunningAverage(Average):
+    def __init__(
+        self,
+        first: int,
+        size: int,
+        *,
+        skip: int,
+        tables: Array,
+        enters: Sequence[float],
+        leaves: Sequence[float],
+        loss: float,
+        loose_at: np.ndarray,
+        loose: Array,
+        longest: int,
+    ) -> None: ...
+
+class Transport:
+    clamps: bool
+    alpha: float
+    extrema: Array
+    def __init__(
+        self,
+        rule: Rule,
+        flux: Function | None,
+        velocity: Function | None,
+        positive: float,
+        negative: float,
+    ) -> None: ...
+
+class Sweep:
+    behind: int
+    ahead: int
+    tile: int
+    watches: bool
+
+class FluxSweep(Sweep):
+    def __init__(
+        self,
+        cells: int,
+        dx: float,
+        tile: int,
+        cost: float,
+        *,
+        transport: Transport,
+        beta: Function | None,
+        average: Average,
+        slope_average: Average | None,
+        limiter: Limiter,
+        theta: float,
+        walls: tuple[bool, bool],
+        forward: bool,
+    ) -> None: ...
+    def observe(self, padded: Array, out: Array) -> None: ...
+
+class CentralSweep(Sweep):
+    def __init__(
+        self,
+        cells: int,
+        dx: float,
+        tile: int,
+        cost: float,
+        *,
+        velocity: Function,
+        average: Average,
+        slope_average: Average | None,
+        rate_average: Average | None,
+        theta: float,
+    ) -> None: ...
+
+class PairFlux: ...
+
+class CalledPairs(PairFlux):
+    def __init__(self, call: Callable[[Array, Array, Array], None], weights: Array) -> None: ...
+
+class GodunovPairs(PairFlux):
+    def __init__(self, flux: Function | None, weights: Array, extrema: Array) -> None: ...
+
+class SplitPairs(PairFlux):
+    def __init__(
+        self,
+        flux: Function | None,
+        weights: Array,
+        *,
+        backward: Average | None,
+        forward: Average | None,
+        pieces: Array,
+        alpha: float,
+        sign: float,
+        transonic: bool,
+    ) -> None: ...
+
+class PairSweep(Sweep):
+    def __init__(
+        self,
+        cells: int,
+        dx: float,
+        tile: int,
+        cost: float,
+        *,
+        pairs: PairFlux,
+        local: float,
+        limiter: Limiter,
+        theta: float,
+    ) -> None: ...
+
+class End:
+    times: Array
+    values: Array
+
+class March:
+    totals: ArrayLike
+    allowed: ArrayLike
+    seen: ArrayLike
+    failed_row: int
+    def __init__(
+        self,
+        method: Method,
+        sweeps: list[Sweep],
+        state: Array,
+        ends: tuple[End, End] | None,
+        force: Callable[[float, Array], float] | None,
+        factor: Array,
+        source: Array,
+    ) -> None: ...
+    @property
+    def state(self) -> Array: ...
+    def row(self, number: int) -> Array: ...
+    def padded(self, t: float) -> Array: ...
+    def advance(self, times: Array, sizes: Array) -> int: ...
+
+class AxisSweep:
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        axis: int,
+        band: int,
+        *,
+        transport: Transport,
+        limiter: Limiter,
+        theta: float,
+        walls: tuple[bool, bool],
+    ) -> None: ...
+    def run(
+        self,
+        u: Array,
+        base: Array,
+        out: Array,
+        ratio: float,
+        w: Array,
+        corners: bool,
+        averaged: Range,
+        factor: Array,
+        part: int,
+        parts: int,
+    ) -> tuple[bool, list[Range]]: ...
+
+def slopes(u: Array, stride: int, limiter: Limiter, theta: float, out: Array) -> None: ...
+def correlate_plane(x: Array, weights: Array, out: Array) -> None: ...

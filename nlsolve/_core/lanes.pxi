@@ -1,0 +1,65 @@
+# One vector register, for the few loops that compilers do not keep in registers themselves.
+#
+# Lanes is declared as a double so that Cython passes its arithmetic through. Without vector
+# extensions (MSVC) it is one.
+
+cdef extern from * nogil:
+    """
+    #if defined(__GNUC__) && defined(__AVX__)
+    #include <immintrin.h>
+    #define NL_WIDTH 4
+    typedef __m256d nl_lanes;
+    static inline void nl_gather(const double *x, const Py_ssize_t *start, nl_lanes *out) {
+        for (int k = 0; k < 4; k += 2) {
+            nl_lanes even = _mm256_insertf128_pd(
+                _mm256_castpd128_pd256(_mm_loadu_pd(x + start[0] + k)),
+                _mm_loadu_pd(x + start[2] + k), 1);
+            nl_lanes odd = _mm256_insertf128_pd(
+                _mm256_castpd128_pd256(_mm_loadu_pd(x + start[1] + k)),
+                _mm_loadu_pd(x + start[3] + k), 1);
+            out[k] = _mm256_unpacklo_pd(even, odd);
+            out[k + 1] = _mm256_unpackhi_pd(even, odd);
+        }
+    }
+    static inline void nl_scatter(const nl_lanes *in, const Py_ssize_t *start, double *x) {
+        nl_lanes a = _mm256_unpacklo_pd(in[0], in[1]), b = _mm256_unpackhi_pd(in[0], in[1]);
+        nl_lanes c = _mm256_unpacklo_pd(in[2], in[3]), d = _mm256_unpackhi_pd(in[2], in[3]);
+        _mm256_storeu_pd(x + start[0], _mm256_permute2f128_pd(a, c, 0x20));
+        _mm256_storeu_pd(x + start[1], _mm256_permute2f128_pd(b, d, 0x20));
+        _mm256_storeu_pd(x + start[2], _mm256_permute2f128_pd(a, c, 0x31));
+        _mm256_storeu_pd(x + start[3], _mm256_permute2f128_pd(b, d, 0x31));
+    }
+    #elif defined(__GNUC__)
+    #define NL_WIDTH 2
+    typedef double nl_lanes __attribute__((vector_size(16)));
+    static inline void nl_gather(const double *x, const Py_ssize_t *start, nl_lanes *out) {
+        for (int k = 0; k < 2; k++) out[k] = (nl_lanes){x[start[0] + k], x[start[1] + k]};
+    }
+    static inline void nl_scatter(const nl_lanes *in, const Py_ssize_t *start, double *x) {
+        for (int s = 0; s < 2; s++) for (int k = 0; k < 2; k++) x[start[s] + k] = in[k][s];
+    }
+    #else
+    #define NL_WIDTH 1
+    typedef double nl_lanes;
+    #define nl_gather(x, start, out) ((out)[0] = (x)[(start)[0]])
+    #define nl_scatter(in, start, x) ((x)[(start)[0]] = (in)[0])
+    #endif
+    static inline nl_lanes nl_pack(const double *values) {
+        nl_lanes lanes;
+        memcpy(&lanes, values, sizeof lanes);
+        return lanes;
+    }
+    static inline void nl_unpack(nl_lanes lanes, double *values) {
+        memcpy(values, &lanes, sizeof lanes);
+    }
+    static inline nl_lanes nl_zeros(void) { nl_lanes lanes = {0}; return lanes; }
+    """
+    enum: WIDTH "NL_WIDTH"
+    ctypedef double Lanes "nl_lanes"
+
+    # out[k] holds x[start[s] + k] for each strip s, for k < WIDTH; scatter is the reverse.
+    void gather "nl_gather"(const double* x, const Py_ssize_t* start, Lanes* out)
+    void scatter "nl_scatter"(const Lanes* values, const Py_ssize_t* start, double* x)
+    Lanes pack "nl_pack"(const double* values)
+    void unpack "nl_unpack"(Lanes lanes, double* values)
+    Lanes zeros "nl_zeros"()

@@ -1,0 +1,194 @@
+"""Pictures of results and studies.
+
+Each function draws into ``ax``, or into a new figure, and returns what it drew. Matplotlib is
+imported at the first call.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from . import _checks
+from ._analysis import paths
+from ._analysis.labelled import grid_of, on_ring, seconds_of
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
+
+__all__ = ["animate", "convergence", "snapshots", "spacetime"]
+
+_MOST_ANIMATED = 200
+
+
+def snapshots(
+    ds: xr.Dataset | xr.DataArray, field: str = "u", *, times: Any = None, ax: Any = None
+) -> list[Artist]:
+    """Draw a few frames: lines over the dashed first frame, or panels in two dimensions.
+
+    Parameters
+    ----------
+    ds : Dataset or DataArray
+        A result, or one field of it.
+    field : str
+        Which field of a result.
+    times : sequence of times, optional
+        The nearest frames are drawn. The default is a few, evenly spread.
+    ax : Axes, optional
+        In two dimensions, one for each panel.
+
+    Returns
+    -------
+    list
+        The lines, or the panels' images.
+    """
+    from ._analysis import drawing
+
+    a = drawing.frames_of(ds, field)
+    if len(grid_of(a, "ds")) == 2:
+        axes = None if ax is None else np.ravel(ax)
+        return drawing.panels(
+            a.isel(time=drawing.chosen(a, times, 4 if axes is None else len(axes))), axes
+        )
+    ax = ax or drawing.new_axes()
+    later = [k for k in drawing.chosen(a, times, 5) if k > 0]
+    lines = [drawing.line(ax, a[0], **(drawing.INITIAL if later else {}))]
+    lines += [
+        drawing.line(ax, a[k], color=color)
+        for k, color in zip(later, drawing.shades(len(later)), strict=True)
+    ]
+    ax.legend(frameon=False)
+    return list(lines)
+
+
+def spacetime(
+    ds: xr.Dataset | xr.DataArray,
+    field: str = "u",
+    *,
+    trajectories: Any = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> QuadMesh:
+    """Draw a one-dimensional field in colour over space (across) and time (up).
+
+    Parameters
+    ----------
+    ds : Dataset or DataArray
+        A result, or one field of it.
+    field : str
+        Which field of a result.
+    trajectories : bool, int or sequence of float, optional
+        Also draw vehicles: 20 or this many, with equal mass between them, or from these starts.
+    ax : Axes, optional
+    **style
+        For ``pcolormesh``, such as ``vmin``, ``vmax`` and ``cmap``.
+    """
+    from ._analysis import drawing
+
+    a = drawing.frames_of(ds, field)
+    (axis,) = grid_of(a, "ds", 1)
+    seconds_of(a, "ds")
+    positions = None
+    if trajectories is not None and trajectories is not False:
+        starts = trajectories
+        if isinstance(trajectories, int | np.integer):
+            count = 20 if trajectories is True else _checks.count("trajectories", trajectories)
+            mass = np.append(0, np.cumsum(abs(drawing.frames_of(ds, "u")[0].values) + 1e-12))
+            starts = np.interp((np.arange(count) + 0.5) / count * mass[-1], mass, axis.edges)
+        positions = paths.trajectories(ds, starts).values  # type: ignore[arg-type]
+    ax = ax or drawing.new_axes()
+    times = drawing.time_axis(ax, a["time"])
+    mesh = ax.pcolormesh(axis.centres, times, a.values, shading="nearest", rasterized=True, **style)
+    ax.figure.colorbar(mesh, ax=ax, label=drawing.label(a))
+    for path in () if positions is None else positions.T:
+        laps = (
+            np.unique((path[np.isfinite(path)] - axis.low) // (axis.high - axis.low))
+            if on_ring(a, axis.name)
+            else [0]
+        )
+        for lap in laps:
+            ax.plot(path - lap * (axis.high - axis.low), times, color="white", linewidth=0.7)
+    ax.set(
+        xlabel=drawing.label(a[axis.name]), xlim=(axis.low, axis.high), ylim=(times[0], times[-1])
+    )
+    return mesh
+
+
+def convergence(
+    study: xr.Dataset,
+    *,
+    slopes: Sequence[float] | None = None,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> list[Artist]:
+    """Draw the errors of `nlsolve.convergence` on log-log axes, with reference slopes.
+
+    Parameters
+    ----------
+    study : Dataset
+        One study, or a sweep of them, which gives a line for each.
+    slopes : sequence of float, optional
+        The orders to show. The default is the observed one, to the nearest half.
+    label : str, optional
+        For the legend.
+    ax : Axes, optional
+
+    Returns
+    -------
+    list
+        The lines.
+    """
+    from ._analysis import drawing
+
+    if not isinstance(study, xr.Dataset) or not {"dx", "error"} <= set(study.variables):
+        raise TypeError(f"study must be a result of nl.convergence, not {_checks.shown(study)}")
+    dim = "cells" if "cells" in study.dims else "horizon"
+    steps, errors = (
+        v.transpose(..., dim)
+        for v in xr.broadcast(study["dx" if dim == "cells" else dim], study["error"])
+    )
+    ax = ax or drawing.new_axes()
+    lines = []
+    for index in np.ndindex(errors.shape[:-1]):
+        names = [f"{name} = {errors[index][name].item()}" for name in errors.dims[:-1]]
+        name = ", ".join(filter(None, [label, *names])) or None
+        lines += ax.loglog(
+            steps[index], errors[index].where(errors[index] > 0), "o-", markersize=4, label=name
+        )
+    lines += drawing.reference_slopes(ax, steps.values, errors.values, slopes)
+    drawing.log_ticks(ax)
+    ax.set(xlabel=drawing.label(steps), ylabel=drawing.label(errors))
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
+    return list(lines)
+
+
+def animate(
+    ds: xr.Dataset | xr.DataArray, field: str = "u", *, fps: float = 20, ax: Axes | None = None
+) -> FuncAnimation:
+    """Animate a field, in at most 200 evenly spread frames.
+
+    The result plays in a notebook, and ``.save("run.gif")`` writes it.
+
+    Parameters
+    ----------
+    ds : Dataset or DataArray
+        A result, or one field of it.
+    field : str
+        Which field of a result.
+    fps : float
+        Frames a second.
+    ax : Axes, optional
+    """
+    from ._analysis import drawing
+
+    a = drawing.frames_of(ds, field)
+    interval = 1000 / _checks.number("fps", fps, above=0)
+    a = a.isel(time=drawing.chosen(a, None, _MOST_ANIMATED))
+    return drawing.movie(a, ax, interval)
