@@ -95,13 +95,11 @@ def spacetime(
     (axis,) = grid_of(a, "ds", 1)
     seconds_of(a, "ds")
     positions = None
-    if trajectories is not None and trajectories is not False:
-        starts = trajectories
-        if isinstance(trajectories, int | np.integer):
-            count = 20 if trajectories is True else _checks.count("trajectories", trajectories)
-            mass = np.append(0, np.cumsum(abs(drawing.frames_of(ds, "u")[0].values) + 1e-12))
-            starts = np.interp((np.arange(count) + 0.5) / count * mass[-1], mass, axis.edges)
-        positions = paths.trajectories(ds, starts).values  # type: ignore[arg-type]
+    if isinstance(trajectories, int | np.integer) and trajectories is not False:
+        count = 20 if trajectories is True else _checks.count("trajectories", trajectories)
+        positions = paths.evenly_spaced_paths(ds, count)
+    elif trajectories is not None and trajectories is not False:
+        positions = paths.trajectories(ds, trajectories).values  # type: ignore[arg-type]
     ax = ax or drawing.new_axes()
     times = drawing.time_axis(ax, a["time"])
     mesh = ax.pcolormesh(axis.centres, times, a.values, shading="nearest", rasterized=True, **style)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -43,8 +44,7 @@ class _Flow:
         self._dx = np.array([[axis.dx] for axis in self.grid])
 
     def check_inside(self, name: str, points: Array) -> None:
-        slack = 1e-9 * self._dx
-        if ((points < self._ends[0] - slack) | (points > self._ends[1] + slack)).any():
+        if self.outside(points, np.array(False)).any():
             spans = " x ".join(f"({axis.low:g}, {axis.high:g})" for axis in self.grid)
             raise ValueError(
                 f"{name}={_checks.shown(points.T.squeeze().tolist())} must lie in the domain {spans}"
@@ -62,14 +62,25 @@ class _Flow:
             vectorize=True,
         )
 
-    def outside(self, points: Array, rings: Array) -> Array:
+    def paths(self, starts: Array, first_frames: np.ndarray) -> xr.DataArray:
+        def walk(frames: Array, rings: np.ndarray) -> Array:
+            path = [np.where(first_frames == 0, starts, np.nan)]
+            for k in range(len(frames) - 1):
+                _, points = deque(self.follow(frames, rings, k, path[-1]), maxlen=1)[0]
+                points = np.where(self.outside(points, rings), np.nan, points)
+                path.append(np.where(first_frames == k + 1, starts, points))
+            return np.array(path).swapaxes(1, 2)
+
+        return self.apply(walk, ["time", "vehicle", "direction"])
+
+    def outside(self, points: Array, rings: np.ndarray) -> Array:
         slack = 1e-9 * self._dx
         return (((points < self._ends[0] - slack) | (points > self._ends[1] + slack)) & ~rings).any(
             axis=0
         )
 
     def follow(
-        self, frames: Array, rings: Array, k: int, points: Array
+        self, frames: Array, rings: np.ndarray, k: int, points: Array
     ) -> Iterator[tuple[float, Array]]:
         """Yield the time and the points after each substep from frame k to the next."""
         from scipy.ndimage import map_coordinates  # slow to import
@@ -102,6 +113,19 @@ class _Flow:
             yield self.times[k] + after * span, points
 
 
+def evenly_spaced_paths(ds: Any, count: int) -> Array:
+    """Return paths with equal mass between them, of those on a road and those who enter later."""
+    flow = _Flow(ds)
+    (axis,) = flow.grid
+    on_road = np.append(0, np.cumsum(abs(ds["u"][0].values) + 1e-12)) * axis.dx
+    entered = np.zeros(len(flow.times))
+    if "inflow" in ds and is_whole(ds[axis.name]):
+        entered = np.maximum.accumulate(ds["inflow"].values - ds["inflow"].values[0])
+    places = (np.arange(count) + 0.5) / count * (on_road[-1] + entered[-1]) - entered[-1]
+    starts = np.interp(places, on_road, axis.edges)
+    return flow.paths(starts[None], np.searchsorted(entered, -places)).values[..., 0]
+
+
 def trajectories(ds: xr.Dataset, starts: Any) -> xr.DataArray:
     """Return the positions of vehicles that move with the flow, at speed flux / u.
 
@@ -129,16 +153,7 @@ def trajectories(ds: xr.Dataset, starts: Any) -> xr.DataArray:
         )
     first = given.reshape(-1, len(flow.grid)).T
     flow.check_inside("starts", first)
-
-    def walk(frames: Array, rings: Array) -> Array:
-        path = [first]
-        for k in range(len(frames) - 1):
-            for _, points in flow.follow(frames, rings, k, path[-1]):  # noqa: B007 (the last counts)
-                pass
-            path.append(np.where(flow.outside(points, rings), np.nan, points))
-        return np.array(path).swapaxes(1, 2)
-
-    paths = flow.apply(walk, ["time", "vehicle", "direction"])
+    paths = flow.paths(first, np.zeros(first.shape[1], int))
     if plane:
         paths = paths.assign_coords(direction=["x", "y"])
     else:
@@ -171,7 +186,7 @@ def travel_time(ds: xr.Dataset, origin: float, destination: float) -> xr.DataArr
     flow.check_inside("origin", np.array([[origin]]))
     flow.check_inside("destination", np.array([[destination]]))
 
-    def measure(frames: Array, rings: Array) -> Array:
+    def measure(frames: Array, rings: np.ndarray) -> Array:
         way, length = destination - origin, axis.high - axis.low
         sign = math.copysign(1, frames.sum() if rings.any() else way)
         way = (sign * way % length or length) if rings.any() else abs(way)

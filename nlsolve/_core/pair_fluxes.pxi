@@ -38,7 +38,7 @@ cdef class PairFlux:
         return self.between(left, right, self.f_left, self.f_right, out)
 
     cdef int spread(self, const double[::1] u, double[::1] out) except -1 nogil:
-        """out[j] = sum over k of c (g(u_j, u_j+k) - g(u_j-k, u_j)); u has `reach` more each side."""
+        """out[j] = sum of c (g(u_j, u_j+k) - g(u_j-k, u_j)); u has `reach` more each side."""
         cdef Py_ssize_t k, low, count = out.shape[0]
         cdef double[::1] f = self.f_left[:u.shape[0]]
         self.evaluate(u, f)
@@ -98,8 +98,8 @@ cdef class SplitPairs(PairFlux):
     """g(a, b) = sign (A(a) + B(b)), less sign min(A(a), B(b)) if `transonic`.
 
     The sums over A and B are convolutions: `backward` and `forward`. Each row of `pieces`
-    is an interval on which sign f is monotone: its two ends, the values of f there, the
-    value to measure f from, and whether sign f rises. With no pieces, A and B are
+    is an interval on which f is monotone: its two ends, the values of f there, the
+    value to measure f from, and whether f rises. With no pieces, A and B are
     (f + alpha u) / 2 and (f - alpha u) / 2.
     """
 

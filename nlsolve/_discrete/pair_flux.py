@@ -92,7 +92,7 @@ class PairFlux:
         rows = []
         for (low, f_low), (high, f_high) in itertools.pairwise(knots):
             origin = f_low if low > -math.inf else f_high if inside else 0
-            rows.append([low, high, f_low, f_high, origin, self._sign * (f_high - f_low) >= 0])
+            rows.append([low, high, f_low, f_high, origin, f_high >= f_low])
         self._pieces = np.array(rows)
 
     def _fill(self, left: Array, right: Array, out: Array) -> None:

@@ -41,6 +41,7 @@ class Stepper(ABC):
     """A state and the means to advance it."""
 
     substeps = 1  # equal time steps that `advance` takes as one
+    default_cfl = 0.9
     batch: int  # steps for one call of `advance`; never from a clock, so that runs repeat exactly
     fields: dict[str, tuple[str, ...]]  # what `observe` can give, with its dims besides time
 

@@ -15,7 +15,6 @@ from .progress import Progress
 from .schedule import Leg
 from .timeline import rounding
 
-DEFAULT_CFL = 0.9
 _LEAST_FORCED_STEPS = 32  # slow waves say nothing of how fast the given data change
 
 
@@ -32,14 +31,14 @@ class Run:
         progress: Progress,
     ) -> None:
         self._problem, self._scheme, self._progress = problem, scheme, progress
-        self._dt, self._cfl, self._warned = dt, cfl or DEFAULT_CFL, False
+        self._dt, self._cfl, self._warned = dt, cfl, False
         self._start, self._length = problem.start, end - problem.start
         self._shortest = max(rounding(problem.start, end), 1e-14 * self._length)
         if dt is not None and dt <= self._shortest:
             raise ValueError(
                 f"dt={dt!r} is too small to advance times up to {end:g}; use a larger one"
             )
-        if self._cfl > 1:
+        if cfl and cfl > 1:
             warn_unstable(f"cfl={cfl:g} is beyond the proven bound; use at most 1")
         self.stepper = scheme._stepper(problem)
         self._forced = problem.boundary.varies or problem.model._depends_on_time
@@ -55,7 +54,7 @@ class Run:
         if self._dt is not None:
             self._warn_if_too_large(self._dt)
             return self._dt
-        dt = self._cfl * self.stepper.bound
+        dt = (self._cfl or self.stepper.default_cfl) * self.stepper.bound
         if not self._length:
             return dt if math.isfinite(dt) else 0.0
         if self._forced:

@@ -79,7 +79,8 @@ def solve(
     dt : float or duration, optional
         A time step, which is obeyed. The last one before a frame is shortened.
     cfl : float, optional
-        The step as a share of the proven bound, if ``dt`` is not given. The default is 0.9.
+        The step as a share of the proven bound, if ``dt`` is not given. The default is 0.9,
+        and 0.65 for Central.
     fields : str or sequence of str, optional
         What to store. The default is everything in one dimension, and ``u`` in two.
     store : path, optional

@@ -142,7 +142,7 @@ class StoreRecorder:
             frames = array["chunks"][0]
             chunk, place = divmod(self._count, frames)
             key = ".".join([str(chunk), *"0" * (len(array["chunks"]) - 1)])
-            with open(self._path / name / key, "r+b" if place else "wb") as file:
+            with (self._path / name / key).open("r+b" if place else "wb") as file:
                 file.truncate(frames * values.nbytes)
                 file.seek(place * values.nbytes)
                 file.write(values.data)

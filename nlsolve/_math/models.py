@@ -110,6 +110,7 @@ def checked_model(model: Any) -> Model:
 
 
 class FluxModel(Model):
+    _state_name = "density"
     speed_factor: Any
     source: Function | None
 
@@ -165,8 +166,6 @@ class LWR(FluxModel):
     average: str = "density"
     speed_factor: Function | float | None = None
     source: Function | None = None
-
-    _state_name = "density"
 
     @property
     def _averages(self) -> str:

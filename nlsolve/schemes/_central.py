@@ -17,6 +17,8 @@ from .._math.models import LWR, Model
 from ._base import Scheme
 
 _COURANT = 0.475
+# Nearer the bound the limiters raise ripples, and the order on smooth data falls to 1.
+_DEFAULT_CFL = 0.65
 
 
 def _stencils(kernel: Kernel, dx: float, reach: int | None) -> list[Stencil]:
@@ -94,5 +96,5 @@ class Central(Scheme):
             )
 
         stepper = FluxLineStepper(problem, faces, (loops.Method.STAGGERED, tiles, make_sweep))
-        stepper.substeps = 2
+        stepper.substeps, stepper.default_cfl = 2, _DEFAULT_CFL
         return stepper

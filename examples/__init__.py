@@ -1,0 +1,1 @@
+"""Worked examples. Run one as `python -m examples.traffic_signal`."""

@@ -1,0 +1,1 @@
+"""Every experiment of five papers. Run `python -m examples.gallery`."""

@@ -1,0 +1,106 @@
+"""Aggarwal, Holden and Vaidya
+
+A. Aggarwal, H. Holden and G. Vaidya, *On the accuracy of the finite volume approximations to
+nonlocal conservation laws*, Numer. Math. 156 (2024). Lax-Friedrichs with midpoint weights. The
+printed errors do not follow from the printed settings, so the tables also give those of an
+independent NumPy transcription of the paper ("recomputed").
+"""
+
+import itertools
+
+import numpy as np
+
+import nlsolve as nl
+
+from .report import PUBLISHED, grid
+
+THETA = 0.3333
+PLATOONS = nl.initial.Piecewise([-0.9, 0.1, 0.3], [0, 0.25, 0.5, 0])
+CROWDS = {
+    "annular": lambda x, y: (x**2 + y**2 > 4) & (x**2 + y**2 < 9),
+    "circular": lambda x, y: x**2 + y**2 <= 4,
+}
+TIMES = [0, 0.017, 0.33, 0.5]
+
+
+def problem(name, horizon=0.0625):
+    """Return the model, the initial data and the options of solve but for the cells."""
+    if name == "1d":
+        kernel = nl.kernels.Bump(horizon / 2, center=horizon / 2) if horizon else None
+        flux, initial, domain, ratio = nl.fluxes.Linear(), PLATOONS, (-1.5, 1.5), 0.1286
+    else:
+        kernel = nl.kernels.Bump(0.4)
+        flux, initial, domain, ratio = (
+            nl.fluxes.Logistic(),
+            CROWDS[name],
+            ((-4, 4), (-4, 4)),
+            0.2857,
+        )
+    scheme = nl.schemes.LaxFriedrichs(THETA / ratio, "midpoint")
+    return nl.NonlocalFlux(kernel, flux, lambda w: 1 - w), initial, domain, scheme, ratio
+
+
+def run(name, dx, **options):
+    model, initial, domain, scheme, ratio = problem(name, **options)
+    cells = np.round(np.ptp(domain, axis=-1) / dx)
+    return nl.solve(
+        model, initial, TIMES, domain=domain, cells=cells, scheme=scheme, dt=ratio * dx, threads=2
+    ).u
+
+
+def study(name, rows):
+    model, initial, domain, scheme, ratio = problem(name)
+    coarsest = 480 if name == "1d" else 160
+    return nl.convergence(
+        model,
+        initial,
+        0.5,
+        domain=domain,
+        cells=[coarsest * 2**k for k in range(rows + 1)],
+        reference="successive",
+        compare="repeat",
+        scheme=scheme,
+        dt=lambda dx: ratio * dx,
+        threads=2,
+    )
+
+
+def main(report, finest=False):
+    figure, axes = grid(1, 4)
+    for dx in PUBLISHED["aggarwal-holden-vaidya/1d"]["dx"][::-1]:
+        for frame, ax in zip(run("1d", dx), axes[0], strict=True):
+            frame.plot(ax=ax, linewidth=0.9, label=f"dx = {dx:g}")
+            ax.set_title(f"t = {float(frame.time):g}")
+    axes[0, 0].legend(frameon=False)
+    caption = "Figure 1. The model is linearly unstable, so fine grids oscillate."
+    report.figure(figure, "aggarwal-holden-vaidya-1", caption)
+
+    figure, axes = grid(1, 1)
+    for horizon in 0.25, 0.125, 0.0625, 0:
+        label = f"η = {horizon}" if horizon else "local"
+        run("1d", 0.003125, horizon=horizon)[-1].plot(ax=axes[0, 0], linewidth=0.9, label=label)
+    axes[0, 0].set_title("t = 0.5")
+    axes[0, 0].legend(frameon=False)
+    report.figure(figure, "aggarwal-holden-vaidya-3", "Figure 3: the local limit.")
+
+    for name in CROWDS:
+        images = nl.plot.snapshots(run(name, 0.00625))
+        report.figure(
+            images[0].figure, f"aggarwal-holden-vaidya-{name}", f"Figure 4: the {name} crowd."
+        )
+
+    for name in "1d", *CROWDS:
+        table = PUBLISHED[f"aggarwal-holden-vaidya/{name}"]
+        found = study(name, 4 if finest or name == "1d" else 3)
+        observed = ["", *(f"{order:.2f}" for order in found.order.values[1:])]
+        columns = (
+            table["dx"],
+            table["error"],
+            table["recomputed"],
+            found.error.values.tolist(),
+            observed,
+        )
+        rows = itertools.zip_longest(*columns, fillvalue="")
+        report.table(
+            f"L1 errors, {name}:", ["dx", "published", "recomputed", "computed", "order"], rows
+        )

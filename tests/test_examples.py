@@ -1,0 +1,111 @@
+"""Each example at a small size, and what it is meant to show."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from examples import (
+    arrhenius,
+    bottleneck,
+    crowds,
+    demo,
+    on_ramp,
+    ring_road,
+    room,
+    sedimentation,
+    traffic_signal,
+    us101,
+)
+from examples.gallery import fjordholm_ruf
+from examples.gallery.report import Report
+from nlsolve.diagnostics import mass
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def assert_conserved_within_unit_range(u):
+    assert_allclose(mass(u), mass(u)[0], rtol=1e-12)
+    assert u.min() >= 0 and u.max() <= 1 + 1e-14
+
+
+def test_demo(capsys):
+    assert demo.main().u.max() == 0.9
+    assert "<xarray.Dataset>" in capsys.readouterr().out and Path("output/demo.png").exists()
+
+
+def test_crowds():
+    results = crowds.main(cells=48)
+    assert mass(results["circular"].u)[0] == pytest.approx(4 * np.pi, rel=1e-6)
+    for ds in results.values():
+        assert_allclose(mass(ds.u), mass(ds.u)[0], rtol=1e-3)
+        assert (ds.u * (ds.x + ds.y)).sum(["x", "y"]).diff("time").min() > 0 and ds.u.max() <= 1
+
+
+def test_room():
+    u = room.main(cells=32).u
+    assert_conserved_within_unit_range(u)
+    assert u[-1].sel(x=8, y=2, method="nearest") > 0.95 and u[-1].sel(x=slice(0, 2)).max() < 0.01
+
+
+def test_arrhenius():
+    passed = {
+        name: mass(ds.u[-1].sel(x=slice(0, 5))) for name, ds in arrhenius.main(cells=200).items()
+    }
+    assert passed["horizon 1"] > passed["local"] > 0
+
+
+def test_sedimentation():
+    u = sedimentation.main(cells=200).u
+    assert_conserved_within_unit_range(u)
+    assert u[-1].sel(x=slice(0, 0.6)).max() < 1e-3
+
+
+def test_traffic_signal():
+    ds, travel = traffic_signal.main(cells=150)
+    assert 0.9 * traffic_signal.JAM < ds.u.max() <= traffic_signal.JAM * (1 + 1e-14)
+    assert travel.min() > 600 / 14 and 15 < travel.max() - travel.min() < 35
+
+
+def test_bottleneck():
+    ds = bottleneck.main(cells=400)
+    assert ds.flux[-1, -1] == pytest.approx(0.5 * 0.25, rel=0.05)
+    assert ds.u[-1].sel(x=0.8, method="nearest") == pytest.approx(0.5 + np.sqrt(0.125), rel=0.02)
+
+
+def test_on_ramp():
+    ds = on_ramp.main(cells=200)
+    assert_allclose(mass(ds.u) - 0.6, ds.inflow + ds.source - ds.outflow, atol=1e-13)
+    assert ds.u.max() > 0.5 and ds.source.sel(time=1) == 0
+
+
+def test_ring_road():
+    amplitude = {
+        name: np.ptp(ds.u.values[-1]) / 2 for name, ds in ring_road.main(cells=200).items()
+    }
+    assert amplitude["Constant"] > 0.29 and amplitude["Linear"] < 0.02
+
+
+def test_us101_on_a_made_up_file(capsys):
+    """A steady wave of the right shape, since the measurements may not be redistributed."""
+    x, t = 20.0 * np.arange(104)[:, None], 5.0 * np.arange(540)
+    np.savetxt("density.txt", 0.05 + 0.002 * np.sin((x - 65 * (1 - 0.1 / 0.149) * t) / 1500))
+    errors = us101.errors(us101.load("density.txt"))
+    assert errors["horizon 20 ft"] < errors["first frame held still"] / 10
+    us101.main("density.txt")
+    assert "held still" in capsys.readouterr().out and len(list(Path("output").iterdir())) == 2
+    np.savetxt("short.txt", np.ones((3, 540)))
+    with pytest.raises(SystemExit, match="104 rows"):
+        us101.load("short.txt")
+
+
+@pytest.mark.filterwarnings("ignore::nlsolve.StabilityWarning")
+def test_a_page_of_the_gallery():
+    report = Report("gallery")
+    fjordholm_ruf.main(report)
+    assert "| 8 | 0.0144 | 0.014" in report.save().read_text()
+    assert len(list(Path("gallery").glob("*.png"))) == 6
