@@ -93,7 +93,7 @@ cdef class FluxSweep(Sweep):
     ) except -1 nogil:
         cdef Py_ssize_t count = out.shape[0]
         self.face_averages(u, self.extra, self.transport.clamps, self.w[:count + 1 + self.extra])
-        if self.quadratic.shape[0] and not self.watches and count >= WIDTH:
+        if self.quadratic.shape[0] and not self.watches and count >= PARTS * WIDTH:
             return self.fused_update(stage, start, u, out)
         return self.general_update(stage, start, u, out)
 

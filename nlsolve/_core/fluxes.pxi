@@ -23,6 +23,14 @@ cdef inline double godunov_choice(double a, double b, bint rising) noexcept nogi
     return smaller(a, b) if rising else larger(a, b)
 
 
+cdef inline double with_extremum(
+    double flux, double left, double right, double place, double value
+) noexcept nogil:
+    cdef double rising = smaller(flux, value) if place < right else flux
+    cdef double falling = larger(flux, value) if right < place else flux
+    return rising if left < place else falling
+
+
 cdef void godunov_fluxes(
     const double[::1] speed, const double[::1] left, const double[::1] right,
     const double[::1] f_left, const double[::1] f_right, const double[:, ::1] extrema,
@@ -33,17 +41,16 @@ cdef void godunov_fluxes(
     Each row of `extrema` is the place and the value of a local extremum of f.
     """
     cdef Py_ssize_t j, k
-    cdef double place, value, a, b, best
+    cdef double ends, place = INFINITY, value = 0
+    if extrema.shape[0]:
+        place, value = extrema[0, 0], extrema[0, 1]
     for j in range(out.shape[0]):
-        out[j] = godunov_choice(speed[j] * f_left[j], speed[j] * f_right[j], left[j] < right[j])
-    for k in range(extrema.shape[0]):
-        place = extrema[k, 0]
-        value = extrema[k, 1]
+        ends = godunov_choice(speed[j] * f_left[j], speed[j] * f_right[j], left[j] < right[j])
+        out[j] = with_extremum(ends, left[j], right[j], place, speed[j] * value)
+    for k in range(1, extrema.shape[0]):
+        place, value = extrema[k, 0], extrema[k, 1]
         for j in range(out.shape[0]):
-            a = left[j]
-            b = right[j]
-            best = godunov_choice(speed[j] * value, out[j], a < b)
-            out[j] = best if (a < place) != (b < place) else out[j]
+            out[j] = with_extremum(out[j], left[j], right[j], place, speed[j] * value)
 
 
 cdef void lax_friedrichs_fluxes(

@@ -9,6 +9,8 @@ cdef extern from * nogil:
     #include <immintrin.h>
     #define NL_WIDTH 4
     typedef __m256d nl_lanes;
+    #define nl_least _mm256_min_pd
+    #define nl_most _mm256_max_pd
     static inline void nl_gather(const double *x, const Py_ssize_t *start, nl_lanes *out) {
         for (int k = 0; k < 4; k += 2) {
             nl_lanes even = _mm256_insertf128_pd(
@@ -32,6 +34,18 @@ cdef extern from * nogil:
     #elif defined(__GNUC__)
     #define NL_WIDTH 2
     typedef double nl_lanes __attribute__((vector_size(16)));
+    #ifdef __SSE2__
+    #include <emmintrin.h>
+    #define nl_least _mm_min_pd
+    #define nl_most _mm_max_pd
+    #else
+    static inline nl_lanes nl_least(nl_lanes a, nl_lanes b) {
+        return (nl_lanes){a[0] < b[0] ? a[0] : b[0], a[1] < b[1] ? a[1] : b[1]};
+    }
+    static inline nl_lanes nl_most(nl_lanes a, nl_lanes b) {
+        return (nl_lanes){a[0] > b[0] ? a[0] : b[0], a[1] > b[1] ? a[1] : b[1]};
+    }
+    #endif
     static inline void nl_gather(const double *x, const Py_ssize_t *start, nl_lanes *out) {
         for (int k = 0; k < 2; k++) out[k] = (nl_lanes){x[start[0] + k], x[start[1] + k]};
     }
@@ -41,6 +55,8 @@ cdef extern from * nogil:
     #else
     #define NL_WIDTH 1
     typedef double nl_lanes;
+    #define nl_least(a, b) ((a) < (b) ? (a) : (b))
+    #define nl_most(a, b) ((a) > (b) ? (a) : (b))
     #define nl_gather(x, start, out) ((out)[0] = (x)[(start)[0]])
     #define nl_scatter(in, start, x) ((x)[(start)[0]] = (in)[0])
     #endif
@@ -62,4 +78,6 @@ cdef extern from * nogil:
     void scatter "nl_scatter"(const Lanes* values, const Py_ssize_t* start, double* x)
     Lanes pack "nl_pack"(const double* values)
     void unpack "nl_unpack"(Lanes lanes, double* values)
+    Lanes least "nl_least"(Lanes a, Lanes b)  # b where a is NaN
+    Lanes most "nl_most"(Lanes a, Lanes b)
     Lanes zeros "nl_zeros"()

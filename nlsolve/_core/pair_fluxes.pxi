@@ -97,19 +97,18 @@ cdef class GodunovPairs(PairFlux):
 cdef class SplitPairs(PairFlux):
     """g(a, b) = sign (A(a) + B(b)), less sign min(A(a), B(b)) if `transonic`.
 
-    The sums over A and B are convolutions: `backward` and `forward`. Each row of `pieces`
-    is an interval on which f is monotone: its two ends, the values of f there, the
-    value to measure f from, and whether f rises. With no pieces, A and B are
-    (f + alpha u) / 2 and (f - alpha u) / 2.
+    The sums over A and B are convolutions: `backward` and `forward`, or direct if those are
+    None. Each row of `pieces` is an interval on which f is monotone: its two ends, the values
+    of f there, the value to measure f from, and whether f rises. With no pieces, A and B are
+    (f + alpha u) / 2 and (f - alpha u) / 2. `sign` is -1 for a transonic f with a maximum.
     """
 
     cdef Average backward, forward
     cdef const double[:, ::1] pieces
-    cdef const double[::1] reversed_weights
+    cdef SparseSum sum_behind, sum_ahead
     cdef double alpha, sign, total
     cdef bint transonic
     cdef double[::1] rising, falling, sums
-    cdef Py_ssize_t[::1] next_filled
 
     def __init__(
         self, flux, weights, *, Average backward, Average forward, pieces, double alpha,
@@ -123,23 +122,30 @@ cdef class SplitPairs(PairFlux):
         self.sign = sign
         self.transonic = transonic
         self.total = weights.sum()
-        self.reversed_weights = weights[::-1].copy()
 
     cdef reserve(self, Py_ssize_t length):
         PairFlux.reserve(self, length)
         self.rising, self.falling, self.sums = scratch(3, length + 2 * BLOCK)
-        self.next_filled = np.empty(length // BLOCK + 2, np.intp)
+        self.sum_behind = SparseSum(np.asarray(self.weights)[::-1], length)
+        self.sum_ahead = SparseSum(self.weights, length)
 
     cdef void part(
         self, const double[::1] u, const double[::1] f, bint rising, double[::1] out
     ) noexcept nogil:
         """A if `rising`, else B."""
         cdef Py_ssize_t j, k
-        cdef double low, high, f_low, f_high, origin, value, sign = self.sign
+        cdef double low, high, f_low, f_high, origin, value, side, sign = self.sign
         cdef double alpha = self.alpha if rising else -self.alpha
         if self.pieces.shape[0] == 0:
             for j in range(out.shape[0]):
                 out[j] = 0.5 * (f[j] + alpha * u[j])
+            return
+        if self.transonic:
+            high, origin = self.pieces[0, 1], self.pieces[0, 4]
+            side = 1 if rising == (sign > 0) else -1
+            for j in range(out.shape[0]):
+                value = larger(0, sign * (f[j] - origin))
+                out[j] = 0 if side * (u[j] - high) <= 0 else value
             return
         fill(0, out)
         for k in range(self.pieces.shape[0]):
@@ -151,9 +157,7 @@ cdef class SplitPairs(PairFlux):
                 value = f[j]
                 value = f_low if u[j] < low else value
                 value = f_high if u[j] > high else value
-                out[j] += sign * (value - origin)
-        if self.transonic:
-            clamp(Interval(0, INFINITY), out)
+                out[j] += value - origin
 
     cdef int between(
         self, const double[::1] left, const double[::1] right,
@@ -174,16 +178,21 @@ cdef class SplitPairs(PairFlux):
 
     cdef int spread(self, const double[::1] u, double[::1] out) except -1 nogil:
         cdef Py_ssize_t j, count = out.shape[0], reach = self.reach
-        cdef double[::1] a = self.rising, b = self.falling, sums = self.sums, behind = self.g
+        cdef double[::1] a = self.rising, b = self.falling, sums = self.sums
+        cdef bint direct = self.forward is None
         cdef double total = self.total, sign = self.sign
         self.evaluate(u, self.f_left[:u.shape[0]])
         self.part(u, self.f_left, True, a[:count + reach])
         self.part(u[reach:], self.f_left[reach:], False, b[:count + reach])
-        average_nonzero(self.backward, a, reach, behind[:count])
-        average_nonzero(self.forward, b, 0, sums[:count])
-        if self.transonic:
-            add_minima(a[reach:], b[1:], self.weights, -1, count, self.next_filled, sums)
-            add_minima(b, a, self.reversed_weights, 1, count, self.next_filled, sums)
+        if direct:
+            fill(0, sums[:count])
+        else:
+            average_nonzero(self.forward, b, 0, sums[:count])
+            average_nonzero(self.backward, a, reach, self.g[:count])
+            add_scaled(-1, self.g, sums[:count])
+        if direct or self.transonic:
+            self.sum_ahead.add(a[reach:], b[1:], count, 1, direct, self.transonic, sums)
+            self.sum_behind.add(b, a, count, -1, direct, self.transonic, sums)
         for j in range(count):
-            out[j] = sign * (total * (a[reach + j] - b[j]) + (sums[j] - behind[j]))
+            out[j] = sign * (total * (a[reach + j] - b[j]) + sums[j])
         return 0

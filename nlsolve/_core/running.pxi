@@ -127,13 +127,17 @@ cdef class RunningAverage(Average):
         self, const double[::1] x, Py_ssize_t start, Py_ssize_t length, double[::1] out
     ) noexcept nogil:
         cdef Strips strips = self.template
-        cdef Py_ssize_t strip, level, last, levels = self.tables.shape[0]
+        cdef Py_ssize_t strip, level, last, gap, levels = self.tables.shape[0]
         strips.length = length
-        for strip in range(WIDTH):
+        for strip in range(WIDTH - 1, -1, -1):
             last = min(start + strip * (length + 1) + length, out.shape[0] - 1)
             strips.start[strip] = last - length
-            for level in range(levels):
-                strips.sums[level][strip] = dot(self.tables[level], x[last:])
+            if strips.loss > 0 and strip < WIDTH - 1 and 2 * (length + 1) < strips.window:
+                gap = strips.start[strip + 1] - strips.start[strip]
+                strips.sums[0][strip] = self.leap_back(x[last:], gap, strips.sums[0][strip + 1])
+            else:
+                for level in range(levels):
+                    strips.sums[level][strip] = dot(self.tables[level], x[last:])
             out[last] = strips.sums[0][strip]
         # A literal number of levels lets the compiler keep the sums in registers.
         if strips.loss > 0:
@@ -146,3 +150,9 @@ cdef class RunningAverage(Average):
             slide_back(x, strips, 3, out)
         else:
             slide_back(x, strips, levels, out)
+
+    cdef double leap_back(self, const double[::1] x, Py_ssize_t gap, double later) noexcept nogil:
+        """A geometric sum from the one `gap` cells on, which spares most of a long window."""
+        cdef const double[::1] weights = self.tables[0]
+        cdef double left = self.template.leaves[0] * dot(weights[:gap], x[weights.shape[0]:])
+        return dot(weights[:gap], x) + (weights[gap] * later - left) / weights[0]

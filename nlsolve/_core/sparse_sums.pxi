@@ -35,51 +35,75 @@ cdef int average_nonzero(
     return average.apply(x, at + start, out[start:stop])
 
 
-cdef void add_minima_block(
+cdef void add_minima(
     const double[::1] own, const double[::1] others, const double[::1] weights, double scale,
     double[::1] out
 ) noexcept nogil:
-    cdef double total[BLOCK]
-    cdef double weight
-    cdef Py_ssize_t k, lane
-    for lane in range(BLOCK):
-        total[lane] = 0
-    for k in range(weights.shape[0]):
-        weight = weights[k]
-        for lane in range(BLOCK):
-            total[lane] += weight * smaller(own[lane], others[k + lane])
-    for lane in range(BLOCK):
-        out[lane] += scale * total[lane]
+    """out[j] += scale * sum over k of weights[k] min(own[j], others[j + k]), for one block."""
+    cdef Lanes total[REGISTERS]
+    cdef Py_ssize_t k, at, part, start = 0
+    while start < BLOCK:
+        for part in range(REGISTERS):
+            total[part] = zeros()
+        for k in range(weights.shape[0]):
+            for part in range(REGISTERS):
+                at = start + part * WIDTH
+                total[part] += weights[k] * least(pack(&own[at]), pack(&others[at + k]))
+        for part in range(REGISTERS):
+            at = start + part * WIDTH
+            unpack(pack(&out[at]) + scale * total[part], &out[at])
+        start += REGISTERS * WIDTH
 
 
-cdef void add_minima(
-    const double[::1] own, const double[::1] others, const double[::1] weights, double scale,
-    Py_ssize_t count, Py_ssize_t[::1] next_filled, double[::1] out
-) noexcept nogil:
-    """out[j] += scale * sum over k of weights[k] min(own[j], others[j + k]), for j < count.
+cdef class SparseSum:
+    """Direct sums of `weights` over the blocks of an array that are not all zero.
 
-    Neither array is negative, and blocks of zeros are skipped, so only pairs across a
-    transonic shock cost anything. The arrays have room for two blocks past their data.
+    The arrays have room for two blocks past their data.
     """
-    cdef Py_ssize_t block, other, low, high, start, size = weights.shape[0]
-    cdef Py_ssize_t blocks = (count + size - 2) // BLOCK + 1
-    next_filled[blocks] = blocks
-    for block in range(blocks - 1, -1, -1):
-        next_filled[block] = next_filled[block + 1]
-        if any_nonzero(others, block * BLOCK, min((block + 1) * BLOCK, count + size - 1)):
-            next_filled[block] = block
-    for block in range((count - 1) // BLOCK + 1):
-        start = block * BLOCK
-        other = next_filled[block]
-        low = max(0, (other - block - 1) * BLOCK + 1)
-        if low >= size or not any_nonzero(own, start, min(start + BLOCK, count)):
-            continue
-        while other < blocks and low < size:
-            while other < blocks and next_filled[other] == other and (other - block) * BLOCK < size:
-                other += 1
-            high = size if next_filled[other] == other else min(size, (other - block) * BLOCK)
-            add_minima_block(
-                own[start:], others[start + low:], weights[low:high], scale, out[start:]
-            )
-            other = next_filled[other]
-            low = max(high, (other - block - 1) * BLOCK + 1)
+
+    cdef const double[::1] weights
+    cdef double[::1] partial
+    cdef Py_ssize_t[::1] next_filled
+
+    def __init__(self, weights, Py_ssize_t length):
+        self.weights = np.ascontiguousarray(weights)
+        self.partial = np.empty(BLOCK)
+        self.next_filled = np.empty(length // BLOCK + 2, np.intp)
+
+    cdef void add(
+        self, const double[::1] own, const double[::1] others, Py_ssize_t count, double scale,
+        bint values, bint minima, double[::1] out
+    ) noexcept nogil:
+        """Add scale * weights[k] * (others[j + k] if `values`, less min(own[j], it) if `minima`).
+
+        With `minima` neither array is negative, so only pairs across a transonic shock count.
+        """
+        cdef Py_ssize_t block, other, low, high, start, size = self.weights.shape[0]
+        cdef Py_ssize_t length = count + size - 1, blocks = (length - 1) // BLOCK + 1
+        cdef Py_ssize_t[::1] filled = self.next_filled
+        cdef bint crossing
+        filled[blocks] = blocks
+        for block in range(blocks - 1, -1, -1):
+            start = block * BLOCK
+            filled[block] = filled[block + 1]
+            if any_nonzero(others, start, min(start + BLOCK, length)):
+                filled[block] = block
+        for block in range((count - 1) // BLOCK + 1):
+            start = block * BLOCK
+            other = filled[block]
+            low = max(0, (other - block - 1) * BLOCK + 1)
+            crossing = minima and low < size and any_nonzero(own, start, min(start + BLOCK, count))
+            while (values or crossing) and other < blocks and low < size:
+                while other < blocks and filled[other] == other and (other - block) * BLOCK < size:
+                    other += 1
+                high = size if filled[other] == other else min(size, (other - block) * BLOCK)
+                if values:
+                    correlate(others[start + low:], self.weights[low:high], self.partial)
+                    add_scaled(scale, self.partial, out[start:start + BLOCK])
+                if crossing:
+                    add_minima(
+                        own[start:], others[start + low:], self.weights[low:high], -scale,
+                        out[start:],
+                    )
+                other = filled[other]
+                low = max(high, (other - block - 1) * BLOCK + 1)

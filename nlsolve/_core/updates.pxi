@@ -32,12 +32,15 @@ cdef bint subtract_differences(
 
 
 cdef inline Lanes forward_values(
-    const double* w, const double* edge, const double* u, double c0, double c1, double c2
+    const double* w, const double* edge, const double* u, double c0, double c1, double c2,
+    bint linear
 ) noexcept nogil:
-    cdef Lanes behind = pack(w), ahead = pack(w + 1)
-    cdef Lanes entering = ((c2 * behind + c1) * behind + c0) * pack(edge)
-    cdef Lanes leaving = ((c2 * ahead + c1) * ahead + c0) * pack(edge + 1)
-    return ((pack(u) + TINY) + (entering - leaving)) - TINY
+    cdef Lanes behind = pack(w), ahead = pack(w + 1), entering, leaving
+    if linear:
+        entering, leaving = c1 * behind + c0, c1 * ahead + c0
+    else:
+        entering, leaving = (c2 * behind + c1) * behind + c0, (c2 * ahead + c1) * ahead + c0
+    return ((entering * pack(edge) + TINY) - leaving * pack(edge + 1) + pack(u)) - TINY
 
 
 cdef bint forward_step(
@@ -46,21 +49,23 @@ cdef bint forward_step(
 ) noexcept nogil:
     """Velocity, flux and update in one pass, for a quadratic velocity that is not negative.
 
-    `edge` is the state just behind each face, and out has at least WIDTH cells. Computing
-    each face twice is quicker than storing it.
+    `edge` is the state just behind each face, and out has at least PARTS * WIDTH cells.
+    Computing each face twice is quicker than storing it.
     """
-    cdef Py_ssize_t j = 0, last = out.shape[0] - WIDTH
+    cdef Py_ssize_t j = 0, at, part, count = out.shape[0]
     cdef double c0 = ratio * velocity[0], c1 = ratio * velocity[1], c2 = ratio * velocity[2]
     cdef double sums[WIDTH]
     cdef Lanes value, total = zeros()
-    while j < last:
-        value = forward_values(&w[j], &edge[j], &u[j], c0, c1, c2)
-        unpack(value, &out[j])
-        total += value
-        j += WIDTH
-    value = forward_values(&w[last], &edge[last], &u[last], c0, c1, c2)
-    unpack(value, &out[last])
-    unpack(total + value, sums)
+    cdef bint linear = c2 == 0
+    while j < count:
+        j = min(j, count - PARTS * WIDTH)
+        for part in range(PARTS):
+            at = j + part * WIDTH
+            value = forward_values(&w[at], &edge[at], &u[at], c0, c1, c2, linear)
+            unpack(value, &out[at])
+            total += value
+        j += PARTS * WIDTH
+    unpack(total, sums)
     for j in range(WIDTH):
         if broken(sums[j]):
             return False

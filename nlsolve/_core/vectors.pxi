@@ -1,14 +1,14 @@
 # Elementwise building blocks.
 #
 # Without -ffast-math a compiler may not reorder a reduction, so each one keeps
-# LANES independent partial results, which it can hold in vector registers.
+# its partial results in several vector registers.
 
 import numpy as np
 
 from libc.math cimport INFINITY, fabs
 
 cdef enum:
-    LANES = 16
+    PARTS = 4
 
 cdef struct Interval:
     double low
@@ -42,22 +42,29 @@ cdef inline Interval hull(Interval a, Interval b) noexcept nogil:
 
 cdef Interval extent(const double[::1] x) noexcept nogil:
     """The least and greatest value, ignoring NaN."""
-    cdef double low[LANES]
-    cdef double high[LANES]
-    cdef Py_ssize_t block, j, lane, blocks = x.shape[0] // LANES
+    cdef Lanes low[PARTS]
+    cdef Lanes high[PARTS]
+    cdef double lows[WIDTH]
+    cdef double highs[WIDTH]
+    cdef Py_ssize_t j = 0, part
     cdef Interval found = nothing()
-    for lane in range(LANES):
-        low[lane] = INFINITY
-        high[lane] = -INFINITY
-    for block in range(blocks):
-        for lane in range(LANES):
-            low[lane] = smaller(x[block * LANES + lane], low[lane])
-        for lane in range(LANES):
-            high[lane] = larger(x[block * LANES + lane], high[lane])
-    for j in range(blocks * LANES, x.shape[0]):
-        found = hull(Interval(x[j], x[j]), found)
-    for lane in range(LANES):
-        found = hull(Interval(low[lane], high[lane]), found)
+    for part in range(PARTS):
+        low[part] = zeros() + found.low
+        high[part] = zeros() + found.high
+    while j + PARTS * WIDTH <= x.shape[0]:
+        for part in range(PARTS):
+            low[part] = least(pack(&x[j + part * WIDTH]), low[part])
+            high[part] = most(pack(&x[j + part * WIDTH]), high[part])
+        j += PARTS * WIDTH
+    for part in range(1, PARTS):
+        low[0] = least(low[part], low[0])
+        high[0] = most(high[part], high[0])
+    unpack(low[0], lows)
+    unpack(high[0], highs)
+    for part in range(WIDTH):
+        found = hull(Interval(lows[part], highs[part]), found)
+    for part in range(j, x.shape[0]):
+        found = hull(Interval(x[part], x[part]), found)
     return found
 
 
@@ -80,18 +87,23 @@ cdef void forget(Interval* seen) noexcept nogil:
 
 cdef double dot(const double[::1] a, const double[::1] b) noexcept nogil:
     """The sum of a * b over the length of a."""
-    cdef double partial[LANES]
+    cdef Lanes partial[2 * PARTS]
+    cdef double sums[WIDTH]
     cdef double total = 0
-    cdef Py_ssize_t block, j, lane, blocks = a.shape[0] // LANES
-    for lane in range(LANES):
-        partial[lane] = 0
-    for block in range(blocks):
-        for lane in range(LANES):
-            partial[lane] += a[block * LANES + lane] * b[block * LANES + lane]
-    for j in range(blocks * LANES, a.shape[0]):
-        total += a[j] * b[j]
-    for lane in range(LANES):
-        total += partial[lane]
+    cdef Py_ssize_t j = 0, part
+    for part in range(2 * PARTS):
+        partial[part] = zeros()
+    while j + 2 * PARTS * WIDTH <= a.shape[0]:
+        for part in range(2 * PARTS):
+            partial[part] += pack(&a[j + part * WIDTH]) * pack(&b[j + part * WIDTH])
+        j += 2 * PARTS * WIDTH
+    for part in range(1, 2 * PARTS):
+        partial[0] += partial[part]
+    unpack(partial[0], sums)
+    for part in range(WIDTH):
+        total += sums[part]
+    for part in range(j, a.shape[0]):
+        total += a[part] * b[part]
     return total
 
 

@@ -106,7 +106,8 @@ class PairFlux:
         flux = unless_identity(self._flux)
         if not self.splits:
             return loops.GodunovPairs(flux, weights, self._extrema)
-        backward, forward = [plan.build() for plan in plans] or (None, None)
+        direct = all(plan.method == "direct" for plan in plans)
+        backward, forward = (None, None) if direct else [plan.build() for plan in plans]
         return loops.SplitPairs(
             flux,
             weights,

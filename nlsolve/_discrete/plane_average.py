@@ -72,7 +72,7 @@ class PlaneAverage:
         self._middle = slice(start, min(max(grid[1].cells - first[1], start), len(self._columns)))
         self._band = 2 * max(1, _BAND // (2 * lengths[1]))
         if self.method == "fft":
-            self._plan_transforms(grid[0].cells + 4, lengths)
+            self._plan_transforms(lengths)
 
     def _choose(self, method: str, lengths: list[int]) -> str:
         if method == "recursive":
@@ -86,21 +86,36 @@ class PlaneAverage:
         fft = (layers + 1) * (4e4 + 0.3 * math.prod(lengths) * math.log2(math.prod(lengths) + 1))
         return "direct" if direct < fft else "fft"
 
-    def _plan_transforms(self, rows: int, lengths: list[int]) -> None:
-        self._blocks = _slices(lengths[1] // 2 + 1, 2 * max(4, _BLOCK // (2 * lengths[0])))
-        across = scipy.fft.rfft(self._layers, lengths[1])
-        self._spectra = [
-            scipy.fft.fft(across[..., b], lengths[0], axis=1).conj() for b in self._blocks
-        ]
-        self._work = np.zeros((len(self._layers), rows, lengths[1] // 2 + 1), complex)
+    def _plan_transforms(self, lengths: list[int]) -> None:
+        """Lay the spectra out in blocks of a few columns, each contiguous and cache-sized."""
+        width = 2 * max(4, _BLOCK // (2 * lengths[0]))
+        self._frequencies = lengths[1] // 2 + 1
+        shape = len(self._layers), -(-self._frequencies // width), lengths[0], width
+        self._spectra, self._work = np.zeros(shape, complex), np.zeros(shape, complex)
+        self._store(
+            scipy.fft.rfft(self._layers, lengths[1]), self._spectra[:, :, : self._layers.shape[1]]
+        )
+        self._spectra = scipy.fft.fft(self._spectra, axis=2, overwrite_x=True)
+        np.conjugate(self._spectra, out=self._spectra)
+
+    @staticmethod
+    def _store(rows: np.ndarray, blocks: np.ndarray) -> None:
+        width = blocks.shape[-1]
+        whole, rest = divmod(rows.shape[-1], width)
+        blocks[:, :whole] = (
+            rows[..., : whole * width].reshape(*rows.shape[:2], whole, width).swapaxes(1, 2)
+        )
+        if rest:
+            blocks[:, whole, :, :rest] = rows[..., -rest:]
 
     def __call__(self, u: Array, each: Each) -> None:
         if self.method == "direct":
             spans = each(lambda rows: self._sum(u, rows), _slices(len(self.values), self._band))
         else:
-            inner = [slice(s.start + 1, s.stop + 1) for s in _slices(len(u) - 2, self._band)]
-            spans = each(lambda rows: self._transform_rows(u, rows), inner)
-            each(self._filter_columns, range(len(self._blocks)))
+            spans = each(
+                lambda rows: self._transform_rows(u, rows), _slices(len(self._rows), self._band)
+            )
+            each(self._filter_columns, range(self._work.shape[1]))
             each(self._restore_rows, _slices(len(self.values), self._band))
         self.averaged = hull(*spans)
 
@@ -109,13 +124,13 @@ class PlaneAverage:
         loops.slopes(stacked.ravel(), stride, *self._limiter, slopes.ravel())
         return slopes
 
-    def _inputs(self, u: Array, rows: Any) -> tuple[Array, Range]:
-        """Return beta of some rows, then its slopes if there are weights for them, extended in y."""
-        cells = u[rows]
+    def _inputs(self, u: Array, rows: np.ndarray) -> tuple[Array, Range]:
+        """Return beta of some rows, and its slopes if they have weights, extended in y."""
+        cells = u[rows[0] : rows[-1] + 1] if (np.diff(rows) == 1).all() else u[rows]
         layers = [cells if self._beta.is_identity else self._beta(cells)]
         span = extent(layers[0][:, 1:-1]) if self.tracks_range else NOTHING
         if len(self._layers) > 1:
-            around = u[np.arange(len(u))[rows] + np.array([[-1], [0], [1]])]
+            around = u[rows + np.array([[-1], [0], [1]])]
             layers += [self._slopes(around, cells.size)[1], self._slopes(cells, 1)]
             if not self._beta.is_identity:
                 centre = layers[0].copy()
@@ -144,19 +159,21 @@ class PlaneAverage:
         return span
 
     def _transform_rows(self, u: Array, rows: slice) -> Range:
-        inputs, span = self._inputs(u, rows)
-        self._work[:, rows] = scipy.fft.rfft(inputs)
+        inputs, span = self._inputs(u, self._rows[rows])
+        self._store(scipy.fft.rfft(inputs), self._work[:, :, rows])
         return span
 
-    def _filter_columns(self, number: int) -> None:
-        block = self._blocks[number]
-        columns = scipy.fft.fft(self._work[:, self._rows, block], axis=1, overwrite_x=True)
+    def _filter_columns(self, block: int) -> None:
+        columns = scipy.fft.fft(self._work[:, block], axis=1, overwrite_x=True)
         with np.errstate(all="ignore"):
-            columns *= self._spectra[number]
-            total = columns[0] if len(columns) == 1 else columns.sum(axis=0)
-        count = len(self.values)
-        self._work[0, :count, block] = scipy.fft.ifft(total, axis=0, overwrite_x=True)[:count]
+            columns *= self._spectra[:, block]
+            for layer in columns[1:]:
+                columns[0] += layer
+        restored = scipy.fft.ifft(columns[0], axis=0, overwrite_x=True)
+        if not np.may_share_memory(restored, self._work):  # SciPy works in place if it can
+            self._work[0, block] = restored
 
     def _restore_rows(self, rows: slice) -> None:
-        restored = scipy.fft.irfft(self._work[0, rows], len(self._columns))
+        spectra = self._work[0, :, rows].swapaxes(0, 1).reshape(rows.stop - rows.start, -1)
+        restored = scipy.fft.irfft(spectra[:, : self._frequencies], len(self._columns))
         self.values[rows] = restored[:, : self.values.shape[1]]

@@ -25,7 +25,7 @@ class Earlier:
     running: dict[str, float] = field(default_factory=dict)
 
     def same(self, name: str, value: object) -> bool:
-        return self.attrs.get(name) == repr(value)
+        return name in self.attrs and self.attrs[name] == repr(value)
 
     def carried(self, model: object, scheme: object) -> dict[str, float]:
         """Return the masses so far, and the scheme's own running values if it is the same."""

@@ -1,5 +1,6 @@
 """The Dataset of a run: its variables, their labels, and the frames kept in memory."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,12 +12,14 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array
 from .._discrete.boundary import Boundary
-from .._discrete.grid import Grid
+from .._discrete.grid import Axis, Grid
 from .._math.models import Model
 from .._math.units import product, quotient
+from .clock import Clock
 from .coordinates import coordinate
 from .timeline import Timeline
 
+_SMALL = 10_000  # coordinate values
 _LONG_NAMES = {
     "w": "nonlocal average",
     "velocity": "velocity",
@@ -53,7 +56,7 @@ class Layout:
         shapes = {name: tuple(sizes[dim] for dim in dims) for name, dims in self.fields.items()}
         return shapes | dict.fromkeys(self.carried, ())
 
-    def _attributes(self, name: str) -> dict[str, str]:
+    def _attributes(self, name: str) -> tuple[tuple[str, str], ...]:
         state, length, time = self.state_units, self.grid[0].units, self.timeline.clock.units
         mass, speed = product(state, length), quotient(length, time)
         averaged = {"state": state, "velocity": speed, None: None}[self.model._averages]
@@ -62,28 +65,66 @@ class Layout:
             long_name, unit = "viscosity of the Lax-Friedrichs flux", speed
         else:
             long_name, unit = _LONG_NAMES.get(name, self.model._state_name), units.get(name, mass)
-        return {"long_name": long_name} | ({"units": unit} if unit else {})
+        return (("long_name", long_name), ("units", unit)) if unit else (("long_name", long_name),)
 
     def dataset(self, frames: Mapping[str, Array], count: int, attrs: dict[str, Any]) -> xr.Dataset:
         """Label the first ``count`` frames."""
-        variables = {
-            name: xr.Variable(
-                ("time", *self.fields.get(name, ())), values[:count], self._attributes(name)
+        times, ends = self.timeline.labels[:count], self.boundary
+        small = count + sum(axis.cells for axis in self.grid) < _SMALL
+        blank = (_cached_blank if small else _blank)(
+            tuple((name, dims, self._attributes(name)) for name, dims in self.fields.items()),
+            tuple(
+                (
+                    axis.name,
+                    axis.low,
+                    axis.high,
+                    axis.centres.tobytes(),
+                    axis.units,
+                    ends.periodic(k),
+                    ends.walls(k),
+                )
+                for k, axis in enumerate(self.grid)
+            ),
+            self.timeline.clock,
+            times.tobytes(),
+        )
+        ds = blank.copy(data={name: frames[name][:count] for name in self.fields})
+        ds.attrs = attrs
+        for name in self.carried:
+            ds.coords[name] = "time", frames[name][:count], dict(self._attributes(name))
+        return ds
+
+
+def _blank(
+    variables: tuple[Any, ...], axes: tuple[Any, ...], clock: Clock, times: bytes
+) -> xr.Dataset:
+    """Return a result whose variables take no memory, from a hashable description."""
+    labels = np.frombuffer(times, float if clock.kind == "f" else f"{clock.kind}8[ns]")
+    # NetCDF 3 has no 64-bit integers, which xarray would choose for dates.
+    encoding = {} if clock.kind == "f" else {"dtype": "float64"}
+    coords = {"time": xr.Variable("time", labels, clock.attributes(), encoding)}
+    for name, low, high, packed, units, periodic, walls in axes:
+        centres = np.frombuffer(packed)
+        coords[name] = coordinate(
+            Axis(name, low, high, len(centres), units, centres), periodic, walls
+        )
+    if any("direction" in dims for _, dims, _ in variables):
+        coords["direction"] = xr.Variable("direction", ["x", "y"], {"long_name": "direction"})
+    return xr.Dataset(
+        {
+            name: (
+                ("time", *dims),
+                np.broadcast_to(0.0, [coords[d].size for d in ("time", *dims)]),
+                dict(attrs),
             )
-            for name, values in frames.items()
-        }
-        clock = self.timeline.clock
-        # NetCDF 3 has no 64-bit integers, which xarray would choose for dates.
-        encoding = {} if clock.kind == "f" else {"dtype": "float64"}
-        coords = {
-            "time": xr.Variable("time", self.timeline.labels[:count], clock.attributes(), encoding)
-        }
-        for k, axis in enumerate(self.grid):
-            coords[axis.name] = coordinate(axis, self.boundary.periodic(k), self.boundary.walls(k))
-        if any("direction" in dims for dims in self.fields.values()):
-            coords["direction"] = xr.Variable("direction", ["x", "y"], {"long_name": "direction"})
-        coords |= {name: variables.pop(name) for name in self.carried}
-        return xr.Dataset(variables, coords, attrs)
+            for name, dims, attrs in variables
+        },
+        coords,
+    )
+
+
+# Building a Dataset takes longer than a small run, and optimisers repeat the same one.
+_cached_blank = functools.lru_cache(8)(_blank)
 
 
 class MemoryRecorder:

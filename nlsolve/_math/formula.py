@@ -1,5 +1,6 @@
 """The base of the built-in velocities and fluxes."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ class Formula:
         raise NotImplementedError
 
     def _polynomial(self) -> Polynomial | None:
-        return trace(self._value)
+        return _traced(self)
 
     def _slope(self, u: Array) -> Array | None:
         """Return the derivative, for a formula that is no polynomial."""
@@ -26,3 +27,8 @@ class Formula:
 
     def _check_densities(self, name: str, low: float, high: float) -> None:
         """Refuse data on which the formula is no traffic model."""
+
+
+@functools.lru_cache(32)
+def _traced(formula: Formula) -> Polynomial | None:
+    return trace(formula._value)
