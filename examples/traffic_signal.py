@@ -12,7 +12,6 @@ import nlsolve as nl
 
 from .output import save
 
-
 JAM = 0.15  # vehicles a metre
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of float64, which NumPy's own stubs often cannot tell
 Range = tuple[float, float]
 
 _short = reprlib.Repr()

@@ -225,8 +225,8 @@ class Custom(Kernel):
     Parameters
     ----------
     function : callable
-        The density as a function of s, or of (x, y). In one dimension it may have an
-        integrable singularity at 0 or at an end of the support.
+        The density as a function of s, or of (x, y). In two dimensions a function of s is
+        radial. It may have an integrable singularity at 0 or at an end of the support.
     support : float, (float, float) or a pair of those pairs
         Where the density lives: ``(low, high)``, ``high`` alone for ``(0, high)``, or
         ``((x_low, x_high), (y_low, y_high))`` in two dimensions.
@@ -274,7 +274,10 @@ class Custom(Kernel):
 
     @property
     def _box(self) -> tuple[Range, Range]:
-        return self.support if self._is_planar else super()._box
+        if self._is_planar:
+            return self.support
+        radius = max(map(abs, self.support))
+        return (-radius, radius), (-radius, radius)
 
     @property
     def _has_unit_mass(self) -> bool:
@@ -284,18 +287,28 @@ class Custom(Kernel):
     def _unscaled(self) -> callables.Vectorized:
         return callables.Vectorized(self.function, "the kernel's function")
 
+    def _unscaled_in_plane(self, x: Array, y: Array) -> Array:
+        if self._is_planar:
+            return self._unscaled(x, y)
+        radius, (low, high) = np.hypot(x, y), self.support
+        return self._unscaled(np.clip(radius, low, high)) * ((low <= radius) & (radius <= high))
+
     @functools.cached_property
     def _mass(self) -> float:
-        if not self.normalize:
-            return 1.0
-        if self._is_planar:
-            x, y = (np.linspace(*ends, 17) for ends in self._box)
-            parts = rectangle_means(self._unscaled, x, y, 1e-9) * (x[1] - x[0]) * (y[1] - y[0])
-        else:
-            low, high = self._support
-            dx, half = (high - low) / 128, np.full(128, 0.5)
-            unscaled = Custom(self.function, self.support, normalize=False)
-            parts = unscaled._integrals(low / dx + half + np.arange(128), -half, half, dx, 0)
+        low, high = self._support
+        dx, half = (high - low) / 128, np.full(128, 0.5)
+        unscaled = Custom(self.function, self.support, normalize=False)
+        return self._total(
+            unscaled._integrals(low / dx + half + np.arange(128), -half, half, dx, 0)
+        )
+
+    @functools.cached_property
+    def _plane_mass(self) -> float:
+        x, y = (np.linspace(*ends, 17) for ends in self._box)
+        means = rectangle_means(self._unscaled_in_plane, x, y, 1e-9)
+        return self._total(means * (x[1] - x[0]) * (y[1] - y[0]))
+
+    def _total(self, parts: Array) -> float:
         if not parts.sum() > 1e-9 * abs(parts).sum():
             raise ValueError(
                 f"kernel={self!r} has mass {parts.sum():g}, which cannot be scaled to 1; its "
@@ -304,10 +317,10 @@ class Custom(Kernel):
         return float(parts.sum())
 
     def _density(self, s: Array) -> Array:
-        return self._unscaled(s.ravel()).reshape(s.shape) / self._mass
+        return self._unscaled(s.ravel()).reshape(s.shape) / (self._mass if self.normalize else 1)
 
     def _plane_density(self, x: Array, y: Array) -> Array:
-        return self._unscaled(x, y) / self._mass
+        return self._unscaled_in_plane(x, y) / (self._plane_mass if self.normalize else 1)
 
     @functools.cached_property
     def _poles(self) -> tuple[float, ...]:

@@ -53,7 +53,7 @@ def cell_integrals(density, support, dx, times=lambda z: 1):
 
 
 def quadrature_weights(density, cells, dx, rule):
-    """Huang and Du (2.12), (2.14) and (2.33), and the two other rules, for a whole number of cells."""
+    """Huang and Du (2.12), (2.14) and (2.33), and the two other rules, on whole cells."""
     if rule == "exact":
         return cell_integrals(density, (0, cells * dx), dx)
     if rule == "trapezoid":
@@ -246,7 +246,10 @@ def pair_step(u, weights, g, ratio, boundary, limiter=None, t=0.0, dt=0.0):
 
 
 class Plane:
-    """Aggarwal, Holden and Vaidya (4.2)-(4.3), and unsplit MUSCL. ``laws`` are (w, f, v, turning points)."""
+    """Aggarwal, Holden and Vaidya (4.2)-(4.3), and unsplit MUSCL.
+
+    Each of the two ``laws`` is (w, f, v, the turning points of f).
+    """
 
     def __init__(self, laws, radius, spacing, modes, rule):
         self.laws, self.spacing, self.modes = laws, spacing, modes

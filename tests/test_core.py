@@ -109,7 +109,7 @@ def test_schemes_for_lwr_alone(cells, horizon, boundary, method, central):
 def test_central_with_any_kernel_is_unmoved_by_a_longer_road(
     cells, horizon, shift, boundary, method, exponential
 ):
-    """Repeating a ring, or extending an open road by its end values, changes the folding but no step."""
+    """Repeating a ring, or extending an open road, changes the folding but not the step."""
     kernel = (
         nl.kernels.Exponential(horizon / 9)
         if exponential

@@ -207,5 +207,6 @@ def test_start_shifts_the_clock():
 
 
 def test_importing_leaves_out_matplotlib_and_the_extras():
-    code = "import sys, nlsolve; print({'matplotlib', 'tqdm', 'zarr', 'distributed'} & set(sys.modules))"
+    heavy = {"matplotlib", "tqdm", "zarr", "distributed"}
+    code = f"import sys, nlsolve; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -269,4 +269,4 @@ def test_central_stays_close_to_the_range(u, kernel, theta):
     ds = nl.solve(
         nl.LWR(kernel), u, [1, 3, 9], domain=(0, len(u)), scheme=nl.schemes.Central(theta)
     )
-    assert_within(ds.u, u.min(), u.max(), slack=0.02)
+    assert_within(ds.u, u.min(), u.max(), slack=2.6e-4)

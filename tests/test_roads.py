@@ -80,7 +80,7 @@ def test_a_jam_that_arrives_later_is_stable(form, scheme):
         0.05,
         scheme=scheme,
     )
-    assert 0.05 - 1e-14 <= ds.u.min() and 0.9 < ds.u.max() <= 1 + 1e-14
+    assert ds.u.min() >= 0.05 - 1e-14 and 0.9 < ds.u.max() <= 1 + 1e-14
 
 
 @pytest.mark.parametrize("scheme", ["godunov", "muscl"])

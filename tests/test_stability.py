@@ -180,8 +180,10 @@ def test_progress(setting, stream, delay, shown, monkeypatch):
     "problem",
     [
         "nl.LWR(nl.kernels.Linear(0.1)), 0.5, [0, 1e6], domain=(0, 1), cells=1000",
-        "nl.LWR(nl.kernels.Linear(0.9)), 0.5, [0, 1e6], domain=(0, 1), cells=3_000_000, convolution='direct', fields='u', threads=2",
-        "nl.NonlocalFlux(nl.kernels.Bump(0.1), np.sin, np.cos), 0.5, [0, 1e6], domain=((0, 1), (0, 1)), cells=(400, 400), threads=2",
+        "nl.LWR(nl.kernels.Linear(0.9)), 0.5, [0, 1e6], domain=(0, 1), "
+        "cells=3_000_000, convolution='direct', fields='u', threads=2",
+        "nl.NonlocalFlux(nl.kernels.Bump(0.1), np.sin, np.cos), 0.5, [0, 1e6], "
+        "domain=((0, 1), (0, 1)), cells=(400, 400), threads=2",
     ],
     ids=["many steps", "one endless step", "plane"],
 )

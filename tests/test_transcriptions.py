@@ -155,7 +155,9 @@ def test_general_flux(f, turning_points, boundary, scheme, options):
         "beta": lambda u: u * u - 0.4,
         "source": lambda t, x, u: np.sin(9 * x + 40 * t) - u,
     }
-    factor = (lambda t, x: np.cos(2 * np.pi * x) + 30 * t)  # fmt: skip
+
+    def factor(t, x):
+        return np.cos(2 * np.pi * x) + 30 * t
 
     def density(s):
         return 15 / 16 / 0.09 * (1 - ((s + 0.035) / 0.09) ** 2) ** 2

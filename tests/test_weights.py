@@ -239,3 +239,47 @@ def test_objects_are_frozen_picklable_and_readable(thing):
     assert eval(repr(thing), names | {"Linear": Linear}) == thing
     with pytest.raises(AttributeError):
         setattr(thing, next(iter(vars(thing))), 1)
+
+
+def test_a_narrow_peak_is_found_on_a_coarse_grid():
+    peak = Custom(lambda s: 0.01 + np.exp(-(((s - 0.3) / 1e-3) ** 2)), 1)
+    mass = 1e-3 * np.sqrt(np.pi)
+    assert_allclose(
+        nl.stencil(peak, 0.5), np.array([0.005 + mass, 0.005]) / (0.01 + mass), rtol=1e-11
+    )
+
+
+@pytest.mark.parametrize("horizon", [1e-8, 1e-15, 1e-200])
+@pytest.mark.parametrize("scheme", ["godunov", "muscl", "central"])
+def test_vanishing_horizons_have_a_limit(horizon, scheme):
+    assert_allclose(nl.stencil(Gaussian(horizon), 1), [0.5, 0.5], rtol=1e-14)
+    for kind in Linear, Gaussian, lambda h: Power(h, -0.5):
+        small, smaller = (
+            nl.solve(
+                nl.LWR(kind(h)), [0.2, 0.3, 0.6, 0.7], 0.5, domain=(0, 4), scheme=scheme, dt=0.125
+            )
+            for h in (1e-7, horizon)
+        )
+        assert_allclose(smaller.u, small.u, atol=1e-6)
+
+
+def test_central_never_evaluates_a_kernel_at_its_singularity():
+    runs = [
+        nl.solve(nl.LWR(kernel), [0.2, 0.3, 0.6, 0.7], 1, domain=(0, 4), scheme="central").u
+        for kernel in (Custom(lambda s: math.pow(s, -0.5), 2.5), Power(2.5, -0.5))
+    ]
+    assert_allclose(*runs, rtol=1e-11)
+
+
+def test_a_custom_kernel_of_one_argument_is_radial_in_the_plane():
+    def average(kernel, u):
+        model = nl.NonlocalFlux(kernel, nl.fluxes.Linear(), lambda w: 1 - w)
+        return nl.solve(model, u, 0, domain=((-1, 1), (-1, 1)), cells=(40, 50), fields="w").w
+
+    smooth = Custom(lambda r: (0.09 - r * r) ** 3, 0.3)
+    assert_allclose(average(smooth, np.hypot), average(Bump(0.3), np.hypot), atol=1e-10)
+    # The mean of r**2 under 1 / r is a third of the radius squared; the grid adds its own share.
+    w = average(Custom(lambda r: 1 / r, 0.3), lambda x, y: x * x + y * y).sel(
+        x=0.025, y=0.02, method="nearest"
+    )
+    assert w == pytest.approx(0.03 + 0.025**2 + 0.02**2 + 5 / 12 * (0.05**2 + 0.04**2), abs=1e-4)

@@ -8,9 +8,9 @@ import numpy as np
 
 import nlsolve as nl
 
+from ..suite import workloads
+from ..suite.workloads import RATIO, wave
 from . import jax_peers, numba_peers, numpy_peers
-
-RATIO = 0.25  # dt / dx
 
 
 class Case(NamedTuple):
@@ -22,14 +22,8 @@ class Case(NamedTuple):
     peers: dict[str, Callable]
 
 
-def wave(cells, mean=0.5, amplitude=0.3):
-    return mean + amplitude * np.sin(2 * np.pi * (np.arange(cells) + 0.5) / cells)
-
-
-def solver(model, cells, **options):
-    options = {"domain": (0, 1), "boundary": "periodic", "progress": False} | options
-    dt = RATIO / cells
-    return lambda u, steps: nl.solve(model, u, steps * dt, dt=dt, **options).u.values[-1]
+def solver(model, **options):
+    return lambda u, steps: workloads.run(model, u, steps, **options).u.values[-1]
 
 
 def godunov(kernel, cells, steps):
@@ -47,7 +41,7 @@ def godunov(kernel, cells, steps):
         peers[f"NumPy, {name}"] = numpy_peers.godunov(average(weights, cells), RATIO)
     peers["Numba, dot products"] = numba_peers.godunov(weights, RATIO, tiled=False)
     peers["Numba, tiles"] = numba_peers.godunov(weights, RATIO, tiled=True)
-    return Case(wave(cells), steps, solver(nl.LWR(kernel), cells), peers)
+    return Case(wave(cells), steps, solver(nl.LWR(kernel)), peers)
 
 
 def linear(cells, weights, steps=2000):
@@ -67,7 +61,7 @@ def muscl(cells=20_000, size=1000):
     peers = both_array_libraries(
         functools.partial(numpy_peers.muscl_step, means, slopes, cells, RATIO)
     )
-    return Case(wave(cells), 500, solver(nl.LWR(kernel), cells, scheme="muscl"), peers)
+    return Case(wave(cells), 500, solver(nl.LWR(kernel), scheme="muscl"), peers)
 
 
 def central(cells=20_000, size=1000):
@@ -84,7 +78,7 @@ def central(cells=20_000, size=1000):
         name: lambda u, steps, run=run: run(u, steps // 2)
         for name, run in both_array_libraries(make_step).items()
     }
-    return Case(wave(cells), 1000, solver(nl.LWR(kernel), cells, scheme="central"), peers)
+    return Case(wave(cells), 1000, solver(nl.LWR(kernel), scheme="central"), peers)
 
 
 def pair(cells, size, steps):
@@ -97,20 +91,18 @@ def pair(cells, size, steps):
         "JAX, direct": jax_peers.repeated(make_step(jax_peers.jnp, jax_peers.pair_sums(spread))),
     }
     model = nl.PairInteraction(nl.kernels.Constant(size / cells))
-    return Case(wave(cells, 0, 1), steps, solver(model, cells), peers)
+    return Case(wave(cells, 0, 1), steps, solver(model), peers)
 
 
 def crowd(cells=1280, radius=64):
-    kernel = nl.kernels.Bump(radius / cells)
+    model, state = workloads.crowd(cells, radius)
     nodes, shares = np.polynomial.legendre.leggauss(8)
     points = (np.arange(-radius, radius)[:, None] + (nodes + 1) / 2) / cells
-    weights = np.einsum("iajb,a,b", kernel(points[:, :, None, None], points), shares, shares)
+    weights = np.einsum("iajb,a,b", model.kernel(points[:, :, None, None], points), shares, shares)
     make_step = functools.partial(numpy_peers.crowd_step, weights / weights.sum(), cells, RATIO)
     peers = both_array_libraries(make_step)
     peers["NumPy, fftconvolve"] = numpy_peers.repeated(make_step(cached=False))
-    model = nl.NonlocalFlux(kernel, nl.fluxes.Logistic(), lambda w: 1 - w)
-    ours = solver(model, cells, domain=((0, 1), (0, 1)), boundary="outflow")
-    return Case(np.outer(wave(cells), wave(cells, 0.8, 0.2)), 40, ours, peers)
+    return Case(state, 40, solver(model), peers)
 
 
 CASES = {

@@ -131,7 +131,7 @@ def pair_step(local, spread, ratio, xp=np, pair_sums=None):
 
 
 def crowd_step(weights, cells, ratio, xp=np, fft=scipy.fft, cached=True):
-    """The split Godunov step for u (1 - u) (1 - w) with outflow, from one average at the corners."""
+    """The split Godunov step for u (1 - u) (1 - w) with outflow, from averages at corners."""
     radius = len(weights) // 2
     shape = [scipy.fft.next_fast_len(cells + 2 * radius, real=True)] * 2
     factor = spectrum(weights, shape)

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-ROUNDS = 7
+ROUNDS = 11
 _PEER_SECONDS = 0.15
 
 
@@ -29,9 +29,14 @@ def seconds(call):
     return time.perf_counter() - start
 
 
-def best_times(calls, rounds=ROUNDS):
-    times = [[seconds(call) for call in calls.values()] for _ in range(rounds)]
-    return dict(zip(calls, np.min(times, axis=0), strict=True))
+def turn_about(calls, rounds):
+    """Return the seconds that each call took in each round."""
+    times = np.array([[seconds(call) for call in calls.values()] for _ in range(rounds)])
+    return dict(zip(calls, times.T, strict=True))
+
+
+def median_times(calls, rounds=ROUNDS):
+    return {name: np.median(times) for name, times in turn_about(calls, rounds).items()}
 
 
 def race(case):
@@ -45,7 +50,7 @@ def race(case):
         if not difference < 1e-10:
             raise SystemExit(f"{name} differs from nlsolve by {difference:.1e}")
     runs = {"nlsolve": case.ours, **case.peers}
-    times = best_times(
+    times = median_times(
         {name: lambda name=name: runs[name](case.state, steps[name]) for name in runs}
     )
     return {name: 1e9 * times[name] / (steps[name] * case.state.size) for name in runs}

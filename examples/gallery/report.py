@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from PIL import Image
 
 PUBLISHED = json.loads(Path(__file__).with_name("published.json").read_text())
 
@@ -31,8 +32,13 @@ class Report:
         self.blocks.append(text)
 
     def figure(self, figure, name, caption):
-        figure.savefig(self.folder / f"{name}.png", dpi=90)
+        path = self.folder / f"{name}.png"
+        figure.savefig(path, dpi=90)
         plt.close(figure)
+        # A palette makes the files a third the size, and the manual keeps them.
+        Image.open(path).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE).save(
+            path, optimize=True
+        )
         self.text(f"{caption}\n\n![{name}]({name}.png)")
 
     def table(self, caption, header, rows):

@@ -61,7 +61,8 @@ def moment(frame: xr.DataArray) -> str:
         return label(frame)
     time = frame["time"]
     if time.dtype.kind == "M":
-        return f"{pd.Timestamp(time.values[()]).round('s')}{' UTC' if 'time_zone' in time.attrs else ''}"
+        stamp = str(pd.Timestamp(time.values[()]).round("ms")).removesuffix("000")
+        return f"{stamp} UTC" if "time_zone" in time.attrs else stamp
     if time.dtype.kind == "m":
         return f"t = {time.values / np.timedelta64(1, 's'):.6g} s"
     return f"t = {float(time):.4g} {time.attrs.get('units', '')}".strip()

@@ -76,7 +76,8 @@ def _shared_edges(a: Axis, b: Axis, compare: str) -> Array:
     low, high = max(a.low, b.low), min(a.high, b.high)
     if high - low < 1e-9 * min(a.dx, b.dx):
         raise ValueError(
-            f"a covers {a.name} in ({a.low:g}, {a.high:g}) and b in ({b.low:g}, {b.high:g}); they must overlap"
+            f"a covers {a.name} in ({a.low:g}, {a.high:g}) and b in ({b.low:g}, {b.high:g}); "
+            "they must overlap"
         )
     coarse, fine = (a, b) if a.dx >= b.dx else (b, a)
     edges = common_edges(coarse.edges, np.array([low, high]))

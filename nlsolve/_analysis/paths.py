@@ -47,7 +47,8 @@ class _Flow:
         if self.outside(points, np.array(False)).any():
             spans = " x ".join(f"({axis.low:g}, {axis.high:g})" for axis in self.grid)
             raise ValueError(
-                f"{name}={_checks.shown(points.T.squeeze().tolist())} must lie in the domain {spans}"
+                f"{name}={_checks.shown(points.T.squeeze().tolist())} must lie in the domain "
+                f"{spans}"
             )
 
     def apply(self, function: Any, output_dims: list[str]) -> xr.DataArray:
@@ -149,7 +150,8 @@ def trajectories(ds: xr.Dataset, starts: Any) -> xr.DataArray:
     plane = len(flow.grid) == 2
     if not given.size or given.ndim > 1 + plane or (plane and given.shape[-1:] != (2,)):
         raise ValueError(
-            f"starts must be a sequence of {'(x, y)' if plane else 'positions'}, not {_checks.shown(starts)}"
+            f"starts must be a sequence of {'(x, y)' if plane else 'positions'}, "
+            f"not {_checks.shown(starts)}"
         )
     first = given.reshape(-1, len(flow.grid)).T
     flow.check_inside("starts", first)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from .. import _checks
 from .._checks import Array
@@ -22,7 +23,7 @@ class RiemannSolution:
         self._flux = Curve(flux, "the local flux", span)
         self._flux.checked_profile(span)
         if left == right:
-            self._speeds, self._states = np.zeros(1), np.array([left])
+            self._speeds, self._states = np.zeros(1), np.array([left, right])
             return
         # Between close states, finer secants would be all rounding error.
         count = int(np.clip(_STATES * 16 * abs(right - left) / max(map(abs, span)), 1, _STATES))
@@ -35,14 +36,16 @@ class RiemannSolution:
         return f"RiemannSolution(left={self.left}, right={self.right}, at={self.at})"
 
     def __call__(self, t: Any, x: Any) -> Any:
-        if np.any(np.less(t, 0)):
+        if (_checks.real_array("t", t) < 0).any():
             raise ValueError(f"t must not be negative, not {_checks.shown(t)}")
-        x = np.asarray(x, float) if isinstance(x, list | tuple) else x
+        checked = _checks.real_array("x", x)
+        x = x if isinstance(x, xr.DataArray) else checked
         with np.errstate(divide="ignore", invalid="ignore"):
             speed = np.divide(x - self.at, t)
-        u = self._states.take(np.searchsorted(self._speeds, speed, "right"), mode="clip")
-        # Through arithmetic, so that a DataArray keeps its labels.
-        return u + 0 * (x + np.multiply(t, 1))
+        return xr.apply_ufunc(self._state_at, speed)
+
+    def _state_at(self, speed: Array) -> Array:
+        return self._states.take(np.searchsorted(self._speeds, speed, "right"))
 
     def _means(self, t: float, edges: Array) -> Array:
         """Return exact cell averages: (x - at) u - t f(u) is an antiderivative of u in x."""

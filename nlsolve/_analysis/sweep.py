@@ -101,7 +101,8 @@ def sweep(
 def _read_parameters(parameters: Any) -> dict[str, list[Any]]:
     if not isinstance(parameters, Mapping) or not parameters:
         raise TypeError(
-            f"parameters must be a dict such as {{'horizon': [0.1, 0.2]}}, not {_checks.shown(parameters)}"
+            f"parameters must be a dict such as {{'horizon': [0.1, 0.2]}}, "
+            f"not {_checks.shown(parameters)}"
         )
     values = {}
     for name, given in parameters.items():

@@ -37,7 +37,8 @@ class PairFlux:
             if self.alpha < profile.steepest * (1 - ROUNDING):
                 warn_unstable(
                     f"alpha={self.alpha:g} is below {profile.steepest:.6g}, the steepest slope of "
-                    "the flux over the data, so the pair flux is not monotone; raise it or leave it out"
+                    "the flux over the data, so the pair flux is not monotone; "
+                    "raise it or leave it out"
                 )
             self.speed = (
                 max(self.alpha, profile.steepest)

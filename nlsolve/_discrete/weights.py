@@ -84,13 +84,18 @@ def fold(first: int, weights: Array, cells: int, reach: int, periodic: bool) -> 
 def in_cells(support: Range, dx: float, shift: float = 0) -> Range:
     """Return a support in cells, whole if it is so up to rounding (0.07 / 0.01 is over 7)."""
     ends = [end / dx + shift for end in support]
+    size = max(ends[1], 0) - min(ends[0], 0)
     _checks.fits_in_memory(
-        f"the kernel's stencil of {ends[1] - ends[0]:.3g} weights",
-        8 * (ends[1] - ends[0]),
+        f"the kernel's stencil of {size:.3g} weights",
+        8 * size,
         "shorten the horizon or use fewer cells",
     )
     low, high = (round(e) if abs(e - round(e)) <= 1e-12 * abs(e) else e for e in ends)
-    return (low - shift, high - shift) if low < high else (support[0] / dx, support[1] / dx)
+    # Shifting there and back would cost a small support its digits.
+    return (
+        support[0] / dx if low == ends[0] else low - shift,
+        support[1] / dx if high == ends[1] else high - shift,
+    )
 
 
 def _extent(kernel: Kernel, dx: float, reach: int | None, shift: float = 0) -> tuple[Range, float]:
@@ -111,8 +116,10 @@ def pieces(span: Range, shift: float = 0) -> tuple[Array, Array, Array]:
 def _integrated(kernel: Kernel, dx: float, reach: int | None, shift: float, power: int) -> Stencil:
     span, decay = _extent(kernel, dx, reach, shift)
     centres, low, high = pieces(span, shift)
-    if high[0] - low[0] < 1e-9 and len(centres) == 1:
-        weights = low**power  # too narrow to integrate: all the mass is at one point
+    if not shift and (size := max(map(abs, span))) < 1e-3:
+        # Measured from a cell's centre, so small a support would lose its digits.
+        masses, moments = (_integrated(kernel, size * dx, None, 0, k).weights for k in (0, 1))
+        weights = (moments + centres * masses) * size - centres * masses if power else masses
     else:
         weights = kernel._integrals(centres, low, high, dx, power)
     return Stencil(math.floor(span[0] + shift), _finite(weights, kernel), decay)
@@ -127,6 +134,8 @@ def _finite(weights: Array, kernel: Kernel, way_out: str = "check its function")
 def exact_weights(kernel: Kernel, dx: float, reach: int | None, shift: float = 0) -> Stencil:
     """Return the kernel's mass in each cell. With shift=0.5 the cells are centred on the point."""
     stencil = _integrated(kernel, dx, reach, shift, 0)
+    if kernel._has_unit_mass and not stencil.total > 0:
+        raise ValueError(f"kernel={kernel!r} is too narrow to find on this grid; widen it")
     return stencil.scaled(stencil.total) if kernel._has_unit_mass else stencil
 
 

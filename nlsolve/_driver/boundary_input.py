@@ -110,7 +110,8 @@ def read_boundary(sides: dict[str, Any], grid: Grid, timeline: Timeline, model: 
         elif isinstance(given, Table):
             if given.x is not None and len(grid) > 1:
                 raise ValueError(
-                    f"{name} is over time and x, which is built for 1-D only; in 2-D give data over time"
+                    f"{name} is over time and x, which is built for 1-D only; "
+                    "in 2-D give data over time"
                 )
             side = _measured(name, given, grid[0], k % 2 == 0, timeline)
         else:
@@ -184,7 +185,8 @@ def _on_ghost_cells(name: str, values: Array, x: xr.DataArray, axis: Axis, left:
     cells_out = (axis.low - positions[::-1] if left else positions - axis.high) / axis.dx
     if cells_out[-1] < -0.5 - 1e-6:
         raise ValueError(
-            f"{name} has x from {positions[0]:g} to {positions[-1]:g}, but must lie beyond that end "
+            f"{name} has x from {positions[0]:g} to {positions[-1]:g}, but must lie "
+            "beyond that end "
             f"of the domain ({axis.low:g}, {axis.high:g}); swap the sides, or select one x"
         )
     depth = max(1, math.ceil(cells_out[-1] + 0.5 - 1e-6))

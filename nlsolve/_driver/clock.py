@@ -47,8 +47,8 @@ def read_stamps(name: str, given: Any) -> Stamps:
         index = index.tz_localize(None)
         return Stamps(index.to_numpy().reshape(array.shape), zone or attrs.get("time_zone"))
     else:
-        units = attrs.get("units")
-        return Stamps(_checks.real_array(name, value), units=_SYMBOLS.get(units, units))
+        units = attrs.get("units", "")
+        return Stamps(_checks.real_array(name, value), units=_SYMBOLS.get(units, units) or None)
     return Stamps(index.to_numpy().reshape(array.shape))
 
 
@@ -80,7 +80,8 @@ class Clock:
         if stamps.kind == "f":
             if stamps.units and self.units and stamps.units != self.units:
                 raise ValueError(
-                    f"{name} is in {stamps.units!r} but the run's time is in {self.units!r}; convert it"
+                    f"{name} is in {stamps.units!r} but the run's time is in {self.units!r}; "
+                    "convert it"
                 )
             return stamps.values
         if stamps.kind == "m":

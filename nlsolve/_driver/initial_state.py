@@ -115,7 +115,8 @@ def _axis_of(centres: xr.DataArray, name: str, span: Range | None, cells: int | 
     slack = 1e-9 * (high - low) if centres.dtype != np.float32 else 1e-6 * max(abs(low), abs(high))
     if span is not None and (span[0] < low - slack or span[1] > high + slack):
         raise ValueError(
-            f"domain={span} reaches beyond initial, whose cells cover ({low:g}, {high:g}) since its "
+            f"domain={span} reaches beyond initial, whose cells cover ({low:g}, {high:g}) "
+            "since its "
             "coordinates are cell centres; narrow the domain, or extend the data"
         )
     span = span or (low, high)
@@ -128,7 +129,7 @@ def _axis_of(centres: xr.DataArray, name: str, span: Range | None, cells: int | 
 
 
 def cell_averages(initial: Any, grid: Grid) -> Array:
-    """Return the state on a grid. It may be a view of the user's array, so it is only to be read."""
+    """Return the state on a grid. It may be a view of the user's array, so only read it."""
     shape = shape_of(grid)
     if isinstance(initial, xr.DataArray):
         values = _checks.real_array("initial", initial.values)

@@ -108,7 +108,7 @@ class Run:
             self._progress.update((self.t - self._start) / self._length)
 
     def _boundary_surprises(self, times: Array) -> bool:
-        """Start afresh from here if a boundary function leaves the range that its samples showed."""
+        """Start afresh from here if a boundary function leaves the range of its samples."""
         problem = self._problem
         spans = problem.boundary.tabulate(times)
         if problem.boundary_range is None or all(

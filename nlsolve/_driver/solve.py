@@ -115,7 +115,8 @@ def solve(
     --------
     >>> import nlsolve as nl
     >>> model = nl.LWR(nl.kernels.Linear(horizon=0.1))
-    >>> ds = nl.solve(model, nl.initial.Riemann(0.2, 0.8), [0, 0.25, 0.5], domain=(-1, 1), cells=200)
+    >>> jump = nl.initial.Riemann(0.2, 0.8)
+    >>> ds = nl.solve(model, jump, [0, 0.25, 0.5], domain=(-1, 1), cells=200)
     >>> dict(ds.u.sizes)
     {'time': 3, 'x': 200}
     """

@@ -45,7 +45,7 @@ def read_timeline(
     known = [first, wanted, *data, *([own] if own else [])]
     units = next((s.units for s in known if s.units), None)
     kind = first.kind if first.kind != "f" or wanted.kind != "m" else "m"
-    origin = first.values[()] if kind == "M" else None
+    origin: Any = first.values[()] if kind == "M" else None
     if origin is not None and continues and stamp is not None and "time_origin" in stamp.attrs:
         origin = np.datetime64(stamp.attrs["time_origin"], "ns")
     in_seconds = any(s.kind != "f" for s in [first, wanted, *data])

@@ -46,7 +46,9 @@ class Vectorized:
     ``component``, it may also return an (x, y) pair, of which that one is taken.
     """
 
-    def __init__(self, function: Callable[..., Any], name: str, component: int | None = None):
+    def __init__(
+        self, function: Callable[..., Any], name: str, component: int | None = None
+    ) -> None:
         self.function = function
         self.name = name
         self._component = component
@@ -100,7 +102,11 @@ class Vectorized:
 
     def _one_by_one(self, arguments: tuple[Any, ...]) -> Array:
         points = np.broadcast(*arguments)
-        values = [self.function(*point) for point in points]
+        try:
+            values = [self.function(*point) for point in points]
+        except Exception as error:
+            error.add_note(f"from {self.name}, called with {len(arguments)} argument(s)")
+            raise
         if self._component is not None:
             values = [v[self._component] if _is_pair(v, 0) else v for v in values]
         if any(value is None for value in values):

@@ -91,7 +91,7 @@ class Curve:
         self.name = name
         self._span = span
         self._formula = function if isinstance(function, Formula) else None
-        self._call = Vectorized(_IDENTITY if function is None else function, name)
+        self._call = Vectorized(np.positive if function is None else function, name)
         self.polynomial: Polynomial | None = _IDENTITY
         if self._formula is not None:
             self.polynomial = self._formula._polynomial()

@@ -16,7 +16,6 @@ from .._checks import Array
 Indices = NDArray[np.intp]
 
 _BATCH = 2**13  # intervals a call, so that temporaries stay in cache
-_MOST_PIECES = 2**17  # a function that is rough everywhere gets no more for a batch
 
 
 @functools.cache
@@ -48,7 +47,8 @@ def interval_means(
 ) -> Array:
     """Return the mean of ``function(x, k)`` over each interval k. Both arguments are flat.
 
-    The tolerance is relative to the largest value met, or to ``scale`` if that is larger.
+    The tolerance is relative to the largest value met in the middle of an interval (an end
+    may be singular), or to ``scale`` if that is larger.
     """
     first, last = _inside(low, high)
     means = np.empty(len(low))
@@ -71,6 +71,8 @@ def _refine(
     scale: float,
 ) -> Array:
     nodes, rule = _rule(9)
+    # A function that is rough everywhere must end, and sooner inside another integral.
+    most_pieces = 4 * len(low) + 2048 if scale else 2**17
     offset, total, share, width = owners[0], np.zeros(len(low)), 1.0, high - low
     while True:
         x = np.clip(low + nodes[:, None] * width, inside[0][owners], inside[1][owners])
@@ -79,10 +81,10 @@ def _refine(
         with np.errstate(all="ignore"):
             # Measured from the middle value, a constant comes out exactly.
             mean, *errors = rule.T @ (values - middle)
-        scale = max(scale, abs(values).max())
+        scale = max(scale, abs(middle).max())
         rough = share * (abs(errors[0]) + abs(errors[1])) > tolerance * scale
-        pending = np.count_nonzero(rough)
-        if pending > _MOST_PIECES:
+        pending = int(rough.sum())
+        if pending > most_pieces:
             rough[:], pending = False, 0
         total += np.bincount(owners - offset, share * np.where(rough, 0, middle + mean), len(total))
         if not pending:
@@ -114,7 +116,7 @@ def rectangle_means(
             terms = np.kron(rule, rule).T @ (values - middle).reshape(len(nodes) ** 2, -1)
         means[band] = middle + terms[0].reshape(middle.shape)
         errors[band] = abs(terms[1:]).sum(axis=0).reshape(middle.shape)
-        scale = max(scale, abs(values).max())
+        scale = max(scale, abs(middle).max())
     i, j = np.nonzero(errors > tolerance * scale)
 
     def along_y(x: Array, cell: Indices) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from .._checks import Array, Range
 from .integrate import interval_means
 
+_LEAST_PIECES = 128
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(2)
 
 
@@ -50,8 +51,7 @@ class Kernel:
     def _box(self) -> tuple[Range, Range]:
         """Return the support in two dimensions."""
         raise ValueError(
-            f"kernel={self!r} has no meaning in two dimensions; use Bump, Gaussian or "
-            "Custom(function of (x, y), support=((x_low, x_high), (y_low, y_high)))"
+            f"kernel={self!r} has no meaning in two dimensions; use Bump, Gaussian or Custom"
         )
 
     def _plane_density(self, x: Array, y: Array) -> Array:
@@ -92,11 +92,14 @@ class Kernel:
             mass, moment = self._near_pole((centres[k] + low[k]) * dx, (centres[k] + high[k]) * dx)
             result[k] = moment / dx - centres[k] * mass if power else mass
         if regular.any():
-            at, low, high = centres[regular], low[regular], high[regular]
+            # Where there are few cells, a narrow peak could fall between the samples of one.
+            parts = -(-_LEAST_PIECES // np.count_nonzero(regular))
+            cuts = np.linspace(low[regular], high[regular], parts + 1, axis=1)
+            at = np.repeat(centres[regular], parts)
             means = interval_means(
                 lambda z, k: self._density(np.clip((at[k] + z) * dx, *self._support)) * z**power,
-                low,
-                high,
+                cuts[:, :-1].ravel(),
+                cuts[:, 1:].ravel(),
             )
-            result[regular] = means * (high - low) * dx
+            result[regular] = means.reshape(-1, parts).mean(axis=1) * (high - low)[regular] * dx
         return result

@@ -36,7 +36,8 @@ class FaceScheme(Scheme):
         if not isinstance(model, FluxModel):
             return type(model).__name__
         if len(boundary.axes) > 1 and self._recipe(model).quadrature not in PLANE_QUADRATURES:
-            return f"two dimensions, where the quadratures are {' and '.join(map(repr, PLANE_QUADRATURES))}"
+            known = " and ".join(map(repr, PLANE_QUADRATURES))
+            return f"two dimensions, where the quadratures are {known}"
         return None
 
     def _stepper(self, problem: Problem) -> Stepper:

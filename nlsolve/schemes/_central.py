@@ -69,7 +69,7 @@ class Central(Scheme):
 
     def _stepper(self, problem: Problem) -> Stepper:
         kernel, dx = problem.model.kernel, problem.grid[0].dx
-        nearest = 1.0 if kernel is None else dx * float(np.nan_to_num(kernel(0.0), nan=np.inf))
+        nearest = 1.0 if kernel is None or kernel._poles else dx * float(kernel(1e-12 * dx))
 
         def rate(speeds: Speeds, alpha: float) -> float:
             return (speeds.outflow + speeds.coupling * max(min(1, nearest), speeds.peak)) / _COURANT

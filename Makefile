@@ -1,0 +1,78 @@
+# Every target sets up what it needs in a local virtual environment.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PIP = $(BIN)/python -m pip install --quiet
+CORE = setup.py pyproject.toml $(wildcard nlsolve/_core/*.pyx nlsolve/_core/*.pxi)
+CORE_TESTS = tests/test_core.py tests/test_transcriptions.py tests/test_weights.py
+
+.PHONY: demo test test-baseline test-lowest lint docs gallery compare asv-check package sanitize clean
+
+demo: $(VENV)/.package
+	$(BIN)/python -m examples.demo
+
+test: $(VENV)/.group-test
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
+
+test-baseline: $(VENV)/.group-test
+	NLSOLVE_ISA=baseline $(BIN)/python -m pytest --quiet --numprocesses 2 $(CORE_TESTS)
+
+# The same tests, with every dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	mkdir -p build
+	grep -oE '"[A-Za-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/lowest.txt
+	PIP_CONSTRAINT=$(CURDIR)/build/lowest.txt PIP_BUILD_CONSTRAINT=$(CURDIR)/build/lowest.txt \
+		$(MAKE) test VENV=.venv-lowest
+
+lint: $(VENV)/.group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint nlsolve/_core/*.pyx nlsolve/_core/*.pxi
+	$(BIN)/mypy
+
+docs: $(VENV)/.group-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+
+gallery: $(VENV)/.package
+	$(BIN)/python -m examples.gallery
+
+compare: $(VENV)/.group-peers
+	$(BIN)/python -m benchmarks.compare
+
+asv-check: $(VENV)/.group-asv
+	cd benchmarks && export PATH="$(abspath $(BIN)):$$PATH" && asv machine --yes > /dev/null \
+		&& asv check --python=same && asv run --python=same --quick --show-stderr
+
+# Builds the sdist and a wheel from it, and runs the README's example on that wheel elsewhere.
+package: $(VENV)/.group-package
+	rm -rf dist
+	$(BIN)/python -m build --quiet
+	$(BIN)/python tests/try_install.py dist/*.whl
+
+# Bounds checks, AddressSanitizer and UBSan, on a copy of the package. Needs GCC on Linux.
+SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
+sanitize: $(VENV)/.group-test
+	NLSOLVE_CHECKED=1 CC=gcc CFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
+		$(PIP) --no-deps --upgrade --target build/sanitized .
+	for isa in $$($(BIN)/python -c "from nlsolve import _core; print(*_core.available_instruction_sets())"); do \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 NLSOLVE_ISA=$$isa $(BIN)/python -m pytest --quiet \
+		--numprocesses 2 --capture=sys -o pythonpath=build/sanitized $(CORE_TESTS) || exit 1; \
+	done
+
+clean:
+	rm -rf .venv .venv-lowest build dist output *.egg-info nlsolve/_core/*.so
+
+$(VENV)/.made:
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) --upgrade "pip>=25.3"
+	touch $@
+
+$(VENV)/.package: $(VENV)/.made $(CORE)
+	$(PIP) --editable .
+	touch $@
+
+$(VENV)/.group-%: $(VENV)/.package
+	$(PIP) --group $*
+	touch $@

@@ -1,0 +1,98 @@
+"""Time nlsolve beside its peers, and write the tables and plots of the performance page."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from nlsolve._core import INSTRUCTION_SET
+
+from . import figures, scaling, timing
+
+LIBRARIES = ["nlsolve", "NumPy", "Numba", "JAX"]
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def machine():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    name = next(
+        (line.split(": ")[1] for line in lines if line.startswith("model name")), platform.machine()
+    )
+    versions = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "numba", "jax"))
+    hardware = f"{name}, {os.cpu_count()} cores, the {INSTRUCTION_SET} build"
+    return f"{hardware}; Python {platform.python_version()}, {versions}.\n"
+
+
+def peers(folder):
+    results, rows, slower = {}, [], []
+    with timing.one_core():
+        from .cases import CASES  # JAX sizes its thread pool as it starts
+
+        for name, make in CASES.items():
+            times = timing.race(make())
+            best = results[name] = {
+                library: min(own)
+                for library in LIBRARIES
+                if (own := [t for k, t in times.items() if k.startswith(library)])
+            }
+            cells = [
+                f"{best[k]:,.1f} ({best[k] / best['nlsolve']:,.1f}x)" if k in best else ""
+                for k in LIBRARIES[1:]
+            ]
+            rows.append([name, f"{best['nlsolve']:.2f}", *cells])
+            if naive := times.get("NumPy, fftconvolve"):
+                slower.append(
+                    f"\nWith `fftconvolve`, the crowd takes {naive:.1f} ns "
+                    f"({naive / best['nlsolve']:.1f}x).\n"
+                )
+    figures.peer_bars(results).savefig(folder / "peers.png", dpi=100)
+    return f"{machine()}\n{table(['case', *LIBRARIES], rows)}{''.join(slower)}"
+
+
+def pyclaw(folder):
+    from .pyclaw_peer import race
+
+    rows = [
+        [name, f"{cells:,}", f"{error:.2e}", f"{time:.3f}"] for name, cells, error, time in race()
+    ]
+    return (
+        table(["scheme", "cells", "L1 error", "seconds"], rows)
+        if rows
+        else "PyClaw was not installed.\n"
+    )
+
+
+def ratios(folder):
+    return table(
+        ["", "measured"], [[name, f"{measure():.2f}"] for name, measure in scaling.RATIOS.items()]
+    )
+
+
+def accuracy(folder):
+    figures.error_against_time().savefig(folder / "error-against-time.png", dpi=100)
+
+
+PARTS = {
+    part.__name__: part for part in (peers, ratios, accuracy, pyclaw)
+}  # PyClaw takes over logging
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--only", choices=PARTS, action="append", help="a part to run; the default is all"
+    )
+    parser.add_argument(
+        "--output", type=Path, default=Path("docs/measured"), help="the folder to write"
+    )
+    options = parser.parse_args()
+    options.output.mkdir(parents=True, exist_ok=True)
+    for name in options.only or PARTS:
+        if text := PARTS[name](options.output):
+            print(text)
+            (options.output / f"{name}.md").write_text(text, encoding="utf-8")

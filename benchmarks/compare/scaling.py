@@ -1,0 +1,174 @@
+"""nlsolve against itself: what should cost little, and what should scale."""
+
+import functools
+import itertools
+import tempfile
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import nlsolve as nl
+
+from ..suite.steps import KERNELS
+from ..suite.workloads import RATIO, crowd, run, wave
+from .timing import median_times, turn_about
+
+
+def road(weights, cells=20_000, velocity=None):
+    return nl.LWR(
+        nl.kernels.Linear(weights / cells), velocity or nl.velocities.Greenshields()
+    ), wave(cells)
+
+
+def ratio(first, second, rounds=41):
+    times = turn_about({"first": first, "second": second}, rounds)
+    return np.median(times["first"] / times["second"])
+
+
+def a_lambda():
+    models = (
+        road(100, velocity=lambda w: 1 - w**2),
+        road(100, velocity=nl.velocities.Greenshields(n=2)),
+    )
+    return ratio(*(functools.partial(run, *model, 2000) for model in models))
+
+
+def small_problem():
+    u, options = wave(200), {"domain": (0, 1), "dt": 0.001}
+
+    def solve():
+        return nl.solve(nl.LWR(nl.kernels.Linear(0.05)), u, 0.1, **options)
+
+    ds = solve()
+    parts = [
+        {name: (v.dims, v.values, v.attrs) for name, v in group.items()}
+        for group in (ds.data_vars, ds.coords)
+    ]
+    return ratio(solve, lambda: xr.Dataset(*parts, ds.attrs), rounds=2000)
+
+
+def across_sizes():
+    steps = {10**4: 10_000, 10**5: 1000, 10**6: 500, 10**7: 500}
+    times = median_times(
+        {n: functools.partial(run, *road(100, n), k) for n, k in steps.items()}, rounds=3
+    )
+    each = [times[n] / (n * k) for n, k in steps.items()]
+    return max(each) / min(each)
+
+
+def vacuum():
+    u = wave(20_000)
+    models = nl.LWR(nl.kernels.Linear(0.005)), nl.LWR(nl.kernels.Exponential(0.0005))
+    platoon = np.where(abs(np.arange(20_000) - 3000) < 2000, u / 2, 0)
+    return max(
+        ratio(*(functools.partial(run, model, state, 20_000) for state in (platoon, u)), 3)
+        for model in models
+    )
+
+
+def boundary_data(kind):
+    times = np.linspace(0, 2000 * RATIO / 20_000, 200)
+    data = (
+        pd.Series(0.5 + 0.2 * np.sin(400 * times), times) if kind == "table" else lambda t: 0.5 + t
+    )
+    return ratio(
+        *(
+            functools.partial(run, *road(100), 2000, boundary=ends)
+            for ends in [(data, data), "outflow"]
+        )
+    )
+
+
+def auto_against_the_best():
+    kernels = KERNELS | {"gaussian": lambda h: nl.kernels.Gaussian(h / 17.2)}
+    worst = 0
+    for name, cells, weights in itertools.product(
+        kernels, [2000, 20_000, 200_000], [5, 20, 100, 1000]
+    ):
+        methods = ["auto", "direct", "fft", *([] if name == "gaussian" else ["recursive"])]
+        model, steps = nl.LWR(kernels[name](weights / cells)), 4_000_000 // cells
+        calls = {
+            m: functools.partial(run, model, wave(cells), steps, convolution=m, fields="u")
+            for m in methods
+        }
+        times = median_times(calls, rounds=1)
+        close = {
+            m: call
+            for m, call in calls.items()
+            if times[m] < 2.5 * min(times.values()) or m == "auto"
+        }
+        times = median_times(close, rounds=7)
+        worst = max(worst, times["auto"] / min(times.values()))
+    return worst
+
+
+def two_threads(model, u, steps):
+    return ratio(*(functools.partial(run, model, u, steps, threads=n) for n in (1, 2)), rounds=5)
+
+
+def sweep(on_cluster):
+    def one(horizon):
+        return run(nl.LWR(nl.kernels.Linear(horizon)), wave(20_000), 3500)
+
+    horizons = np.linspace(0.01, 0.05, 64)
+
+    def speed_up(client):
+        return ratio(
+            lambda: [one(h) for h in horizons],
+            lambda: nl.sweep(one, {"horizon": horizons}, client=client, progress=False),
+            3,
+        )
+
+    if not on_cluster:
+        return speed_up(None)
+    from distributed import Client
+
+    with Client(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as client:
+        return speed_up(client)
+
+
+def peak_bytes(call):
+    """Return the most memory that a call held at once, less the result that it keeps."""
+    tracemalloc.start()
+    try:
+        result = call()
+        return tracemalloc.get_traced_memory()[1] - (0 if result.chunks else result.nbytes)
+    finally:
+        tracemalloc.stop()
+
+
+def working_states(model, u, steps, **options):
+    return peak_bytes(lambda: run(model, u, steps, **options)) / u.nbytes
+
+
+def streaming():
+    with tempfile.TemporaryDirectory() as folder:
+        peaks = [
+            working_states(*road(100, 200_000), 400, frames=n, store=f"{folder}/{k}.zarr")
+            for k, n in enumerate([2, 20, 200])
+        ]
+    return peaks[2] / peaks[1]  # the first run pays for the imports
+
+
+RATIOS = {
+    "time with `lambda w: 1 - w**2` over the built-in velocity's": a_lambda,
+    "time of 200 cells and 100 steps over that of building their Dataset": small_problem,
+    "slowest over fastest time per cell and step, from 10⁴ to 10⁷ cells": across_sizes,
+    "time with vacuum over time with smooth data": vacuum,
+    "time with tables at both ends over time with outflow": lambda: boundary_data("table"),
+    "the same with Python functions": lambda: boundary_data("function"),
+    'time of `"auto"` over the best method\'s, worst of 48 cases': auto_against_the_best,
+    "speed-up of `threads=2`, 10⁶ cells": lambda: two_threads(*road(100, 10**6), 500),
+    "speed-up of `threads=2`, 1,280² cells": lambda: two_threads(*crowd(1280, 64), 40),
+    "speed-up of a sweep of 64 runs on two threads": lambda: sweep(on_cluster=False),
+    "the same on two Dask workers": lambda: sweep(on_cluster=True),
+    "working memory in states, 10⁶ cells, 10 steps": lambda: working_states(*road(100, 10**6), 10),
+    "the same, 1,000 steps": lambda: working_states(*road(100, 10**6), 1000),
+    "the same, 1,280² cells, `Godunov`": lambda: working_states(*crowd(1280, 64), 4),
+    "the same, `MUSCL`": lambda: working_states(*crowd(1280, 64), 4, scheme="muscl"),
+    "peak memory of a streamed run of 200 frames over one of 20": streaming,
+}

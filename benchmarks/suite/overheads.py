@@ -1,0 +1,34 @@
+"""Set-up and import time, and peak memory."""
+
+import numpy as np
+
+import nlsolve as nl
+
+from .workloads import crowd, run, wave
+
+
+def timeraw_import():
+    return "import nlsolve"
+
+
+def time_small_problem():
+    run(nl.LWR(nl.kernels.Linear(0.05)), wave(200), 100)
+
+
+def time_cell_averages_of_a_function():
+    nl.solve(nl.LWR(), lambda x: 0.5 * (np.sin(9 * x) > 0), 0, domain=(0, 1), cells=100_000)
+
+
+def time_singular_weights():
+    nl.stencil(nl.kernels.Custom(lambda s: s**-0.9, 1), 1e-4)
+
+
+def peakmem_line(steps):
+    run(nl.LWR(nl.kernels.Linear(0.001)), wave(10**6), steps, fields="u")
+
+
+peakmem_line.params, peakmem_line.param_names = [10, 300], ["steps"]
+
+
+def peakmem_plane():
+    run(*crowd(1280, 64), 2)

@@ -1,0 +1,68 @@
+"""Time per cell and step."""
+
+import timeit
+
+import nlsolve as nl
+
+from .workloads import crowd, run, wave
+
+KERNELS = {
+    "linear": nl.kernels.Linear,
+    "exponential": lambda h: nl.kernels.Exponential(h, cutoff=1),
+    "bump": lambda h: nl.kernels.Bump(h / 2),
+}
+
+
+def per_cell_and_step(model, u, work, **options):
+    """Return ns, from the best of three whole calls of about ``work`` cell-steps."""
+    steps = 2 * max(2, round(work / u.size / 2))
+    seconds = min(
+        timeit.repeat(lambda: run(model, u, steps, fields="u", **options), number=1, repeat=3)
+    )
+    return 1e9 * seconds / (steps * u.size)
+
+
+def tracked(**parameters):
+    def decorate(function):
+        function.param_names, function.params = list(parameters), list(parameters.values())
+        function.unit = "ns per cell and step"
+        return function
+
+    return decorate
+
+
+@tracked(
+    scheme=["godunov", "lax-friedrichs", "modified-lax-friedrichs", "muscl", "central"],
+    cells=[20_000, 200_000],
+    weights=[5, 1000],
+)
+def track_lwr(scheme, cells, weights):
+    return per_cell_and_step(
+        nl.LWR(nl.kernels.Linear(weights / cells)), wave(cells), 1e7, scheme=scheme
+    )
+
+
+@tracked(method=["direct", "fft", "recursive", "auto"], kernel=list(KERNELS), weights=[10, 1000])
+def track_convolution(method, kernel, weights):
+    model = nl.LWR(KERNELS[kernel](weights / 20_000))
+    return per_cell_and_step(model, wave(20_000), 3e6, convolution=method)
+
+
+@tracked(scheme=["godunov", "lax-friedrichs", "muscl"], cells=[20_000, 200_000])
+def track_general_flux(scheme, cells):
+    model = nl.NonlocalFlux(
+        KERNELS["linear"](0.01), nl.fluxes.Logistic(), nl.velocities.Underwood()
+    )
+    return per_cell_and_step(model, wave(cells), 3e6, scheme=scheme)
+
+
+@tracked(order=[1, 2], pair_flux=["godunov", "engquist-osher"], cells=[1024, 8192])
+def track_pair_interaction(order, pair_flux, cells):
+    model = nl.PairInteraction(nl.kernels.Constant(0.125), pair_flux=pair_flux)
+    return per_cell_and_step(model, wave(cells, 0, 1), 1e6, scheme=nl.schemes.Pair(order))
+
+
+@tracked(scheme=["godunov", "lax-friedrichs", "muscl"], cells=[160, 640], method=["direct", "fft"])
+def track_plane(scheme, cells, method):
+    model, u = crowd(cells, radius=3 if method == "direct" else 32)
+    return per_cell_and_step(model, u, 2e6, scheme=scheme, convolution=method)
