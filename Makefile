@@ -22,6 +22,7 @@ test-baseline: $(VENV)/.group-test
 test-lowest:
 	mkdir -p build
 	grep -oE '"[A-Za-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/lowest.txt
+	echo 'pandas==2.1.4' >> build/lowest.txt  # which xarray brings
 	PIP_CONSTRAINT=$(CURDIR)/build/lowest.txt PIP_BUILD_CONSTRAINT=$(CURDIR)/build/lowest.txt \
 		$(MAKE) test VENV=.venv-lowest
 

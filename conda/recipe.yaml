@@ -34,7 +34,6 @@ requirements:
     - numpy >=1.26
     - scipy >=1.12
     - xarray >=2025.1.2
-    - pandas >=2.2
     - matplotlib-base >=3.8
     - tqdm >=4.66
 

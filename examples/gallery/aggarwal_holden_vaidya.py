@@ -7,6 +7,7 @@ independent NumPy transcription of the paper ("recomputed").
 """
 
 import itertools
+import time
 
 import numpy as np
 
@@ -14,6 +15,7 @@ import nlsolve as nl
 
 from .report import PUBLISHED, grid
 
+UNSTABLE = " The model is linearly unstable, which the finest grid resolves."
 THETA = 0.3333
 PLATOONS = nl.initial.Piecewise([-0.9, 0.1, 0.3], [0, 0.25, 0.5, 0])
 CROWDS = {
@@ -72,7 +74,7 @@ def main(report, finest=False):
             frame.plot(ax=ax, linewidth=0.9, label=f"dx = {dx:g}")
             ax.set_title(f"t = {float(frame.time):g}")
     axes[0, 0].legend(frameon=False)
-    caption = "Figure 1. The model is linearly unstable, so fine grids oscillate."
+    caption = "Figure 1: two platoons on four grids."
     report.figure(figure, "aggarwal-holden-vaidya-1", caption)
 
     figure, axes = grid(1, 1)
@@ -91,7 +93,9 @@ def main(report, finest=False):
 
     for name in "1d", *CROWDS:
         table = PUBLISHED[f"aggarwal-holden-vaidya/{name}"]
+        start = time.perf_counter()
         found = study(name, 4 if finest or name == "1d" else 3)
+        print(f"  the {name} study: {time.perf_counter() - start:.0f} s")
         observed = ["", *(f"{order:.2f}" for order in found.order.values[1:])]
         columns = (
             table["dx"],
@@ -102,5 +106,7 @@ def main(report, finest=False):
         )
         rows = itertools.zip_longest(*columns, fillvalue="")
         report.table(
-            f"L1 errors, {name}:", ["dx", "published", "recomputed", "computed", "order"], rows
+            f"L1 errors, {name}.{UNSTABLE if name == '1d' else ''}",
+            ["dx", "published", "recomputed", "computed", "order"],
+            rows,
         )

@@ -15,7 +15,7 @@ METHODS = ("auto", "direct", "fft", "recursive")
 
 PER_WEIGHT = 0.07 if INSTRUCTION_SET == "avx2" else 0.17
 _SEARCH_PAYS = (
-    60_000  # cells times weights, below which finding a recurrence costs more than it saves
+    15_000  # cells times weights, below which finding a recurrence costs more than it saves
 )
 _TILE = 6144  # cells whose scratch arrays stay in the fastest caches
 _CALLED_TILE = 2**15  # cells that make a call to Python worth its overhead

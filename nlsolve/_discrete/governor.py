@@ -126,7 +126,8 @@ class Governor:
     def _follow(self, seen: list[Ranges], t: float, state: Array, raises_alpha: bool) -> None:
         self._seen = seen
         self._stiffness = self._forcing.stiffness(t, state)
-        rounded = [[self._rounding(seen)(span) for span in ranges] for ranges in seen]
+        rounding = self._rounding(seen)
+        rounded = [[rounding(span) for span in ranges] for ranges in seen]
         self.allowed = [Ranges(*(wide for _, wide in spans)) for spans in rounded]
         self._settle([Ranges(*(box for box, _ in spans)) for spans in rounded], raises_alpha)
 

@@ -30,13 +30,16 @@ _LONG_NAMES = {
 }
 
 
-def choose_fields(fields: Any, available: Mapping[str, Any], grid: Grid) -> list[str]:
+def choose_fields(
+    fields: Any, available: Mapping[str, Any], grid: Grid
+) -> dict[str, tuple[str, ...]]:
+    """Return the fields to store, with their dims besides time."""
     if fields is None:
-        return list(available) if len(grid) == 1 else ["u"]
+        fields = available if len(grid) == 1 else "u"
     names = [fields] if isinstance(fields, str) or not np.iterable(fields) else list(fields)
     if not names:
         raise ValueError(f"fields is empty; name some of {', '.join(map(repr, available))}")
-    return list(dict.fromkeys(_checks.choice("fields", name, available) for name in names))
+    return {_checks.choice("fields", name, available): available[name] for name in names}
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,11 @@ import numpy as np
 from .._checks import Array
 from .._discrete.stepper import Problem, blow_up
 from .._errors import warn_unstable
+from .._math.callables import describe
 from .._math.curve import ROUNDING, covers, hull
+from .._version import __version__
 from ..schemes._base import Scheme
+from .earlier import FORMAT
 from .progress import Progress
 from .schedule import Leg
 from .timeline import rounding
@@ -41,6 +44,12 @@ class Run:
         if cfl and cfl > 1:
             warn_unstable(f"cfl={cfl:g} is beyond the proven bound; use at most 1")
         self.stepper = scheme._stepper(problem)
+        self._settings = {
+            "model": repr(problem.model),
+            "kernel": describe(problem.model.kernel),
+            "scheme": repr(scheme),
+            "boundary": str(problem.boundary),
+        }
         self._forced = problem.boundary.varies or problem.model._depends_on_time
         self.t, self._steps = problem.start, 0
         self._smallest_dt = self._step_size()
@@ -128,8 +137,11 @@ class Run:
 
     def attributes(self) -> dict[str, Any]:
         return {
+            **self._settings,
             "dt": self._smallest_dt,
             "steps": self._steps,
             **self.stepper.attributes(),
             "data_range": np.array(self._problem.data_range),
+            "nlsolve_version": __version__,
+            "nlsolve_format": FORMAT,
         }

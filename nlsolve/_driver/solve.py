@@ -4,32 +4,33 @@ import contextlib
 import datetime
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from .. import _checks
+from .._checks import Array, Range
 from .._discrete.boundary import Boundary
 from .._discrete.convolution import METHODS
-from .._discrete.grid import shape_of
+from .._discrete.grid import Grid, shape_of
 from .._discrete.stepper import Problem
-from .._math.callables import describe
 from .._math.curve import covers, extent, hull
 from .._math.models import Model, checked_model
-from .._version import __version__
 from ..schemes._base import Scheme
 from ..schemes._registry import choose_scheme
 from . import initial_state
 from .boundary_input import Table, read_boundary, split_sides
 from .clock import Clock, read_stamps
-from .earlier import FORMAT, Earlier, read_earlier
+from .earlier import Earlier, read_earlier
 from .progress import Progress
 from .result import Layout, MemoryRecorder, choose_fields
 from .run import Run
 from .store import StoreRecorder, store_path
 from .timeline import read_timeline
+
+Recorder = MemoryRecorder | StoreRecorder
 
 _WORKING_STATES = 6
 
@@ -138,69 +139,63 @@ def solve(
     scheme = choose_scheme(scheme, model, ends)
 
     state = initial_state.cell_averages(given, grid)
+    problem = Problem(
+        model=model,
+        grid=grid,
+        state=state,
+        start=timeline.start,
+        boundary=ends,
+        boundary_range=ends.data_range(),
+        data_range=_checked_range(model, earlier, given, grid, state, ends),
+        convolution=convolution,
+        threads=threads,
+        carried=earlier.carried(model, scheme) if timeline.continues else {},
+    )
+    run = Run(problem, scheme, timeline.end, dt, cfl, bar)
+
+    stored = choose_fields(fields, run.stepper.fields, grid)
+    carried = tuple(run.stepper.carried())
+    layout = Layout(model, grid, ends, timeline, stored, carried, _state_units(earlier, ends))
+    recorder: Recorder
+    if path is None:
+        recorder = MemoryRecorder(layout)
+    else:
+        continued = state if timeline.continues else None
+        recorder = StoreRecorder(path, layout, run.attributes(), continued)
+    with contextlib.closing(bar):
+        result = _record(run, recorder, timeline.frames[recorder.skip :].tolist(), stored)
+        bar.update(1)
+    return result
+
+
+def _record(
+    run: Run, recorder: Recorder, times: list[float], fields: Collection[str]
+) -> xr.Dataset:
+    try:
+        for t in times:
+            run.advance_to(t)
+            frame = run.stepper.observe(run.t, fields) | run.stepper.carried()
+            recorder.record(frame, run.attributes)
+    except BaseException as error:
+        with contextlib.suppress(Exception):  # the first error is the one to report
+            error.partial = recorder.finish(run.attributes())  # type: ignore[attr-defined]
+            if isinstance(error, KeyboardInterrupt):
+                error.add_note("nlsolve kept the frames so far: see sys.last_value.partial")
+        raise
+    return recorder.finish(run.attributes())
+
+
+def _checked_range(
+    model: Model, earlier: Earlier, given: Any, grid: Grid, state: Array, boundary: Boundary
+) -> Range:
+    """Return the range of the initial and boundary data, once the model accepts the state."""
     span = extent(state)
     if not earlier.same("model", model):  # its own result may rightly exceed rho_max
         model._check_data("initial", *span)
     if model._depends_on_data_range:
         true_span = initial_state.range_before_gridding(given, grid[0])
         span = true_span if covers(true_span, span) else hull(span, true_span)
-    boundary_range = ends.data_range()
-    span = earlier.data_range(model, hull(span, boundary_range or span))
-    carried = earlier.carried(model, scheme) if timeline.continues else {}
-    problem = Problem(
-        model,
-        grid,
-        state,
-        timeline.start,
-        ends,
-        boundary_range,
-        span,
-        convolution,
-        threads,
-        carried,
-    )
-    run = Run(problem, scheme, timeline.end, dt, cfl, bar)
-
-    names = choose_fields(fields, run.stepper.fields, grid)
-    layout = Layout(
-        model,
-        grid,
-        ends,
-        timeline,
-        {name: run.stepper.fields[name] for name in names},
-        tuple(run.stepper.carried()),
-        _state_units(earlier, ends),
-    )
-    settings = {
-        "model": repr(model),
-        "kernel": describe(model.kernel),
-        "scheme": repr(scheme),
-        "boundary": str(ends),
-    }
-
-    def attributes() -> dict[str, Any]:
-        return (
-            settings | run.attributes() | {"nlsolve_version": __version__, "nlsolve_format": FORMAT}
-        )
-
-    if path is None:
-        recorder: MemoryRecorder | StoreRecorder = MemoryRecorder(layout)
-    else:
-        recorder = StoreRecorder(path, layout, attributes(), state if timeline.continues else None)
-    try:
-        for t in timeline.frames[recorder.skip :].tolist():
-            run.advance_to(t)
-            recorder.record(run.stepper.observe(run.t, names) | run.stepper.carried(), attributes)
-        bar.update(1)
-    except BaseException as error:
-        with contextlib.suppress(Exception):  # the first error is the one to report
-            error.partial = recorder.finish(attributes())  # type: ignore[attr-defined]
-            if isinstance(error, KeyboardInterrupt):
-                error.add_note("nlsolve kept the frames so far: see sys.last_value.partial")
-        raise
-    finally:
-        bar.close()
-    return recorder.finish(attributes())
+    return earlier.data_range(model, hull(span, boundary.data_range() or span))
 
 
 def _read_step(dt: Any, cfl: Any, clock: Clock) -> tuple[float | None, float | None]:

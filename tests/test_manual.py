@@ -1,0 +1,46 @@
+"""The code in the README and the manual runs, and the public names are those documented."""
+
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+import nlsolve as nl
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    page.name: blocks
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
+}
+PUBLIC = {
+    "": "BlowUpError LWR NonlocalFlux PairInteraction StabilityWarning __version__ convergence "
+    "diagnostics exact fluxes initial kernels plot schemes solve stencil sweep velocities",
+    ".kernels": "Bump Concave Constant Convex Custom Exponential Gaussian Linear Power",
+    ".velocities": "California Greenberg Greenshields Krystek Underwood",
+    ".fluxes": "Burgers Linear Logistic",
+    ".initial": "Piecewise Riemann",
+    ".schemes": "Central Godunov LaxFriedrichs MUSCL ModifiedLaxFriedrichs Pair",
+    ".diagnostics": "distance entropy_violation mass one_sided_lipschitz total_variation "
+    "trajectories travel_time",
+    ".exact": "riemann",
+    ".plot": "animate convergence snapshots spacetime",
+}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_page_runs_and_its_assertions_hold(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in PAGES[page]:
+        exec(compile(block, page, "exec"), names)
+    assert names["nl"] is nl
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_names(name):
+    """A released name can never be withdrawn, so adding one is a decision."""
+    module = importlib.import_module(f"nlsolve{name}")
+    assert sorted(module.__all__) == PUBLIC[name].split()
+    assert all(getattr(module, public).__doc__ for public in module.__all__)

@@ -1,0 +1,77 @@
+"""The conda recipe, and the direction of imports."""
+
+import ast
+import tomllib
+from pathlib import Path
+
+import pytest
+import rattler_build
+
+import nlsolve as nl
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+LAYERS = [
+    "_version _errors _checks _core",
+    "_math kernels velocities fluxes initial",
+    "_discrete",
+    "schemes",
+    "_driver",
+    "_analysis _stencil diagnostics exact plot",
+    "__init__",
+]
+
+
+def as_in_pip(requirement):
+    return requirement.replace(" ", "").replace("matplotlib-base", "matplotlib").lower()
+
+
+@pytest.mark.parametrize(
+    ("target", "build", "compiler"),
+    [
+        ("linux-64", "linux-64", "gcc"),
+        ("linux-aarch64", "linux-64", "gcc"),
+        ("osx-arm64", "osx-64", "clang"),
+        ("win-64", "win-64", "vs20"),
+    ],
+)
+def test_the_conda_recipe(target, build, compiler):
+    variants = rattler_build.VariantConfig(
+        {"python": ["3.12"], "c_stdlib": ["stdlib"], "c_stdlib_version": ["1"]}
+    )
+    platforms = rattler_build.PlatformConfig(target_platform=target, build_platform=build)
+    source = rattler_build.Stage0Recipe.from_file(ROOT / "conda" / "recipe.yaml")
+    (rendered,) = source.render(variants, rattler_build.RenderConfig(platform=platforms))
+    recipe = rendered.recipe.to_dict()
+    needs, project = recipe["requirements"], PROJECT["project"]
+
+    assert recipe["package"] == {"name": project["name"], "version": nl.__version__}
+    assert needs["build"][0].startswith(compiler) and needs["build"][1].startswith(
+        f"stdlib_{target}"
+    )
+    assert (f"cross-python_{target}" in needs["build"]) == (target != build)
+    assert [as_in_pip(r) for r in needs["run"]] == ["python", *project["dependencies"]]
+    assert [as_in_pip(r) for r in needs["host"]] == [
+        "python",
+        "pip",
+        *map(str.lower, PROJECT["build-system"]["requires"]),
+    ]
+    assert recipe["about"]["license"] == project["license"]
+    assert (
+        recipe["about"]["license_file"] == project["license-files"] and (ROOT / "LICENSE").is_file()
+    )
+    assert recipe["tests"][0]["python"]["imports"] == ["nlsolve"]
+
+
+def test_imports_point_one_way():
+    rank = {name: k for k, layer in enumerate(LAYERS) for name in layer.split()}
+    for path in (ROOT / "nlsolve").rglob("*.py"):
+        parts = path.relative_to(ROOT / "nlsolve").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                targets = (
+                    [node.module.split(".")[0]]
+                    if node.module
+                    else [alias.name for alias in node.names]
+                )
+                assert all(rank[target] <= rank[parts[0]] for target in targets), path
