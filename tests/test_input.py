@@ -210,3 +210,11 @@ def test_importing_leaves_out_matplotlib_and_the_extras():
     heavy = {"matplotlib", "tqdm", "zarr", "distributed"}
     code = f"import sys, nlsolve; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_results_on_the_same_grid_share_no_labels():
+    first = run()
+    first.u.attrs["units"] = first.x.attrs["units"] = "mine"
+    first.time.encoding["dtype"] = "f4"
+    second = run()
+    assert "units" not in second.u.attrs | second.x.attrs and not second.time.encoding

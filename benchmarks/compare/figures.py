@@ -44,5 +44,5 @@ def error_against_time():
             errors = [float(nl.diagnostics.distance(call().u[-1], fine)) for call in calls.values()]
             ax.loglog(median_times(calls, 3).values(), errors, "o-", markersize=4, label=scheme)
         ax.set(title=title, xlabel="time [s]", ylabel="L1 error")
-    axes[0].legend(frameon=False)
+    axes[1].legend(frameon=False)
     return figure

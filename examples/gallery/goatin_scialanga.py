@@ -63,7 +63,7 @@ def run(kernel, velocity, times, cells=1000, scheme=None):
 
 
 def stays_monotone(kernel, velocity):
-    variation = nl.diagnostics.total_variation(run(kernel, velocity, np.linspace(0, 0.3, 61)))
+    variation = nl.diagnostics.total_variation(run(kernel, velocity, np.linspace(0, 0.5, 501)))
     return bool(variation.max() < 0.6 + 1e-9)
 
 

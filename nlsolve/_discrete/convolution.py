@@ -14,9 +14,7 @@ from .weights import Stencil
 METHODS = ("auto", "direct", "fft", "recursive")
 
 PER_WEIGHT = 0.07 if INSTRUCTION_SET == "avx2" else 0.17
-_SEARCH_PAYS = (
-    15_000  # cells times weights, below which finding a recurrence costs more than it saves
-)
+_SEARCH_PAYS = 15_000  # cells times weights, from which it pays to look for a recurrence
 _TILE = 6144  # cells whose scratch arrays stay in the fastest caches
 _CALLED_TILE = 2**15  # cells that make a call to Python worth its overhead
 _LONGEST_TILE = 1e8  # ns, so that Ctrl-C is seen in time

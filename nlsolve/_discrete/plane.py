@@ -72,7 +72,8 @@ class PlaneStepper(Stepper):
         self._state_range = extent(problem.state)
         self.batch = int(np.clip(4e6 / problem.state.size, 4, 64))
         directed = ("direction", "x", "y")
-        one_average = self._axes[0].law[::3] == self._axes[1].law[::3]  # the kernel and beta
+        x, y = (axis.law for axis in self._axes)
+        one_average = (x.kernel, x.beta) == (y.kernel, y.beta)
         self.fields = {
             "u": ("x", "y"),
             "w": ("x", "y") if one_average else directed,

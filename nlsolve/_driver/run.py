@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from bisect import bisect
 from typing import Any
 
 import numpy as np
@@ -53,11 +54,10 @@ class Run:
         self._forced = problem.boundary.varies or problem.model._depends_on_time
         self.t, self._steps = problem.start, 0
         self._smallest_dt = self._step_size()
-        self._pulses = np.empty(0)
+        self._pulses: list[float] = []
         if dt is None and problem.boundary.varies:
-            self._pulses = np.unique(
-                np.concatenate([side.pulses(self._smallest_dt) for side in problem.boundary])
-            )
+            found = [side.pulses(self._smallest_dt) for side in problem.boundary]
+            self._pulses = np.unique(np.concatenate(found)).tolist()
 
     def _step_size(self) -> float:
         if self._dt is not None:
@@ -67,11 +67,9 @@ class Run:
         if not self._length:
             return dt if math.isfinite(dt) else 0.0
         if self._forced:
-            least = (
-                _LEAST_FORCED_STEPS
-                if math.isfinite(dt)
-                else max(_LEAST_FORCED_STEPS, self._problem.grid[0].cells)
-            )
+            least = _LEAST_FORCED_STEPS
+            if math.isinf(dt):
+                least = max(least, self._problem.grid[0].cells)
             dt = min(dt, self._length / least)
         if dt <= self._shortest < self._length / 1e6 or not dt:
             raise blow_up(
@@ -91,10 +89,8 @@ class Run:
             )
 
     def advance_to(self, target: float) -> None:
-        first, last = (
-            np.searchsorted(self._pulses, [self.t, target]) if self._pulses.size else (0, 0)
-        )
-        for stop in [*self._pulses[first:last].tolist(), target]:
+        pulses = self._pulses[bisect(self._pulses, self.t) : bisect(self._pulses, target)]
+        for stop in [*pulses, target]:
             while self.t < stop:
                 self._walk(stop)
 
@@ -109,11 +105,9 @@ class Run:
             taken = self.stepper.advance(times, sizes)
             if taken:
                 self._smallest_dt = min(self._smallest_dt, dt)
-            done, self._steps, self.t = (
-                done + taken,
-                self._steps + taken * substeps,
-                float(times[taken]),
-            )
+            done += taken
+            self._steps += taken * substeps
+            self.t = float(times[taken])
             self._progress.update((self.t - self._start) / self._length)
 
     def _boundary_surprises(self, times: Array) -> bool:
