@@ -7,6 +7,9 @@ PIP = $(BIN)/python -m pip install --quiet
 CORE = setup.py pyproject.toml $(wildcard nlsolve/_core/*.pyx nlsolve/_core/*.pxi)
 CORE_TESTS = tests/test_core.py tests/test_transcriptions.py tests/test_weights.py
 
+# cython-lint and asv look for their helpers on the path.
+export PATH := $(abspath $(BIN)):$(PATH)
+
 .PHONY: demo test test-baseline test-lowest lint docs gallery compare asv-check package sanitize clean
 
 demo: $(VENV)/.package
@@ -42,7 +45,7 @@ compare: $(VENV)/.group-peers
 	$(BIN)/python -m benchmarks.compare
 
 asv-check: $(VENV)/.group-asv
-	cd benchmarks && export PATH="$(abspath $(BIN)):$$PATH" && asv machine --yes > /dev/null \
+	cd benchmarks && asv machine --yes > /dev/null \
 		&& asv check --python=same && asv run --python=same --quick --show-stderr
 
 # Builds the sdist and a wheel from it, and runs the README's example on that wheel elsewhere.
