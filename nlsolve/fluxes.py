@@ -1,7 +1,5 @@
 """Local fluxes f(u). Any Python function of the state works in their place.
 
-Examples
---------
 >>> import nlsolve as nl
 >>> nl.fluxes.Logistic(u_max=2)(1.0)
 0.5

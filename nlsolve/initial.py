@@ -2,8 +2,6 @@
 
 In two dimensions they vary along x.
 
-Examples
---------
 >>> import nlsolve as nl
 >>> nl.initial.Piecewise(breaks=[0, 1], values=[0.1, 0.9, 0.3])([-1, 0.5, 2])
 array([0.1, 0.9, 0.3])

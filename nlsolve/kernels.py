@@ -3,8 +3,6 @@
 A kernel is a density w(s) of mass 1, with s > 0 ahead, so the average at x is
 ∫ w(s) u(x + s) ds. Call a kernel to get its density. Below, h is the horizon.
 
-Examples
---------
 >>> import nlsolve as nl
 >>> nl.kernels.Linear(horizon=0.5)([0.0, 0.25, 1.0])
 array([4., 2., 0.])

@@ -1,7 +1,5 @@
 """Speed-density relations. Any Python function of the density works in their place.
 
-Examples
---------
 >>> import nlsolve as nl
 >>> nl.velocities.Greenshields(v_max=30, rho_max=0.2)(0.05)
 22.5

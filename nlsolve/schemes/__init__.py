@@ -3,8 +3,6 @@
 The names are "godunov", "lax-friedrichs", "modified-lax-friedrichs", "central", "muscl"
 and "pair".
 
-Examples
---------
 >>> import nlsolve as nl
 >>> nl.schemes.LaxFriedrichs(alpha=3, quadrature="normalized")
 LaxFriedrichs(alpha=3.0, quadrature='normalized')
