@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet
 CORE = setup.py pyproject.toml $(wildcard nlsolve/_core/*.pyx nlsolve/_core/*.pxi)
-CORE_TESTS = tests/test_core.py tests/test_transcriptions.py tests/test_weights.py
+CORE_TESTS = tests/test_core.py tests/test_transcriptions.py
 
 # cython-lint and asv look for their helpers on the path.
 export PATH := $(abspath $(BIN)):$(PATH)
@@ -19,7 +19,7 @@ test: $(VENV)/.group-test
 	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
 
 test-baseline: $(VENV)/.group-test
-	NLSOLVE_ISA=baseline $(BIN)/python -m pytest --quiet --numprocesses 2 $(CORE_TESTS)
+	NLSOLVE_ISA=baseline $(BIN)/python -m pytest --quiet --numprocesses 2 $(CORE_TESTS) tests/test_weights.py
 
 # The same tests, with every dependency at the lowest version that pyproject.toml allows.
 test-lowest:
