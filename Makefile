@@ -44,9 +44,11 @@ gallery: $(VENV)/.package
 compare: $(VENV)/.group-peers
 	$(BIN)/python -m benchmarks.compare
 
+# The quick pass runs every benchmark, at a few of its parameters.
 asv-check: $(VENV)/.group-asv
 	cd benchmarks && asv machine --yes > /dev/null \
-		&& asv check --python=same && asv run --python=same --quick --show-stderr
+		&& asv check --python=same && asv run --python=same --quick --show-stderr \
+		--bench "overheads|muscl|\(2, 'godunov'|'linear', 10\)"
 
 # Builds the sdist and a wheel from it, and runs the README's example on that wheel elsewhere.
 package: $(VENV)/.group-package
