@@ -57,6 +57,7 @@ package: $(VENV)/.group-package
 	$(BIN)/python tests/try_install.py dist/*.whl
 
 # Bounds checks, AddressSanitizer and UBSan, on a copy of the package. Needs GCC on Linux.
+# The test of fork is left out: AddressSanitizer's own allocator can deadlock in the child.
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
 sanitize: $(VENV)/.group-test
 	NLSOLVE_CHECKED=1 CC=gcc CFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
@@ -64,7 +65,8 @@ sanitize: $(VENV)/.group-test
 	for isa in $$($(BIN)/python -c "from nlsolve import _core; print(*_core.available_instruction_sets())"); do \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 NLSOLVE_ISA=$$isa $(BIN)/python -m pytest --quiet \
-		--numprocesses 2 --capture=sys -o pythonpath=build/sanitized $(CORE_TESTS) || exit 1; \
+		--numprocesses 2 --capture=sys -o pythonpath=build/sanitized -k "not fork" \
+		$(CORE_TESTS) || exit 1; \
 	done
 
 clean:

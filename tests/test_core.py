@@ -254,14 +254,17 @@ def test_threads_change_no_bit(name):
         xr.testing.assert_identical(large(name, threads), serial)
 
 
-def test_concurrent_calls_and_forks_give_the_serial_results():
-    serial = [large(name) for name in LARGE]
+def test_concurrent_calls_give_the_serial_results():
     with ThreadPoolExecutor(4) as pool:
-        concurrent = list(pool.map(large, LARGE))
+        results = list(pool.map(large, LARGE))
+    assert all(ds.identical(large(name)) for name, ds in zip(LARGE, results, strict=True))
+
+
+def test_calls_after_a_fork_give_the_serial_results():
+    serial = [large(name) for name in LARGE]
     with multiprocessing.get_context("fork").Pool(2) as pool:
-        forked = pool.map_async(large, LARGE).get(timeout=600)
-    for expected, *found in zip(serial, concurrent, forked, strict=True):
-        assert all(ds.identical(expected) for ds in found)
+        forked = pool.map_async(large, LARGE).get(timeout=200)
+    assert all(map(xr.Dataset.identical, forked, serial))
 
 
 def test_an_exception_in_a_helper_thread_reaches_the_caller():
