@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet
-CORE = setup.py pyproject.toml $(wildcard nlsolve/_core/*.pyx nlsolve/_core/*.pxi)
+CORE = setup.py pyproject.toml $(wildcard nlsolve/_core/*.pyx nlsolve/_core/*.pxi nlsolve/_core/*/*.pxi)
 CORE_TESTS = tests/test_core.py tests/test_transcriptions.py
 
 # cython-lint and asv look for their helpers on the path.
@@ -32,7 +32,7 @@ test-lowest:
 lint: $(VENV)/.group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint nlsolve/_core/*.pyx nlsolve/_core/*.pxi
+	$(BIN)/cython-lint $(filter nlsolve/%,$(CORE))
 	$(BIN)/mypy
 
 docs: $(VENV)/.group-docs

@@ -44,10 +44,9 @@ class BuildWithFlags(build_ext):
 
 
 modules = ["cpu", "baseline", *(["avx2"] if targets_x86_64() else [])]
+included = glob("nlsolve/_core/**/*.pxi", recursive=True)
 extensions = [
-    Extension(
-        f"nlsolve._core.{name}", [f"nlsolve/_core/{name}.pyx"], depends=glob("nlsolve/_core/*.pxi")
-    )
+    Extension(f"nlsolve._core.{name}", [f"nlsolve/_core/{name}.pyx"], depends=included)
     for name in modules
 ]
 setup(

@@ -4,6 +4,7 @@ import ast
 import tomllib
 from pathlib import Path
 
+import core_layout
 import pytest
 import rattler_build
 
@@ -75,3 +76,10 @@ def test_imports_point_one_way():
                     else [alias.name for alias in node.names]
                 )
                 assert all(rank[target] <= rank[parts[0]] for target in targets), path
+
+
+@pytest.mark.parametrize("name", core_layout.ORDER)
+def test_each_file_of_the_core_says_what_it_needs(name):
+    needs = core_layout.declared_by(name)
+    assert needs == core_layout.used_by(name)
+    assert set(needs) <= set(core_layout.ORDER[: core_layout.ORDER.index(name)])

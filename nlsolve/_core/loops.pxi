@@ -1,22 +1,35 @@
 # The whole core as one translation unit, so that its parts inline into each other.
 # baseline.pyx and avx2.pyx compile it for their instruction sets.
+#
+# Each file's "Needs" line names the files whose definitions it uses, all of them earlier here.
 
-include "lanes.pxi"
-include "vectors.pxi"
-include "functions.pxi"
-include "averages.pxi"
-include "running.pxi"
-include "slopes.pxi"
-include "fluxes.pxi"
-include "updates.pxi"
-include "transport.pxi"
-include "sweep.pxi"
-include "flux_sweep.pxi"
-include "central_sweep.pxi"
-include "sparse_sums.pxi"
-include "pair_fluxes.pxi"
-include "pair_sweep.pxi"
-include "ends.pxi"
-include "helper.pxi"
-include "march.pxi"
-include "plane.pxi"
+# Loops over plain arrays.
+include "arrays/packed.pxi"
+include "arrays/elementwise.pxi"
+
+# The model's functions.
+include "functions/function.pxi"
+
+# Nonlocal averages.
+include "averages/average.pxi"
+include "averages/running.pxi"
+include "averages/sparse_sums.pxi"
+
+# Reconstruction and numerical fluxes.
+include "fluxes/slopes.pxi"
+include "fluxes/faces.pxi"
+include "fluxes/transport.pxi"
+include "fluxes/pairs.pxi"
+
+# What each scheme computes in one stage of a step.
+include "operators/updates.pxi"
+include "operators/operator.pxi"
+include "operators/flux.pxi"
+include "operators/central.pxi"
+include "operators/pair.pxi"
+include "operators/plane.pxi"
+
+# The time loop on a line.
+include "stepping/ends.pxi"
+include "stepping/worker.pxi"
+include "stepping/march.pxi"

@@ -1,4 +1,6 @@
 # From nonlocal averages to numerical fluxes, along one axis. One and two dimensions share it.
+#
+# Needs: arrays/elementwise, functions/function, fluxes/slopes, fluxes/faces.
 
 cdef class Transport:
     """The numerical flux of f(u) * velocity(w) * factor. None stands for the identity.

@@ -1,4 +1,6 @@
 # Ghost cells beyond the ends of a line.
+#
+# Needs: arrays/elementwise.
 
 cdef class End:
     """values[i, k] is the k-th ghost cell out at times[i]; the last column extends outward.

@@ -1,4 +1,6 @@
 # Limited slopes of a piecewise-linear reconstruction, as the change across one cell.
+#
+# Needs: arrays/elementwise.
 
 cpdef enum Limiter:
     FLAT  # no reconstruction

@@ -1,4 +1,7 @@
 # Finite volumes with a flux through each face: Godunov, Lax-Friedrichs and MUSCL.
+#
+# Needs: arrays/packed, arrays/elementwise, functions/function, averages/average, fluxes/slopes,
+# fluxes/faces, fluxes/transport, operators/updates, operators/operator.
 
 cdef void mean_and_change(double[::1] left, double[::1] right) noexcept nogil:
     """Turn the values at each cell's two edges into their mean and their difference."""

@@ -1,4 +1,6 @@
 # The new state from fluxes. Each loop also tells whether all that it wrote is finite.
+#
+# Needs: arrays/packed, arrays/elementwise.
 
 from libc.float cimport DBL_MAX
 

@@ -2,6 +2,9 @@
 #
 # A state is stored flat, row by row, with two ghost cells all round. A neighbour in x is
 # a whole row away and one in y is adjacent, so both sweeps run along memory.
+#
+# Needs: arrays/elementwise, averages/average, fluxes/slopes, fluxes/transport, operators/updates,
+# operators/operator.
 
 def correlate_plane(const double[:, ::1] x, const double[:, ::1] weights, double[:, ::1] out):
     """out[i, j] += sum over k and l of weights[k, l] x[i + k, j + l]."""

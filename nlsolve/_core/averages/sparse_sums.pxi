@@ -1,5 +1,7 @@
 # Sums over the horizon that skip zeros. The two parts of a split flux vanish on opposite
 # sides of its extremum, so between them they are zero half the time.
+#
+# Needs: arrays/packed, arrays/elementwise, averages/average.
 
 cdef enum:
     BLOCK = 32  # cells that are taken, or skipped, together

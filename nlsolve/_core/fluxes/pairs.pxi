@@ -1,4 +1,7 @@
 # Two-point fluxes g(a, b) of the pair-interaction model, and their sums over the horizon.
+#
+# Needs: arrays/elementwise, functions/function, averages/average, averages/sparse_sums,
+# fluxes/faces.
 
 cdef class PairFlux:
     """g, with the weights c[k - 1] of the pairs that lie k cells apart."""

@@ -1,4 +1,6 @@
 # The pair-interaction schemes of Fjordholm and Ruf.
+#
+# Needs: arrays/elementwise, fluxes/slopes, fluxes/pairs, operators/updates, operators/operator.
 
 cdef class PairSweep(Sweep):
     """The sum over pairs, and `local` times the flux difference of the reconstruction."""

@@ -1,4 +1,6 @@
 # Many time steps on a line, without the GIL.
+#
+# Needs: arrays/elementwise, operators/operator, stepping/ends, stepping/worker.
 
 cpdef enum Method:
     EULER

@@ -1,4 +1,6 @@
 # Numerical fluxes of f(u) * speed through faces with the states `left` and `right`.
+#
+# Needs: arrays/elementwise.
 
 cpdef enum Rule:
     UPWIND  # Godunov's flux for f(u) = u

@@ -2,6 +2,8 @@
 #
 # Without -ffast-math a compiler may not reorder a reduction, so each one keeps
 # its partial results in several vector registers.
+#
+# Needs: arrays/packed.
 
 import numpy as np
 

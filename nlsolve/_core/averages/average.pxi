@@ -1,4 +1,6 @@
 # Weighted averages over a stencil: the interface, the direct sum and the call to an FFT.
+#
+# Needs: arrays/packed, arrays/elementwise.
 
 cdef enum:
     REGISTERS = 8  # of outputs, which stay there while the weights pass by

@@ -1,4 +1,6 @@
 # One stage of a time step on a line, tile by tile, so that scratch arrays stay in cache.
+#
+# Needs: arrays/elementwise, operators/updates.
 
 from cpython.exc cimport PyErr_CheckSignals
 

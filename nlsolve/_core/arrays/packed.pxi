@@ -2,6 +2,8 @@
 #
 # Lanes is declared as a double so that Cython passes its arithmetic through. Without vector
 # extensions (MSVC) it is one.
+#
+# Needs: nothing.
 
 cdef extern from * nogil:
     """

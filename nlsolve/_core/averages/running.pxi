@@ -8,6 +8,8 @@
 #
 # Adding the same small change many times, as a jump in the data does, rounds the same
 # way each time. So the changes over a stretch are collected apart, and added once.
+#
+# Needs: arrays/packed, arrays/elementwise, averages/average.
 
 cdef enum:
     MOST_LEVELS = 9

@@ -1,4 +1,6 @@
 # Scalar functions applied to arrays: velocities, fluxes and beta.
+#
+# Needs: arrays/elementwise.
 
 cdef class Function:
     cdef int apply(self, const double[::1] x, double[::1] out) except -1 nogil:

@@ -1,4 +1,6 @@
 # A thread that takes a share of each stage. It lives for one call, so none survives a fork.
+#
+# Needs: operators/operator.
 
 import threading
 

@@ -1,6 +1,9 @@
 # The staggered central scheme of Goatin and Scialanga, section 3.
 #
 # Stage 0 goes from the cells to cells centred on their faces, and stage 1 comes back.
+#
+# Needs: arrays/elementwise, functions/function, averages/average, fluxes/slopes, operators/updates,
+# operators/operator.
 
 cdef void predict(
     const double[::1] u, const double[::1] flux, double theta, double ratio, double[::1] out
