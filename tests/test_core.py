@@ -267,7 +267,7 @@ def test_calls_after_a_fork_give_the_serial_results():
     assert all(map(xr.Dataset.identical, forked, serial))
 
 
-def test_an_exception_in_a_helper_thread_reaches_the_caller():
+def test_an_exception_in_a_worker_thread_reaches_the_caller():
     def velocity(w):
         if threading.current_thread() is not threading.main_thread():
             raise OverflowError("mine")

@@ -70,13 +70,13 @@ class Transport:
         negative: float,
     ) -> None: ...
 
-class Sweep:
+class Operator:
     behind: int
     ahead: int
     tile: int
     watches: bool
 
-class FluxSweep(Sweep):
+class FluxOperator(Operator):
     def __init__(
         self,
         cells: int,
@@ -95,7 +95,7 @@ class FluxSweep(Sweep):
     ) -> None: ...
     def observe(self, padded: Array, out: Array) -> None: ...
 
-class CentralSweep(Sweep):
+class CentralOperator(Operator):
     def __init__(
         self,
         cells: int,
@@ -132,7 +132,7 @@ class SplitPairs(PairFlux):
         transonic: bool,
     ) -> None: ...
 
-class PairSweep(Sweep):
+class PairOperator(Operator):
     def __init__(
         self,
         cells: int,
@@ -158,7 +158,7 @@ class March:
     def __init__(
         self,
         method: Method,
-        sweeps: list[Sweep],
+        operators: list[Operator],
         state: Array,
         ends: tuple[End, End] | None,
         force: Callable[[float, Array], float] | None,
@@ -171,7 +171,7 @@ class March:
     def padded(self, t: float) -> Array: ...
     def advance(self, times: Array, sizes: Array) -> int: ...
 
-class AxisSweep:
+class AxisOperator:
     def __init__(
         self,
         shape: tuple[int, ...],

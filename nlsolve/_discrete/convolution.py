@@ -90,7 +90,7 @@ def plan_average(stencil: Stencil, problem: Problem, mass: float = 1, fold: bool
 
 
 class Tiling(NamedTuple):
-    """The leading arguments of every sweep in the core."""
+    """The leading arguments of every operator in the core."""
 
     cells: int
     dx: float

@@ -20,14 +20,14 @@ _THREAD_NS = 4e4  # the least share of a stage that is worth a thread
 
 
 class LineStepper(Stepper):
-    """``make_sweep`` is called once for each thread."""
+    """``make_operator`` is called once for each thread."""
 
     def __init__(
         self,
         problem: Problem,
         method: loops.Method,
         tiles: Tiling,
-        make_sweep: Callable[[], loops.Sweep],
+        make_operator: Callable[[], loops.Operator],
         forcing: Forcing | None = None,
     ) -> None:
         self._problem, self._forcing = problem, forcing
@@ -35,7 +35,7 @@ class LineStepper(Stepper):
         threads = min(
             problem.threads, -(-tiles.cells // tiles.tile), max(1, int(stage / _THREAD_NS))
         )
-        self._sweeps = [make_sweep() for _ in range(threads)]
+        self._operators = [make_operator() for _ in range(threads)]
         self.batch = int(np.clip(_BATCH_NS / stage, 16, 256))
         self.fields = {"u": ("x",)}
         self._ends = None if problem.boundary.periodic(0) else (loops.End(), loops.End())
@@ -44,7 +44,7 @@ class LineStepper(Stepper):
         self._source = np.zeros(tiles.cells if forcing and forcing.has_source else 0)
         force = _Force(forcing, self._factor, self._source) if forcing and forcing.varies else None
         self._march = loops.March(
-            method, self._sweeps, problem.state, self._ends, force, self._factor, self._source
+            method, self._operators, problem.state, self._ends, force, self._factor, self._source
         )
         self._load_ends()
 
@@ -90,7 +90,7 @@ class _Force:
 
 
 class FaceFluxes:
-    """A flux model on a line under a finite-volume recipe: its plans, and sweeps made of them."""
+    """A flux model on a line under a finite-volume recipe: its plans, and their operators."""
 
     def __init__(self, problem: Problem, recipe: Recipe, always_product: bool = False) -> None:
         assert isinstance(problem.model, FluxModel)
@@ -112,9 +112,9 @@ class FaceFluxes:
         self.plans: list[Plan] = [plan_average(s, problem, self.mass) for s in stencils]
         self.tiles = tiling(problem, self.plans, self.axis.calls_python)
 
-    def make_sweep(self) -> loops.FluxSweep:
+    def make_operator(self) -> loops.FluxOperator:
         average, *slope_average = [plan.build() for plan in self.plans]
-        return loops.FluxSweep(
+        return loops.FluxOperator(
             *self.tiles,
             transport=self.axis.transport(self.recipe.rule),
             beta=unless_identity(self.axis.beta),
@@ -128,26 +128,26 @@ class FaceFluxes:
 
 
 class FluxLineStepper(LineStepper):
-    """Steps by the sweeps of ``faces``, or by those of ``other`` with ``faces`` for the fields."""
+    """Steps by the operators of ``faces``, or by ``other`` with ``faces`` for the fields."""
 
     def __init__(
         self,
         problem: Problem,
         faces: FaceFluxes,
-        other: tuple[loops.Method, Tiling, Callable[[], loops.Sweep]] | None = None,
+        other: tuple[loops.Method, Tiling, Callable[[], loops.Operator]] | None = None,
     ) -> None:
         method = loops.Method.HEUN if faces.recipe.reconstructs else loops.Method.EULER
         super().__init__(
-            problem, *(other or (method, faces.tiles, faces.make_sweep)), faces.forcing
+            problem, *(other or (method, faces.tiles, faces.make_operator)), faces.forcing
         )
         self._faces = faces
-        lead = self._sweeps[0]
-        self._observer = lead if isinstance(lead, loops.FluxSweep) else faces.make_sweep()
+        lead = self._operators[0]
+        self._observer = lead if isinstance(lead, loops.FluxOperator) else faces.make_operator()
         self._governor = Governor(problem, [faces.axis], faces.recipe, faces.forcing)
         if self._governor.watches:
             np.asarray(self._march.allowed)[:] = self._governor.allowed[0]
-            for sweep in self._sweeps:
-                sweep.watches = True
+            for operator in self._operators:
+                operator.watches = True
         self._totals = np.asarray(self._march.totals)
         self._totals[:] = [problem.carried.get(name, 0) for name in TOTALS]
         counted = [bool(self._ends), bool(self._ends), faces.forcing.has_source]
@@ -174,7 +174,7 @@ class FluxLineStepper(LineStepper):
         fields: dict[str, Any] = {"u": self.state, **self.totals()}
         if not {"w", "velocity", "flux"}.isdisjoint(names):
             w = np.empty(len(self.state))
-            padded = self._march.padded(t)[self._sweeps[0].behind - self._observer.behind :]
+            padded = self._march.padded(t)[self._operators[0].behind - self._observer.behind :]
             self._observer.observe(padded, w)
             factor = self._faces.forcing.factor(0, t)
             fields |= self._faces.axis.observe(

@@ -65,7 +65,7 @@ class PlaneStepper(Stepper):
         self._averages: list[PlaneAverage | None] = []
         for k in range(2):
             self._add_axis(k)
-        self._sweeps = [[self._make_sweep(k) for _ in range(self._threads)] for k in range(2)]
+        self._operators = [[self._make_operator(k) for _ in range(self._threads)] for k in range(2)]
         self._governor = Governor(problem, self._axes, recipe, self._forcing)
         self._now, self._middle, self._next = np.zeros((3, shape[0] + 4, shape[1] + 4))
         self._now[_INNER] = problem.state
@@ -109,10 +109,10 @@ class PlaneStepper(Stepper):
         self._axes.append(axis)
         self._averages.append(average)
 
-    def _make_sweep(self, k: int) -> loops.AxisSweep:
+    def _make_operator(self, k: int) -> loops.AxisOperator:
         axis, shape = self._axes[k], shape_of(self._problem.grid)
         cells = 2**15 if axis.calls_python else 2**12
-        return loops.AxisSweep(
+        return loops.AxisOperator(
             shape,
             k,
             max(cells // shape[1], 1 if k else 6),
@@ -211,7 +211,7 @@ class PlaneStepper(Stepper):
             _EMPTY if factor is None else factor,
         )
         reports = each(
-            lambda part: self._sweeps[k][part].run(*arguments, part, self._threads),
+            lambda part: self._operators[k][part].run(*arguments, part, self._threads),
             range(self._threads),
         )
         seen = Ranges(*map(hull, *(as_ranges(ranges) for _, ranges in reports)))

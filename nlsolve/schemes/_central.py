@@ -84,9 +84,9 @@ class Central(Scheme):
         plans = [plan_average(stencil, problem, faces.mass, fold) for stencil in stencils]
         tiles = tiling(problem, plans, faces.axis.calls_python, other_cost=3)
 
-        def make_sweep() -> loops.Sweep:
+        def make_operator() -> loops.Operator:
             averages = [plan.build() for plan in plans]
-            return loops.CentralSweep(
+            return loops.CentralOperator(
                 *tiles,
                 velocity=compiled(faces.axis.velocity),
                 average=averages[0],
@@ -95,6 +95,6 @@ class Central(Scheme):
                 theta=self.theta,
             )
 
-        stepper = FluxLineStepper(problem, faces, (loops.Method.STAGGERED, tiles, make_sweep))
+        stepper = FluxLineStepper(problem, faces, (loops.Method.STAGGERED, tiles, make_operator))
         stepper.substeps, stepper.default_cfl = 2, _DEFAULT_CFL
         return stepper

@@ -118,7 +118,7 @@ class _PairStepper(LineStepper):
             problem,
             loops.Method.HEUN if scheme.order == 2 else loops.Method.EULER,
             tiles,
-            lambda: loops.PairSweep(
+            lambda: loops.PairOperator(
                 *tiles, pairs=g.build(spread, plans), local=local, limiter=limiter, theta=theta
             ),
         )

@@ -44,8 +44,8 @@ cdef inline Interval hull(Interval a, Interval b) noexcept nogil:
 
 cdef Interval extent(const double[::1] x) noexcept nogil:
     """The least and greatest value, ignoring NaN."""
-    cdef Lanes low[PARTS]
-    cdef Lanes high[PARTS]
+    cdef Packed low[PARTS]
+    cdef Packed high[PARTS]
     cdef double lows[WIDTH]
     cdef double highs[WIDTH]
     cdef Py_ssize_t j = 0, part
@@ -89,7 +89,7 @@ cdef void forget(Interval* seen) noexcept nogil:
 
 cdef double dot(const double[::1] a, const double[::1] b) noexcept nogil:
     """The sum of a * b over the length of a."""
-    cdef Lanes partial[2 * PARTS]
+    cdef Packed partial[2 * PARTS]
     cdef double sums[WIDTH]
     cdef double total = 0
     cdef Py_ssize_t j = 0, part

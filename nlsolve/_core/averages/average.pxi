@@ -9,7 +9,7 @@ cdef enum:
 cdef void correlate(const double[::1] x, const double[::1] weights, double[::1] out) noexcept nogil:
     """out[j] = sum over k of weights[k] x[j + k]."""
     cdef Py_ssize_t j, k, r, start = 0, count = out.shape[0], block = REGISTERS * WIDTH
-    cdef Lanes total[REGISTERS]
+    cdef Packed total[REGISTERS]
     if count < block:
         for j in range(count):
             out[j] = dot(weights, x[j:])

@@ -26,12 +26,12 @@ cdef struct Strips:
     double loss  # 1 less the ratio of geometric weights
 
 
-cdef inline Lanes move_back(
-    const Strips* strips, Py_ssize_t levels, Lanes entering, Lanes leaving, const Lanes* sums,
-    Lanes* gained
+cdef inline Packed move_back(
+    const Strips* strips, Py_ssize_t levels, Packed entering, Packed leaving, const Packed* sums,
+    Packed* gained
 ) noexcept nogil:
     cdef Py_ssize_t level, top = levels - 1
-    cdef Lanes total
+    cdef Packed total
     if levels == GEOMETRIC:
         # A rounded ratio would spoil a long horizon, so only the gain meets it.
         total = strips.enters[0] * entering - strips.loss * sums[0] - strips.leaves[0] * leaving
@@ -49,11 +49,11 @@ cdef inline void slide_back(
     const double[::1] x, Strips strips, Py_ssize_t levels, double[::1] out
 ) noexcept nogil:
     cdef Py_ssize_t j, k, level, stop = strips.length, count = max(levels, 1)
-    cdef Lanes sums[MOST_LEVELS]
-    cdef Lanes gained[MOST_LEVELS]
-    cdef Lanes entering[WIDTH]
-    cdef Lanes leaving[WIDTH]
-    cdef Lanes totals[WIDTH]
+    cdef Packed sums[MOST_LEVELS]
+    cdef Packed gained[MOST_LEVELS]
+    cdef Packed entering[WIDTH]
+    cdef Packed leaving[WIDTH]
+    cdef Packed totals[WIDTH]
     for level in range(count):
         sums[level] = pack(strips.sums[level])
     while stop > 0:

@@ -42,7 +42,7 @@ cdef void add_minima(
     double[::1] out
 ) noexcept nogil:
     """out[j] += scale * sum over k of weights[k] min(own[j], others[j + k]), for one block."""
-    cdef Lanes total[REGISTERS]
+    cdef Packed total[REGISTERS]
     cdef Py_ssize_t k, at, part, start = 0
     while start < BLOCK:
         for part in range(REGISTERS):

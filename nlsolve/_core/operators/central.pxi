@@ -31,7 +31,7 @@ cdef bint stagger(
     return not failed
 
 
-cdef class CentralSweep(Sweep):
+cdef class CentralOperator(Operator):
     """R = average(u) + slope_average(slopes), and dx dR/dt = rate_average(u v(R)).
 
     Without a rate_average the law is local, and R is u at every time.
@@ -48,7 +48,7 @@ cdef class CentralSweep(Sweep):
         self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, Function velocity,
         Average average, Average slope_average, Average rate_average, double theta
     ):
-        Sweep.__init__(self, cells, dx, tile, cost)
+        Operator.__init__(self, cells, dx, tile, cost)
         self.velocity = velocity
         self.clamps = isinstance(velocity, CalledFunction)
         self.average = average

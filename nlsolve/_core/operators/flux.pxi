@@ -13,7 +13,7 @@ cdef void mean_and_change(double[::1] left, double[::1] right) noexcept nogil:
         right[j] = change
 
 
-cdef class FluxSweep(Sweep):
+cdef class FluxOperator(Operator):
     """w = average(beta(u)) + slope_average(slopes of beta(u)), then the transport's flux."""
 
     cdef Transport transport
@@ -31,7 +31,7 @@ cdef class FluxSweep(Sweep):
         Function beta, Average average, Average slope_average, Limiter limiter, double theta,
         walls, bint forward
     ):
-        Sweep.__init__(self, cells, dx, tile, cost)
+        Operator.__init__(self, cells, dx, tile, cost)
         self.transport = transport
         self.beta = beta
         self.average = average

@@ -16,7 +16,7 @@ cdef struct Stage:
     Py_ssize_t count  # cells to compute
 
 
-cdef class Sweep:
+cdef class Operator:
     """What a scheme computes on one tile. Each thread has its own.
 
     A tile has at most `tile` cells, costs about `cost` ns a cell, and reads `behind` and
@@ -48,7 +48,7 @@ cdef class Sweep:
         self.source = source
         self.crossed = crossed
 
-    cdef void absorb(self, Sweep other) noexcept nogil:
+    cdef void absorb(self, Operator other) noexcept nogil:
         cdef Py_ssize_t k
         self.finite = self.finite and other.finite
         for k in range(WATCHED):

@@ -2,7 +2,7 @@
 #
 # Needs: arrays/elementwise, fluxes/slopes, fluxes/pairs, operators/updates, operators/operator.
 
-cdef class PairSweep(Sweep):
+cdef class PairOperator(Operator):
     """The sum over pairs, and `local` times the flux difference of the reconstruction."""
 
     cdef PairFlux pairs
@@ -14,7 +14,7 @@ cdef class PairSweep(Sweep):
         self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, PairFlux pairs,
         double local, Limiter limiter, double theta
     ):
-        Sweep.__init__(self, cells, dx, tile, cost)
+        Operator.__init__(self, cells, dx, tile, cost)
         self.pairs = pairs
         self.local = local
         self.limiter = limiter

@@ -31,7 +31,7 @@ cdef void collect_row(
     fill(out[count - 1], out[count:])
 
 
-cdef class AxisSweep:
+cdef class AxisOperator:
     """out = base - ratio * (differences along one axis of the fluxes of u), in bands of rows."""
 
     cdef Transport transport

@@ -33,11 +33,11 @@ cdef bint subtract_differences(
     return not failed
 
 
-cdef inline Lanes forward_values(
+cdef inline Packed forward_values(
     const double* w, const double* edge, const double* u, double c0, double c1, double c2,
     bint linear
 ) noexcept nogil:
-    cdef Lanes behind = pack(w), ahead = pack(w + 1), entering, leaving
+    cdef Packed behind = pack(w), ahead = pack(w + 1), entering, leaving
     if linear:
         entering, leaving = c1 * behind + c0, c1 * ahead + c0
     else:
@@ -57,7 +57,7 @@ cdef bint forward_step(
     cdef Py_ssize_t j = 0, at, part, count = out.shape[0]
     cdef double c0 = ratio * velocity[0], c1 = ratio * velocity[1], c2 = ratio * velocity[2]
     cdef double sums[WIDTH]
-    cdef Lanes value, total = zeros()
+    cdef Packed value, total = zeros()
     cdef bint linear = c2 == 0
     while j < count:
         j = min(j, count - PARTS * WIDTH)

@@ -19,9 +19,9 @@ cdef class March:
     """
 
     cdef Method method
-    cdef list sweeps
-    cdef Sweep lead
-    cdef Helper helpers
+    cdef list operators
+    cdef Operator lead
+    cdef Worker workers
     cdef End left, right
     cdef bint periodic
     cdef object force, arrays
@@ -33,10 +33,10 @@ cdef class March:
     cdef readonly double[:, ::1] allowed, seen
     cdef readonly int failed_row  # where the values that are not finite lie, or -1
 
-    def __init__(self, Method method, list sweeps, state, ends, force, factor, source):
+    def __init__(self, Method method, list operators, state, ends, force, factor, source):
         self.method = method
-        self.sweeps = sweeps
-        self.lead = sweeps[0]
+        self.operators = operators
+        self.lead = operators[0]
         self.periodic = ends is None
         if not self.periodic:
             self.left, self.right = ends
@@ -47,8 +47,8 @@ cdef class March:
         self.totals = np.zeros(3)
         self.crossed = crossed = np.zeros(2)
         self.allowed, self.seen = np.zeros((2, 3, 2))
-        for sweep in sweeps:
-            (<Sweep>sweep).bind(self.arrays, factor, source, crossed)
+        for operator in operators:
+            (<Operator>operator).bind(self.arrays, factor, source, crossed)
         self.row(0)[:] = state
 
     def row(self, int number):
@@ -65,18 +65,18 @@ cdef class March:
 
     def advance(self, const double[::1] times, const double[::1] sizes):
         """Step from times[k] to times[k + 1] by sizes[k]; return how many steps were taken."""
-        cdef Py_ssize_t k = 0, parts = len(self.sweeps)
+        cdef Py_ssize_t k = 0, parts = len(self.operators)
         try:
             for part in range(1, parts):
-                self.helpers = Helper(self.sweeps[part], part, parts, self.helpers)
-                self.helpers.launch()
+                self.workers = Worker(self.operators[part], part, parts, self.workers)
+                self.workers.launch()
             with nogil:
                 while k < sizes.shape[0] and self.step(times[k], times[k + 1], sizes[k], parts):
                     k += 1
         finally:
-            if self.helpers is not None:
-                self.helpers.dismiss()
-                self.helpers = None
+            if self.workers is not None:
+                self.workers.dismiss()
+                self.workers = None
         return k
 
     cdef int step(self, double t, double t_next, double dt, Py_ssize_t parts) except -1 nogil:
@@ -113,13 +113,13 @@ cdef class March:
         if parts == 1:
             self.lead.run(stage, 0, 1)
         else:
-            self.helpers.begin(stage)
+            self.workers.begin(stage)
             try:
                 self.lead.run(stage, 0, parts)
                 cancel = False
             finally:
-                self.helpers.finish(cancel)
-            self.helpers.report(self.lead)
+                self.workers.finish(cancel)
+            self.workers.report(self.lead)
         self.pending[0] += weight * self.crossed[0]
         self.pending[1] += weight * self.crossed[1]
         if not self.lead.finite:

@@ -26,19 +26,19 @@ cdef void wait_for(PyThread_type_lock lock) noexcept nogil:
     PyThread_acquire_lock(lock, WAIT_LOCK)
 
 
-cdef class Helper:
-    """Runs share `part` of `parts`, and passes every order on to the `following` helper."""
+cdef class Worker:
+    """Runs share `part` of `parts`, and passes every order on to the `following` worker."""
 
-    cdef Sweep sweep
-    cdef Helper following
+    cdef Operator operator
+    cdef Worker following
     cdef Py_ssize_t part, parts
     cdef PyThread_type_lock ready, done
     cdef Stage stage
     cdef bint dismissed
     cdef object thread, error
 
-    def __init__(self, Sweep sweep, Py_ssize_t part, Py_ssize_t parts, Helper following):
-        self.sweep = sweep
+    def __init__(self, Operator operator, Py_ssize_t part, Py_ssize_t parts, Worker following):
+        self.operator = operator
         self.part = part
         self.parts = parts
         self.following = following
@@ -48,7 +48,7 @@ cdef class Helper:
             raise MemoryError
         PyThread_acquire_lock(self.ready, NOWAIT_LOCK)
         PyThread_acquire_lock(self.done, NOWAIT_LOCK)
-        sweep.cancelled = False
+        operator.cancelled = False
 
     def __dealloc__(self):
         if self.ready != NULL:
@@ -74,7 +74,7 @@ cdef class Helper:
             wait_for(self.ready)
             if self.dismissed:
                 return 0
-            self.sweep.run(self.stage, self.part, self.parts)
+            self.operator.run(self.stage, self.part, self.parts)
             PyThread_release_lock(self.done)
 
     cdef void begin(self, Stage stage) noexcept nogil:
@@ -84,17 +84,17 @@ cdef class Helper:
             self.following.begin(stage)
 
     cdef void finish(self, bint cancel) noexcept nogil:
-        self.sweep.cancelled = cancel
+        self.operator.cancelled = cancel
         if self.following is not None:
             self.following.finish(cancel)
         wait_for(self.done)
 
-    cdef int report(self, Sweep lead) except -1 nogil:
-        """Raise what a helper met, or add what they saw to the leading thread's sweep."""
+    cdef int report(self, Operator lead) except -1 nogil:
+        """Raise what a worker met, or add what they saw to the leading thread's operator."""
         if self.error is not None:
             with gil:
                 raise self.error
-        lead.absorb(self.sweep)
+        lead.absorb(self.operator)
         if self.following is not None:
             self.following.report(lead)
         return 0
