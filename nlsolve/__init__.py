@@ -5,7 +5,7 @@ from ._analysis.convergence import convergence
 from ._analysis.sweep import sweep
 from ._driver.solve import solve
 from ._errors import BlowUpError, StabilityWarning
-from ._math.models import LWR, NonlocalFlux, PairInteraction
+from ._models import LWR, NonlocalFlux, PairInteraction
 from ._stencil import stencil
 from ._version import __version__
 

@@ -6,7 +6,7 @@ import xarray as xr
 from . import _checks
 from ._discrete.weights import QUADRATURES, SUM_TOLERANCE, Stencil, face_weights
 from ._math.kernel import Kernel
-from ._math.models import checked_kernel
+from ._models import checked_kernel
 
 
 def stencil(kernel: Kernel | None, dx: float, quadrature: str = "exact") -> xr.DataArray:

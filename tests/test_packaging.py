@@ -14,7 +14,9 @@ ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 LAYERS = [
     "_version _errors _checks _core",
-    "_math kernels velocities fluxes initial",
+    "_math",
+    "kernels velocities fluxes initial",
+    "_models",
     "_discrete",
     "schemes",
     "_driver",

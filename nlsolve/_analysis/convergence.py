@@ -10,7 +10,7 @@ from .. import _checks
 from .._driver.initial_state import function_means, read_grid
 from .._driver.solve import solve
 from .._math.callables import describe
-from .._math.models import Model, checked_model
+from .._models import Model, checked_model
 from .labelled import field_of, grid_of
 from .measures import COMPARISONS, check_norm, distance
 from .riemann import RiemannSolution

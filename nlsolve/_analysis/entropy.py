@@ -8,7 +8,7 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array, Range
 from .._math.curve import Curve, extent, hull
-from .._math.models import LWR, Model, checked_model
+from .._models import LWR, Model, checked_model
 from .labelled import field_of, grid_of, labelled, on_ring, seconds_of
 
 

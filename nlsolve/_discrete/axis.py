@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Array, Range
 from .._core import loops
 from .._math.curve import ROUNDING, Curve
-from .._math.models import Law
+from .._models import Law
 from .weights import Stencil
 
 NOTHING: Range = (math.inf, -math.inf)

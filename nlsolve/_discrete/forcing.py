@@ -5,7 +5,7 @@ import numpy as np
 from .._checks import Array
 from .._math.callables import Vectorized
 from .._math.curve import extent, magnitude
-from .._math.models import FluxModel
+from .._models import FluxModel
 from .grid import mesh
 from .stepper import Problem
 

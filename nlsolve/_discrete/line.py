@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import Array
 from .._core import loops
-from .._math.models import FluxModel
+from .._models import FluxModel
 from .axis import FluxAxis, Recipe, unless_identity
 from .convolution import Plan, Tiling, plan_average, tiling
 from .forcing import Forcing

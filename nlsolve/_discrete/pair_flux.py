@@ -10,7 +10,7 @@ from .._core import loops
 from .._errors import warn_unstable
 from .._math.callables import Vectorized
 from .._math.curve import ROUNDING, Curve, spread
-from .._math.models import PairInteraction
+from .._models import PairInteraction
 from .axis import unless_identity
 from .convolution import Plan
 

@@ -15,7 +15,7 @@ import numpy as np
 from .._checks import Array
 from .._core import loops
 from .._math.curve import extent, hull
-from .._math.models import FluxModel
+from .._models import FluxModel
 from .axis import NOTHING, FluxAxis, Ranges, Recipe
 from .forcing import Forcing
 from .governor import Governor, as_ranges

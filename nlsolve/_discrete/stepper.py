@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._errors import BlowUpError
-from .._math.models import Model
+from .._models import Model
 from .boundary import Boundary
 from .grid import Grid
 

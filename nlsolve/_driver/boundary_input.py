@@ -14,7 +14,7 @@ from .._discrete.boundary import Boundary, Side
 from .._discrete.grid import Axis, Grid
 from .._math.callables import describe
 from .._math.curve import extent
-from .._math.models import Model
+from .._models import Model
 from .clock import Stamps, read_stamps
 from .timeline import Timeline, rounding
 

@@ -13,8 +13,8 @@ from .. import _checks
 from .._checks import Array
 from .._discrete.boundary import Boundary
 from .._discrete.grid import Axis, Grid
-from .._math.models import Model
 from .._math.units import product, quotient
+from .._models import Model
 from .clock import Clock
 from .coordinates import coordinate
 from .timeline import Timeline

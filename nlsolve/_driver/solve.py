@@ -17,7 +17,7 @@ from .._discrete.convolution import METHODS
 from .._discrete.grid import Grid, shape_of
 from .._discrete.stepper import Problem
 from .._math.curve import covers, extent, hull
-from .._math.models import Model, checked_model
+from .._models import Model, checked_model
 from ..schemes._base import Scheme
 from ..schemes._registry import choose_scheme
 from . import initial_state

@@ -7,7 +7,7 @@ from .._discrete.line import FaceFluxes, FluxLineStepper
 from .._discrete.plane import PlaneStepper
 from .._discrete.plane_weights import PLANE_QUADRATURES
 from .._discrete.stepper import Problem, Stepper
-from .._math.models import FluxModel, Model
+from .._models import FluxModel, Model
 
 LIMITERS = {
     "minmod": (loops.Limiter.THETA_MINMOD, 1.0),

@@ -13,7 +13,7 @@ from .._discrete.line import FaceFluxes, FluxLineStepper
 from .._discrete.stepper import Problem, Stepper
 from .._discrete.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
 from .._math.kernel import Kernel
-from .._math.models import LWR, Model
+from .._models import LWR, Model
 from ._base import Scheme
 
 _COURANT = 0.475

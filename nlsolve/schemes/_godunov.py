@@ -6,7 +6,7 @@ from .. import _checks
 from .._core import loops
 from .._discrete.axis import Recipe, Speeds
 from .._discrete.weights import QUADRATURES
-from .._math.models import Model
+from .._models import Model
 from ._base import FaceScheme
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .. import _checks
 from .._core import loops
 from .._discrete.axis import Recipe, Speeds
-from .._math.models import Model
+from .._models import Model
 from ._base import LIMITERS, FaceScheme
 
 

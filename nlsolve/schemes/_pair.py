@@ -22,7 +22,7 @@ from .._discrete.weights import (
     warn_unless_normalized,
 )
 from .._math.kernel import Kernel
-from .._math.models import Model, PairInteraction
+from .._models import Model, PairInteraction
 from ._base import LIMITERS, Scheme
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from .. import _checks
 from .._discrete.boundary import Boundary
-from .._math.models import Model
+from .._models import Model
 from ._base import Scheme
 from ._central import Central
 from ._godunov import Godunov

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
-from .. import _checks
-from ..fluxes import Burgers
-from ..velocities import Greenshields
-from .callables import describe_fields, function
-from .formula import Formula
-from .kernel import Kernel
+from . import _checks
+from ._math.callables import describe_fields, function
+from ._math.formula import Formula
+from ._math.kernel import Kernel
+from .fluxes import Burgers
+from .velocities import Greenshields
 
 Function = Callable[..., Any]
 
