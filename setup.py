@@ -17,8 +17,9 @@ CHECKED = os.environ.get("NLSOLVE_CHECKED") == "1"
 # A memoryview is copied at every slice and call, with room for dimensions below this.
 Options.buffer_max_dims = 3
 
-# -fno-trapping-math lets a loop with a choice in it vectorise, and changes no value.
-GNU_FLAGS = ["-O3", "-fno-trapping-math", "-fno-wrapv", "-g" if CHECKED else "-g0"]
+# The two flags on math let loops with a choice or a root in them vectorise, and change no value.
+GNU_FLAGS = ["-O3", "-fno-trapping-math", "-fno-math-errno", "-fno-wrapv"]
+GNU_FLAGS.append("-g" if CHECKED else "-g0")
 FLAGS = {
     "gnu": {"all": GNU_FLAGS, "avx2": ["-mavx2", "-mfma"]},
     "msvc": {"all": ["/O2"], "avx2": ["/arch:AVX2"]},

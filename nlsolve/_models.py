@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from . import _checks
 from ._math.callables import describe_fields, function
-from ._math.formula import Formula
+from ._math.formula import check_densities
+from ._math.gate import Gate, Pointwise, Product, UserFunction
 from ._math.kernel import Kernel
 from .fluxes import Burgers
 from .velocities import Greenshields
@@ -29,15 +30,13 @@ class Law(NamedTuple):
     speed_factor: Function | float | None
     beta_name: str = "beta"
 
-    def local_flux(self) -> Function:
-        """Return the flux of the local limit, as a function that can be traced."""
-        flux, velocity, beta = (_plain(f) for f in (self.flux, self.velocity, self.beta))
-        # `1 * u` is a copy, for a function that writes into its argument.
-        return lambda u: flux(1 * u) * velocity(beta(1 * u))
-
-
-def _plain(formula: Function | None) -> Function:
-    return (lambda u: u) if formula is None else formula
+    def functions(self, gate: Gate) -> list[UserFunction | None]:
+        """Return the flux, the velocity and beta."""
+        named = {"flux": self.flux, "velocity": self.velocity}.items()
+        return [
+            None if given is None else gate.admit(given, name, "u")
+            for name, given in [*named, (self.beta_name, self.beta)]
+        ]
 
 
 def checked_kernel(value: Any) -> Kernel | None:
@@ -79,7 +78,11 @@ class Model:
     def __repr__(self) -> str:
         return describe_fields(self)
 
-    def _local_flux(self) -> Function:
+    def _admit(self, gate: Gate, dimensions: int) -> None:
+        """Pass every function through the gate."""
+        raise NotImplementedError
+
+    def _local_flux(self) -> Pointwise:
         raise NotImplementedError
 
     @property
@@ -117,20 +120,38 @@ class FluxModel(Model):
     def _laws(self, dimensions: int) -> list[Law]:
         raise NotImplementedError
 
+    def _forcing(
+        self, gate: Gate, dimensions: int
+    ) -> tuple[list[UserFunction | float | None], UserFunction | None]:
+        """Return the speed factor along each axis, and the source."""
+        place = "txy"[: 1 + dimensions]
+        factors: list[UserFunction | float | None] = [
+            gate.admit(law.speed_factor, "speed_factor", place, axis if dimensions > 1 else None)
+            if callable(law.speed_factor)
+            else law.speed_factor
+            for axis, law in enumerate(self._laws(dimensions))
+        ]
+        source = None if self.source is None else gate.admit(self.source, "source", place + "u")
+        return factors, source
+
+    def _admit(self, gate: Gate, dimensions: int) -> None:
+        self._forcing(gate, dimensions)
+        for law in self._laws(dimensions):
+            law.functions(gate)
+
     @property
     def _depends_on_time(self) -> bool:
         factors = self.speed_factor if isinstance(self.speed_factor, tuple) else [self.speed_factor]
         return self.source is not None or any(map(callable, factors))
 
-    def _local_flux(self) -> Function:
+    def _local_flux(self) -> Pointwise:
         (law,) = self._laws(1)
         if self._depends_on_time:
             raise ValueError(
                 "model has a source or a speed_factor that is a function, so it has no one local "
                 "flux; leave them out"
             )
-        flux = law.local_flux()
-        return flux if self.speed_factor is None else lambda u: self.speed_factor * flux(u)
+        return Product(law.functions(Gate()), self.speed_factor)
 
 
 @dataclass(frozen=True, repr=False)
@@ -194,8 +215,7 @@ class LWR(FluxModel):
                 f"{name} has a negative density, {low:g}; clip the data at 0, or use "
                 "nl.NonlocalFlux for a state of either sign"
             )
-        if isinstance(self.velocity, Formula):
-            self.velocity._check_densities(name, low, high)
+        check_densities(self.velocity, name, low, high)
 
 
 @dataclass(frozen=True, repr=False)
@@ -269,8 +289,8 @@ class NonlocalFlux(FluxModel):
 
     def _check_data(self, name: str, low: float, high: float) -> None:
         # The general law takes any state, but these velocities have no value in vacuum.
-        if isinstance(self.velocity, Formula) and self.beta is None:
-            self.velocity._check_densities(name, low, -float("inf"))
+        if self.beta is None:
+            check_densities(self.velocity, name, low, -float("inf"))
 
 
 @dataclass(frozen=True, repr=False)
@@ -328,5 +348,13 @@ class PairInteraction(Model):
     def _depends_on_data_range(self) -> bool:
         return self.pair_flux == "lax-friedrichs" and self.alpha is None
 
-    def _local_flux(self) -> Function:
-        return self.flux
+    def _functions(self, gate: Gate) -> tuple[UserFunction, UserFunction | None]:
+        """Return f, and g if it is the user's."""
+        given = gate.admit(self.pair_flux, "pair_flux", "ab") if callable(self.pair_flux) else None
+        return gate.admit(self.flux, "flux", "u"), given
+
+    def _admit(self, gate: Gate, dimensions: int) -> None:
+        self._functions(gate)
+
+    def _local_flux(self) -> Pointwise:
+        return UserFunction(self.flux, "the local flux", "u")

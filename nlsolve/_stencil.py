@@ -7,6 +7,7 @@ from . import _checks
 from ._discrete.weights import QUADRATURES, SUM_TOLERANCE, Stencil, face_weights
 from ._math.kernel import Kernel
 from ._models import checked_kernel
+from .kernels import _as_called
 
 
 def stencil(kernel: Kernel | None, dx: float, quadrature: str = "exact") -> xr.DataArray:
@@ -40,7 +41,11 @@ def stencil(kernel: Kernel | None, dx: float, quadrature: str = "exact") -> xr.D
     dx = _checks.number("dx", dx, above=0)
     _checks.choice("quadrature", quadrature, QUADRATURES)
     kernel = checked_kernel(kernel)
-    found = Stencil(0, np.ones(1)) if kernel is None else face_weights(kernel, dx, quadrature)
+    found = (
+        Stencil(0, np.ones(1))
+        if kernel is None
+        else face_weights(_as_called(kernel), dx, quadrature)
+    )
     offsets, weights = np.arange(found.first, found.last + 1), found.weights
     curvature = np.diff(np.append(weights, 0), 2)
     attrs = {

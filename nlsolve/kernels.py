@@ -8,6 +8,7 @@ A kernel is a density w(s) of mass 1, with s > 0 ahead, so the average at x is
 array([4., 2., 0.])
 """
 
+import copy
 import functools
 import itertools
 import math
@@ -20,6 +21,8 @@ import numpy as np
 from . import _checks
 from ._checks import Array, Range
 from ._math import callables
+from ._math.formula import is_called_as
+from ._math.gate import UserFunction
 from ._math.integrate import rectangle_means
 from ._math.kernel import Kernel
 
@@ -260,6 +263,10 @@ class Custom(Kernel):
     def __repr__(self) -> str:
         return callables.describe_fields(self)
 
+    def _for_one_use(self) -> "Custom":
+        # Only a copy caches, since what the function reads may change before the next use.
+        return copy.copy(self)
+
     @property
     def _is_planar(self) -> bool:
         return isinstance(self.support[0], tuple)
@@ -282,8 +289,8 @@ class Custom(Kernel):
         return self.normalize
 
     @functools.cached_property
-    def _unscaled(self) -> callables.Vectorized:
-        return callables.Vectorized(self.function, "the kernel's function")
+    def _unscaled(self) -> UserFunction:
+        return UserFunction(self.function, "the kernel's function", "xy"[: 1 + self._is_planar])
 
     def _unscaled_in_plane(self, x: Array, y: Array) -> Array:
         if self._is_planar:
@@ -353,3 +360,10 @@ class Custom(Kernel):
             )
 
         return integral(0), integral(1)
+
+
+def _as_called(kernel: Kernel, plane: bool = False) -> Kernel:
+    """Return a kernel whose weights follow from what a call of the given one returns now."""
+    if is_called_as(kernel, Kernel):
+        return kernel._for_one_use()
+    return Custom(kernel, kernel._box if plane else kernel._support, normalize=False)

@@ -8,13 +8,14 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array, Range
 from .._math.curve import Curve, extent, hull
+from .._math.gate import UserFunction
 from .._models import LWR, Model, checked_model
 from .labelled import field_of, grid_of, labelled, on_ring, seconds_of
 
 
 def _monotone_flux(model: Model, flux: Curve, span: Range) -> Callable[[Array, Array], Array]:
     if isinstance(model, LWR):
-        velocity = Curve(model.velocity, "velocity", span)
+        velocity = Curve(UserFunction(model.velocity, "velocity", "u"), span)
         return lambda left, right: left * velocity(right)
     places = flux.extrema(span)[:, 0]
 
@@ -49,7 +50,7 @@ def entropy_violation(a: xr.DataArray, model: Model, c: float = 0.5) -> xr.DataA
         if np.isnan(u).any():
             return np.nan
         span = hull(extent(u), (c, c))
-        flux = Curve(local_flux, "the local flux", span)
+        flux = Curve(local_flux, span)
         if steps.max() * flux.profile(extent(u)).steepest > axis.dx * (1 + 1e-9):
             raise ValueError(
                 f"a has frames up to {steps.max():g} apart, more than a stable step; it needs one "

@@ -8,6 +8,7 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array
 from .._math.curve import Curve
+from .._math.gate import Pointwise
 
 _STATES = 2**21  # so that even a state beside a shock is found to 5e-7 of the jump
 
@@ -15,12 +16,12 @@ _STATES = 2**21  # so that even a state beside a shock is found to 5e-7 of the j
 class RiemannSolution:
     """u(t, x), from the convex envelope of the flux between the two states."""
 
-    def __init__(self, flux: Any, left: float, right: float, at: float) -> None:
+    def __init__(self, flux: Pointwise, left: float, right: float, at: float) -> None:
         from scipy.optimize import isotonic_regression  # slow to import
 
         self.left, self.right, self.at = left, right, at
         span = min(left, right), max(left, right)
-        self._flux = Curve(flux, "the local flux", span)
+        self._flux = Curve(flux, span)
         self._flux.checked_profile(span)
         if left == right:
             self._speeds, self._states = np.zeros(1), np.array([left, right])

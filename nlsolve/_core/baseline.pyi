@@ -23,6 +23,50 @@ class Method(enum.IntEnum):
     HEUN = 1
     STAGGERED = 2
 
+class Op(enum.IntEnum):
+    INPUT = 0
+    CONSTANT = 1
+    COPY = 2
+    ADD = 3
+    SUBTRACT = 4
+    MULTIPLY = 5
+    DIVIDE = 6
+    POWER = 7
+    FRACTIONAL_POWER = 8
+    REMAINDER = 9
+    FLOOR_DIVIDE = 10
+    MINIMUM = 11
+    MAXIMUM = 12
+    PYTHON_MIN = 13
+    PYTHON_MAX = 14
+    LESS = 15
+    LESS_EQUAL = 16
+    EQUAL = 17
+    SELECT = 18
+    INTERP = 19
+    NEGATIVE = 20
+    ABSOLUTE = 21
+    SQUARE = 22
+    SQRT = 23
+    EXP = 24
+    EXPM1 = 25
+    LOG = 26
+    LOG1P = 27
+    SIN = 28
+    COS = 29
+    TAN = 30
+    ARCSIN = 31
+    ARCCOS = 32
+    ARCTAN = 33
+    ARCTAN2 = 34
+    SINH = 35
+    COSH = 36
+    TANH = 37
+    ERF = 38
+    FLOOR = 39
+    RINT = 40
+    SIGN = 41
+
 class Function: ...
 
 class Polynomial(Function):
@@ -30,6 +74,31 @@ class Polynomial(Function):
 
 class CalledFunction(Function):
     def __init__(self, call: Callable[[Array, Array], None]) -> None: ...
+
+class Interpreter(Function):
+    def __init__(
+        self,
+        prelude: np.ndarray,
+        uniform: np.ndarray,
+        body: np.ndarray,
+        data: Array,
+        inputs: int,
+        slots: int,
+        span: Range = ...,
+        slack: float = ...,
+    ) -> None: ...
+    def evaluate(self, t: float, arrays: list[Array], out: Array) -> None: ...
+
+class Enclosure:
+    def __init__(self, code: np.ndarray, data: Array, resolution: float = ...) -> None: ...
+    def over(self, boxes: Array, moving: int) -> Array: ...
+    def steady_until(self, boxes: Array, start: float, stop: float) -> float: ...
+
+class Field:
+    def __init__(self, values: Array, varies: bool) -> None: ...
+
+class TracedField(Field):
+    def __init__(self, program: Interpreter, columns: Array, tile: int) -> None: ...
 
 class Average:
     first: int
@@ -75,6 +144,8 @@ class Operator:
     ahead: int
     tile: int
     watches: bool
+    factor: Field | None
+    source: Field | None
 
 class FluxOperator(Operator):
     def __init__(
@@ -111,6 +182,9 @@ class CentralOperator(Operator):
     ) -> None: ...
 
 class PairFlux: ...
+
+class TracedPairs(PairFlux):
+    def __init__(self, program: Interpreter, weights: Array) -> None: ...
 
 class CalledPairs(PairFlux):
     def __init__(self, call: Callable[[Array, Array, Array], None], weights: Array) -> None: ...
@@ -161,9 +235,7 @@ class March:
         operators: list[Operator],
         state: Array,
         ends: tuple[End, End] | None,
-        force: Callable[[float, Array], float] | None,
-        factor: Array,
-        source: Array,
+        force: Callable[[float, Array], None] | None,
     ) -> None: ...
     @property
     def state(self) -> Array: ...

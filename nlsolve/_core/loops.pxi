@@ -9,6 +9,12 @@ include "arrays/elementwise.pxi"
 
 # The model's functions.
 include "functions/function.pxi"
+include "functions/elementary.pxi"
+include "functions/operations.pxi"
+include "functions/interpreter.pxi"
+include "functions/field.pxi"
+include "functions/intervals.pxi"
+include "functions/enclosure.pxi"
 
 # Nonlocal averages.
 include "averages/average.pxi"

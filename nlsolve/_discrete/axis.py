@@ -8,11 +8,20 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._core import loops
-from .._math.curve import ROUNDING, Curve
+from .._math.curve import ROUNDING, Curve, magnitude, spread
+from .._math.gate import Gate, Product, UserFunction
+from .._math.tracing.graph import Op
+from .._math.tracing.program import program_of
 from .._models import Law
 from .weights import Stencil
 
 NOTHING: Range = (math.inf, -math.inf)
+
+# The operations that give NaN for a value just outside their domain.
+_PARTIAL = {Op.SQRT, Op.LOG, Op.LOG1P, Op.POWER, Op.FRACTIONAL_POWER, Op.ARCSIN, Op.ARCCOS}
+_EASING_PAYS = 8  # how much less the coupling must become, to give up the simple bound
+_SHARES = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
+_UNIT_SPEED = UserFunction(lambda w: 1, "velocity", "u")
 
 
 class Ranges(NamedTuple):
@@ -58,9 +67,14 @@ class Recipe(NamedTuple):
 
 
 def compiled(curve: Curve) -> loops.Function:
-    if curve.polynomial is None:
+    if curve.polynomial is not None:
+        return loops.Polynomial(*curve.polynomial)
+    if curve.trace is None:
         return loops.CalledFunction(curve.fill)
-    return loops.Polynomial(*curve.polynomial)
+    partial = any(node.op in _PARTIAL for node in curve.trace.nodes)
+    return program_of(curve.trace).interpreter(
+        curve.span, partial * ROUNDING * magnitude(curve.span)
+    )
 
 
 def unless_identity(curve: Curve) -> loops.Function | None:
@@ -72,31 +86,38 @@ class FluxAxis:
 
     The local law (``stencil=None``) is the limit of the nonlocal scheme, f(upwind cell) times
     v(downwind cell), where that is monotone or ``always_product`` asks for it. Otherwise its
-    functions are ``merged`` into one flux.
+    functions are ``merged`` into one flux. If it ``needs_density``, it is monotone only while
+    the state is not negative.
     """
 
     def __init__(
-        self, law: Law, stencil: Stencil | None, span: Range, always_product: bool = False
+        self,
+        law: Law,
+        gate: Gate,
+        stencil: Stencil | None,
+        span: Range,
+        always_product: bool = False,
     ) -> None:
         self.law = law
         self.stencil = stencil or Stencil(0, np.ones(1))
         self._sums = self.stencil.signed_sums()
-        self.flux = Curve(law.flux, "flux", span)
-        self.beta = Curve(law.beta, law.beta_name, span)
+        flux, velocity, beta = functions = law.functions(gate)
+        self.flux, self.beta = Curve(flux, span), Curve(beta, span)
         self.flux.checked_profile(span)
         self.beta.checked_profile(span)
         averages = self.average_range(span)
-        self.velocity = Curve(law.velocity, "velocity", averages)
+        self.velocity = Curve(velocity, averages)
         self.velocity.checked_profile(averages)
         self._as_given = self.flux, self.velocity, self.beta
         self.merged = False
         if stencil is None and not always_product:
-            self._make_local(span)
+            self._make_local(functions, span)
+        self.needs_density = stencil is None and not always_product and not self.merged
         self.direction = self.stencil.direction()
         self._peak, self._edge = self._sharpness()
         self._transports: list[loops.Transport] = []
 
-    def _make_local(self, span: Range) -> None:
+    def _make_local(self, functions: list[UserFunction | None], span: Range) -> None:
         if self.law.speed_factor is None:
             if self._brakes(1, span):
                 return
@@ -104,9 +125,8 @@ class FluxAxis:
                 self.stencil = self.stencil._replace(first=-1)
                 return
         self.merged = True
-        self.flux = Curve(self.law.local_flux(), "the local flux", span)
-        self.velocity = Curve(lambda w: 1, "velocity", span)
-        self.beta = Curve(None, "beta", span)
+        self.flux = Curve(Product(functions), span)
+        self.velocity, self.beta = Curve(_UNIT_SPEED, span), Curve(None, span)
 
     def _sharpness(self) -> Range:
         weights = self.stencil.weights[:: self.direction or 1]
@@ -142,7 +162,7 @@ class FluxAxis:
         factors = (1.0, 1.0) if self.law.speed_factor is None else ranges.factor
         products = [s * v for s in factors for v in (velocity.low, velocity.high)]
         poison = 0 if flux.finite and beta.finite and velocity.finite else math.nan
-        return Speeds(
+        speeds = Speeds(
             advection=flux.steepest * velocity.largest + poison,
             outflow=flux.steepest * (max(0, *products) - min(0, *products)) + poison,
             coupling=flux.largest * velocity.steepest * beta.steepest,
@@ -150,10 +170,44 @@ class FluxAxis:
             peak=self._peak,
             edge=self._edge,
         )
+        return self._eased(speeds, ranges) if math.isfinite(sum(speeds)) else speeds
+
+    def _eased(self, speeds: Speeds, ranges: Ranges) -> Speeds:
+        """Discount a slope that is steep only near the lowest density, as that of 1 - sqrt(u).
+
+        The maximum principle needs the slope only where a cell is at least half full, and its
+        own weight then keeps the average away from that end. Elsewhere a long secant will do.
+        """
+        low, high = ranges.state
+        if self.beta.is_identity:
+            curve, span, share = self.velocity, ranges.average, self._peak
+        else:
+            curve, span, share = self.beta, ranges.state, 1
+        profile, reach = curve.profile(span), share * (span[1] - span[0]) / 2
+        if not (
+            profile.steepest * (span[1] - span[0]) > _EASING_PAYS * (profile.high - profile.low) > 0
+            and (self.beta.is_identity or self.velocity.is_identity)
+            and 0 < share <= 1
+            and self.direction
+            and self._brakes(self.direction, ranges.state)
+        ):
+            return speeds
+        ratio = max(curve.eased_slope(span, reach) / profile.steepest, low / high)
+        if not ratio * _EASING_PAYS < 1:
+            return speeds
+        coupling, edge = speeds.coupling * ratio, speeds.edge
+        if len(self.stencil.weights) == 1 and self._peak == 1:
+            local = self.flux.profile(ranges.state).steepest * _local_speed(curve, ranges.state)
+            edge = max(local - speeds.advection, 0) / coupling
+        return speeds._replace(coupling=coupling, edge=edge)
+
+    @property
+    def is_polynomial(self) -> bool:
+        return all(curve.polynomial for curve in (self.flux, self.velocity, self.beta))
 
     @property
     def calls_python(self) -> bool:
-        return any(curve.polynomial is None for curve in (self.flux, self.velocity, self.beta))
+        return any(curve.calls_python for curve in (self.flux, self.velocity, self.beta))
 
     def transport(self, rule: loops.Rule) -> loops.Transport:
         """Return a transport for one thread, which `tune` keeps up to date."""
@@ -181,3 +235,13 @@ class FluxAxis:
         with np.errstate(all="ignore"):
             speed = velocity(w) if factor is None else velocity(w) * factor
             return {"w": w, "velocity": speed, "flux": (u if flux.is_identity else flux(u)) * speed}
+
+
+def _local_speed(velocity: Curve, span: Range) -> float:
+    """Return dx / dt for which the flux u[j - 1] v(u[j]) keeps a range, and is linearly stable."""
+    u = spread(span, _SHARES)
+    v = abs(velocity(u))
+    toward_top = v[-1] + u[-1] * (v[:-1] - v[-1]) / (u[-1] - u[:-1])
+    toward_bottom = v[0] + u[0] * (v[0] - v[1:]) / (u[1:] - u[0])
+    linear = v[:-1] - u[:-1] * np.diff(v) / np.diff(u)
+    return float(max(toward_top.max(), toward_bottom.max(), linear.max()))

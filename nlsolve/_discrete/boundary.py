@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._math.curve import extent, hull
+from .._math.gate import UserFunction
 
 _PULSE_STEPS = 4  # a pulse that spans fewer steps is sampled too coarsely
 _PULSE_HEIGHT = 0.01  # as a share of the data's range
@@ -26,6 +27,7 @@ class Side:
     values: Array
     sample: Callable[[Array], Array] | None = None
     units: str | None = None
+    function: UserFunction | None = None
 
     @classmethod
     def plain(cls, kind: str) -> "Side":
@@ -35,9 +37,9 @@ class Side:
         return float(np.interp(t, self.times, self.values[:, 0]))
 
     def pulses(self, dt: float) -> Array:
-        """Return the times around spikes in the data that steps of dt could miss."""
+        """Return the times around spikes in the data that steps of dt could miss unawares."""
         times, values = self.times, self.values[:, 0]
-        if len(times) < 3:
+        if len(times) < 3 or (self.function and self.function.trace):
             return times[:0]
         before, after = (np.interp(times + s * _PULSE_STEPS * dt, times, values) for s in (-1, 1))
         excess = np.maximum(values - np.maximum(before, after), np.minimum(before, after) - values)

@@ -1,60 +1,142 @@
 """The speed factor and the source, evaluated on the grid."""
 
+import functools
+
 import numpy as np
 
 from .._checks import Array
-from .._math.callables import Vectorized
+from .._core import loops
 from .._math.curve import extent, magnitude
+from .._math.gate import UserFunction
+from .._math.python_calls import scattered
+from .._math.tracing.graph import Trace
+from .._math.tracing.program import program_of
 from .._models import FluxModel
 from .grid import mesh
 from .stepper import Problem
 
+_CHECKED_TIMES = scattered(3)
+_CHECKED_CELLS = scattered(64)
 
-class Forcing:
-    def __init__(self, problem: Problem, model: FluxModel) -> None:
-        grid = problem.grid
-        self._problem = problem
-        self._factors = [
-            Vectorized(law.speed_factor, "speed_factor", axis if len(grid) > 1 else None)
-            if callable(law.speed_factor)
-            else law.speed_factor
-            for axis, law in enumerate(model._laws(len(grid)))
-        ]
-        self._source = None if model.source is None else Vectorized(model.source, "source")
-        self.has_source = self._source is not None
-        self.varies = self.has_source or any(map(callable, self._factors))
-        if self.has_source or any(factor is not None for factor in self._factors):
-            self.centres = mesh([axis.centres for axis in grid])
-            self._faces = [mesh([a.edges if a is b else a.centres for a in grid]) for b in grid]
 
-    def factor(self, axis: int, t: float, at_centres: bool = False) -> Array | None:
-        """Return the speed factor at the faces across an axis."""
-        factor = self._factors[axis]
-        if factor is None:
-            return None
-        points = self.centres if at_centres else self._faces[axis]
-        if not callable(factor):
-            return np.full(points[0].shape, factor)
-        values = np.array(factor(t, *points), order="C")
-        if not np.isfinite(values).all():
-            raise ValueError(f"speed_factor is NaN or infinite at t = {t:g}; it must be finite")
-        if self._problem.boundary.periodic(axis) and not at_centres:
-            # The two ends of a ring are one face, with one flux.
-            along = np.moveaxis(values, axis, 0)
+class OnGrid:
+    """A function of the time, of fixed ``points``, and perhaps of the state there.
+
+    If it is traced, what depends on the place alone is computed once, as ``columns``, and
+    ``trace`` is the rest: a function of the time, the columns and the state. The two ends of
+    the axis ``ring`` are one point, with one value.
+    """
+
+    def __init__(self, function: UserFunction, points: list[Array], ring: int | None) -> None:
+        self.function, self._points, self._ring = function, points, ring
+        self.shape = points[0].shape
+        self.takes_state = function.parameters.endswith("u")
+        self.trace: Trace | None = None
+        self.columns = np.empty((0, *self.shape))
+        if whole := function.trace:
+            places = range(1, 1 + len(points))
+            parts = whole.outermost(places)
+            self.columns = np.empty((len(parts), *self.shape))
+            for column, part in zip(self.columns, parts, strict=True):
+                column[...] = self._joined(program_of(whole.part(part, places))(points, self.shape))
+            state = [whole.inputs - 1] if self.takes_state else []
+            self.trace = whole.part(len(whole.nodes) - 1, [0, *parts, *state])
+        self.depends_on_time = self.trace is None or self.trace.uses(0)
+
+    def _joined(self, values: Array) -> Array:
+        if self._ring is not None:
+            along = np.moveaxis(values, self._ring, 0)
             along[-1] = along[0]
         return values
 
-    def source(self, t: float, u: Array) -> Array:
-        assert self._source is not None
-        return self._source(t, *self.centres, u)
+    def __call__(self, t: float, *state: Array) -> Array:
+        if self.trace is None:
+            return self._joined(np.array(self.function(t, *self._points, *state), order="C"))
+        return program_of(self.trace, True)([*self.columns, *state], self.shape, t)
+
+    def compiled(self, tile: int) -> loops.Field:
+        assert self.trace is not None
+        return loops.TracedField(program_of(self.trace, True).interpreter(), self.columns, tile)
+
+
+class Factor:
+    """The speed factor at some points. ``fixed`` holds its values if they never change."""
+
+    def __init__(self, given: OnGrid | Array, start: float) -> None:
+        self.on_grid = given if isinstance(given, OnGrid) and given.depends_on_time else None
+        self.fixed: Array | None = None
+        if self.on_grid is None:
+            self.fixed = _finite(given(start), start) if isinstance(given, OnGrid) else given
+
+    def __call__(self, t: float) -> Array:
+        if self.on_grid is not None:
+            return _finite(self.on_grid(t), t)
+        assert self.fixed is not None
+        return self.fixed
+
+
+def _finite(factor: Array, t: float) -> Array:
+    if not np.isfinite(factor).all():
+        raise ValueError(f"speed_factor is NaN or infinite at t = {t:g}; it must be finite")
+    return factor
+
+
+class Forcing:
+    """``factors`` holds the speed factor, if there is one, at the faces across each axis."""
+
+    def __init__(self, problem: Problem, model: FluxModel) -> None:
+        self._problem, grid = problem, problem.grid
+        self._given, source = model._forcing(problem.gate, len(grid))
+        self.factors = [
+            None if given is None else self._factor(given, k, at_centres=False)
+            for k, given in enumerate(self._given)
+        ]
+        self.source = None if source is None else self._on_grid(source, self._centres, None)
+
+    @property
+    def _centres(self) -> list[Array]:
+        return mesh([axis.centres for axis in self._problem.grid])
+
+    def _factor(self, given: UserFunction | float, axis: int, at_centres: bool) -> Factor:
+        problem = self._problem
+        faces = [a.edges if k == axis else a.centres for k, a in enumerate(problem.grid)]
+        points = self._centres if at_centres else mesh(faces)
+        if not isinstance(given, UserFunction):
+            return Factor(np.full(points[0].shape, given), problem.start)
+        ring = axis if problem.boundary.periodic(axis) and not at_centres else None
+        return Factor(self._on_grid(given, points, ring), problem.start)
+
+    def _on_grid(self, function: UserFunction, points: list[Array], ring: int | None) -> OnGrid:
+        """Check a trace against its function, at the start and at some later times."""
+        problem = self._problem
+        arrays = [*points, problem.state] if function.parameters.endswith("u") else points
+        if function.trace is not None:
+            function.check(problem.start, *arrays)
+        if function.trace is not None and function.trace.uses(0):
+            some = [a.flat[(_CHECKED_CELLS * a.size).astype(int)] for a in arrays]
+            for t in (problem.start + _CHECKED_TIMES * (problem.end - problem.start)).tolist():
+                function.check(t, *some)
+        return OnGrid(function, points, ring)
+
+    @functools.cached_property
+    def _factors_at_centres(self) -> list[Factor | None]:
+        return [
+            None if given is None else self._factor(given, k, at_centres=True)
+            for k, given in enumerate(self._given)
+        ]
+
+    def factor(self, axis: int, t: float, at_centres: bool = False) -> Array | None:
+        factor = (self._factors_at_centres if at_centres else self.factors)[axis]
+        return None if factor is None else factor(t)
 
     def stiffness(self, t: float, u: Array) -> float:
         """Estimate the largest |d source / du|, by a step toward the middle of the range."""
-        if self._source is None:
+        source = self.source
+        if source is None or (source.trace and not source.trace.uses(source.trace.inputs - 1)):
             return 0.0
         span = extent(u)
         change = (magnitude(span) or 1e-6) / 32
         moved = np.where(u > sum(span) / 2 if span[0] < span[1] else u > 0, u - change, u + change)
         with np.errstate(all="ignore"):
-            slopes = abs(self.source(t, moved) - self.source(t, u)) / change
+            slopes = abs(source(t, moved) - source(t, u)) / change
         return float(np.max(slopes, initial=0, where=np.isfinite(slopes)))

@@ -6,7 +6,6 @@ and they are computed again. The ranges are rounded to a lattice, so they depend
 alone and not on its history or on rounding errors: a continued run finds the same ones.
 """
 
-import contextlib
 import functools
 import math
 from collections.abc import Callable
@@ -18,14 +17,14 @@ from .._errors import warn_unstable
 from .._math.curve import ROUNDING, extent, hull, magnitude
 from .axis import NOTHING, FluxAxis, Ranges, Recipe, Speeds
 from .forcing import Forcing
-from .stepper import Problem
+from .stepper import Problem, Stepper
 
 _HEADROOM = 1.001  # above the error of a sampled slope, so that alpha rises only for a reason
 
 Rounding = Callable[[Range], tuple[Range, Range]]
 
 
-def _to_lattice(span: Range) -> tuple[Range, Range]:
+def to_lattice(span: Range) -> tuple[Range, Range]:
     """Return a range rounded outward to 1/32 of its size, and that with room for rounding."""
     slack = ROUNDING * magnitude(span)
     if not 1e-290 < slack < 1e290:
@@ -40,8 +39,18 @@ def _to_lattice(span: Range) -> tuple[Range, Range]:
 
 def _each_end_to_lattice(span: Range) -> tuple[Range, Range]:
     """Round so that a positive end stays positive, for functions that are singular at 0."""
-    low, high = _to_lattice((span[0], span[0])), _to_lattice((span[1], span[1]))
+    low, high = to_lattice((span[0], span[0])), to_lattice((span[1], span[1]))
     return (low[0][0], high[0][1]), (low[1][0], high[1][1])
+
+
+def _width_to_lattice(span: Range) -> tuple[Range, Range]:
+    """Round by the width, for data such as 101325 ± 1."""
+    width, slack = span[1] - span[0], 1e-14 * magnitude(span)
+    if not 1e-290 < 1e3 * slack < width < magnitude(span) / 1024:
+        return to_lattice(span)
+    unit = 2.0 ** (math.frexp(width)[1] - 4)
+    low, high = math.floor(span[0] / unit) * unit, math.ceil(span[1] / unit) * unit
+    return (low, high), (low - slack, high + slack)
 
 
 def _unrounded(span: Range) -> tuple[Range, Range]:
@@ -73,10 +82,11 @@ class Governor:
         self._warned = self._stalled = False
         self._boxes: list[Ranges] = []
         self._stiffness = 0.0
+        self.outgrown: Range | None = None
         self.allowed: list[Ranges] = []
         self.watches = (
             resumed
-            or forcing.has_source
+            or forcing.source is not None
             or problem.boundary.has("wall")
             or (self._chooses_alpha and problem.boundary.varies)
             or not all(axis.keeps_range(problem.data_range) for axis in axes)
@@ -122,6 +132,28 @@ class Governor:
             seen = list(map(_merged, seen, self._seen))  # or two tries could alternate for ever
         self._stalled = not taken
         self._follow(seen, t, state, raises_alpha=True)
+        if self.steps_singly and self.bound:
+            span = extent(state)
+            widest = hull(span, self._problem.data_range)
+            self.outgrown = span if widest[0] < -ROUNDING * widest[1] else None
+
+    @property
+    def steps_singly(self) -> bool:
+        """Tell whether the next step may make a state negative that must not be."""
+        pairs = zip(self._axes, self._boxes, strict=True)
+        return self.watches and any(axis.needs_density and box.state[0] < 0 for axis, box in pairs)
+
+    def bound_if(self, factors: list[Range], stiffness: float) -> float:
+        boxes = [
+            box._replace(factor=hull(box.factor, to_lattice(factor)[0]))
+            for box, factor in zip(self._boxes, factors, strict=True)
+        ]
+        return self._bound_on(boxes, max(stiffness, self._stiffness))
+
+    def expect(self, factors: list[Range], stiffness: float) -> None:
+        self.bound = self.bound_if(factors, stiffness)
+        for k, ranges in enumerate(self.allowed):
+            self.allowed[k] = ranges._replace(factor=hull(ranges.factor, to_lattice(factors[k])[1]))
 
     def _follow(self, seen: list[Ranges], t: float, state: Array, raises_alpha: bool) -> None:
         self._seen = seen
@@ -133,17 +165,24 @@ class Governor:
 
     def _rounding(self, seen: list[Ranges]) -> Rounding:
         """Return the coarsest rounding that does not reach into a function's singularity."""
-        if not any(axis.calls_python for axis in self._axes):
-            return _to_lattice
-        sizes = {_to_lattice: math.nan, _each_end_to_lattice: math.nan}
-        for rounding in sizes:
-            boxes = [Ranges(*(rounding(span)[0] for span in ranges)) for ranges in seen]
-            with contextlib.suppress(ValueError, ArithmeticError):  # as math.sqrt outside the data
-                sizes[rounding] = _size(self._speeds_on(boxes))
+        if any(_width_to_lattice(r.state) != to_lattice(r.state) for r in seen):
+            coarse, fine = (self._size_under(r, seen) for r in (to_lattice, _width_to_lattice))
+            if coarse > 100 * fine:
+                return _width_to_lattice
+        if all(axis.is_polynomial for axis in self._axes):
+            return to_lattice
+        sizes = {r: self._size_under(r, seen) for r in (to_lattice, _each_end_to_lattice)}
         if not math.isfinite(sizes[_each_end_to_lattice]):
-            return _to_lattice if math.isfinite(sizes[_to_lattice]) else _unrounded
-        coarse_is_fair = sizes[_to_lattice] <= 2 * sizes[_each_end_to_lattice]
-        return _to_lattice if coarse_is_fair else _each_end_to_lattice
+            return to_lattice if math.isfinite(sizes[to_lattice]) else _unrounded
+        coarse_is_fair = sizes[to_lattice] <= 2 * sizes[_each_end_to_lattice]
+        return to_lattice if coarse_is_fair else _each_end_to_lattice
+
+    def _size_under(self, rounding: Rounding, seen: list[Ranges]) -> float:
+        boxes = [Ranges(*(rounding(span)[0] for span in ranges)) for ranges in seen]
+        try:
+            return _size(self._speeds_on(boxes))
+        except (ValueError, ArithmeticError):  # as math.sqrt outside the data
+            return math.nan
 
     def _settle(self, boxes: list[Ranges], raises_alpha: bool) -> None:
         alphas = list(self._alphas)
@@ -154,7 +193,7 @@ class Governor:
             self._boxes = wide
             for axis, box, alpha in zip(self._axes, wide, self._alphas, strict=True):
                 axis.tune(box.state, alpha if self._recipe.viscous else None)
-        self.bound = self._bound_on(wide)
+        self.bound = self._bound_on(wide, self._stiffness)
 
     def _check_viscosity(self, boxes: list[Ranges]) -> None:
         if self._chooses_alpha:
@@ -170,7 +209,7 @@ class Governor:
                     "proven stable here; raise it, or leave it out to have it chosen"
                 )
 
-    def _bound_on(self, boxes: list[Ranges]) -> float:
+    def _bound_on(self, boxes: list[Ranges], stiffness: float) -> float:
         rates = [
             self._recipe.rate(speeds, alpha) / axis.dx
             for speeds, alpha, axis in zip(
@@ -179,15 +218,21 @@ class Governor:
         ]
         if not math.isfinite(sum(rates)):
             return 0.0
-        # First order splits the axes; second order takes them in one stage.
-        rate = (sum(rates) if self._recipe.reconstructs else max(rates)) + self._stiffness
+        # First order splits the axes, but a sink takes from what was there before both. So
+        # (1 - dt rate_x) (1 - dt rate_y) must be at least dt stiffness.
+        rate = sum(rates) + stiffness
+        if not self._recipe.reconstructs and len(rates) > 1:
+            product = math.prod(rates)
+            rate = (
+                (rate + math.sqrt(max(rate**2 - 4 * product, 0))) / 2 if stiffness else max(rates)
+            )
         return 1 / rate if rate else math.inf
 
     def _exact(self) -> list[Ranges]:
         return list(map(_merged, self._seen, self._coming))
 
     def proven_bound(self) -> float:
-        return self._bound_on(self._exact())
+        return self._bound_on(self._exact(), self._stiffness)
 
     def carried(self) -> dict[str, float]:
         changes = self._chooses_alpha and self.watches
@@ -196,6 +241,29 @@ class Governor:
     def attributes(self) -> dict[str, float]:
         fixed = self._recipe.viscous and not self.carried()
         return dict(zip(self._names, self._alphas, strict=True)) if fixed else {}
+
+
+class GovernedStepper(Stepper):
+    _governor: Governor
+
+    @property
+    def bound(self) -> float:
+        return self._governor.bound
+
+    def proven_bound(self) -> float:
+        return self._governor.proven_bound()
+
+    def bound_if(self, factors: list[Range], stiffness: float) -> float:
+        return self._governor.bound_if(factors, stiffness)
+
+    def expect(self, factors: list[Range], stiffness: float) -> None:
+        self._governor.expect(factors, stiffness)
+
+    def outgrown(self) -> Range | None:
+        return self._governor.outgrown
+
+    def carried(self) -> dict[str, float]:
+        return self._governor.carried()
 
 
 def as_ranges(rows: np.typing.ArrayLike) -> Ranges:

@@ -8,10 +8,11 @@ import numpy as np
 from .._checks import Array
 from .._core import loops
 from .._models import FluxModel
+from ..kernels import _as_called
 from .axis import FluxAxis, Recipe, unless_identity
 from .convolution import Plan, Tiling, plan_average, tiling
-from .forcing import Forcing
-from .governor import Governor, as_ranges
+from .forcing import Forcing, OnGrid
+from .governor import GovernedStepper, Governor, as_ranges
 from .stepper import TOTALS, Problem, Stepper, blow_up
 from .weights import Stencil, face_weights, slope_weights, warn_unless_normalized
 
@@ -30,7 +31,8 @@ class LineStepper(Stepper):
         make_operator: Callable[[], loops.Operator],
         forcing: Forcing | None = None,
     ) -> None:
-        self._problem, self._forcing = problem, forcing
+        self._problem, self.forcing = problem, forcing
+        self.order = 1 if method == loops.Method.EULER else 2
         stage = tiles.cells * tiles.cost
         threads = min(
             problem.threads, -(-tiles.cells // tiles.tile), max(1, int(stage / _THREAD_NS))
@@ -39,13 +41,12 @@ class LineStepper(Stepper):
         self.batch = int(np.clip(_BATCH_NS / stage, 16, 256))
         self.fields = {"u": ("x",)}
         self._ends = None if problem.boundary.periodic(0) else (loops.End(), loops.End())
-        factor = forcing.factor(0, problem.start) if forcing else None
-        self._factor = np.empty(0) if factor is None else factor
-        self._source = np.zeros(tiles.cells if forcing and forcing.has_source else 0)
-        force = _Force(forcing, self._factor, self._source) if forcing and forcing.varies else None
-        self._march = loops.March(
-            method, self._operators, problem.state, self._ends, force, self._factor, self._source
-        )
+        fields = _Fields(forcing, problem.start) if forcing else None
+        if fields:
+            for operator in self._operators:
+                fields.give_to(operator)
+        force = fields if fields and fields.calls_python else None
+        self._march = loops.March(method, self._operators, problem.state, self._ends, force)
         self._load_ends()
 
     def _load_ends(self) -> None:
@@ -60,6 +61,9 @@ class LineStepper(Stepper):
         self._load_ends()
         taken = self._march.advance(times, sizes)
         if not self._may_retry(times[taken], taken) and self._march.failed_row >= 0:
+            if self.forcing:
+                for t in times[taken : taken + self.order].tolist():
+                    self.forcing.factor(0, t)  # raises if it is the cause
             raise blow_up(
                 self._problem.grid, self._march.row(self._march.failed_row), times[taken + 1]
             )
@@ -73,20 +77,38 @@ class LineStepper(Stepper):
         return {"u": self.state}
 
 
-class _Force:
-    """The core's call for each stage. It is no method, so that a stepper is in no cycle."""
+class _Fields:
+    """The speed factor and the source for the core, which calls this for those with no trace.
 
-    def __init__(self, forcing: Forcing, factor: Array, source: Array) -> None:
-        self._forcing, self._factor, self._source = forcing, factor, source
+    It is no part of the stepper, so that a stepper is in no cycle.
+    """
 
-    def __call__(self, t: float, u: Array) -> float:
-        if self._factor.size:
-            self._factor[:] = self._forcing.factor(0, t)
-        if not self._source.size:
-            return 0.0
-        self._source[:] = self._forcing.source(t, u)
-        with np.errstate(all="ignore"):
-            return float(self._source.sum())
+    def __init__(self, forcing: Forcing, start: float) -> None:
+        (self._factor,), self._source = forcing.factors, forcing.source
+        varying = self._factor.on_grid if self._factor else None
+        self._calls_factor = varying is not None and varying.trace is None
+        self._calls_source = self._source is not None and self._source.trace is None
+        self.calls_python = self._calls_factor or self._calls_source
+        self._factors = self._factor(start) if self._factor else np.empty(0)
+        self._sources = np.zeros(self._source.shape if self._source and self._calls_source else 0)
+
+    def give_to(self, operator: loops.Operator) -> None:
+        if self._factor:
+            operator.factor = _field(self._factor.on_grid, self._factors, operator.tile)
+        if self._source:
+            operator.source = _field(self._source, self._sources, operator.tile)
+
+    def __call__(self, t: float, u: Array) -> None:
+        if self._factor and self._calls_factor:
+            self._factors[:] = self._factor(t)
+        if self._source and self._calls_source:
+            self._sources[:] = self._source(t, u)
+
+
+def _field(function: OnGrid | None, values: Array, tile: int) -> loops.Field:
+    if function is not None and function.trace is not None:
+        return function.compiled(tile)
+    return loops.Field(values, function is not None)
 
 
 class FaceFluxes:
@@ -98,14 +120,15 @@ class FaceFluxes:
         self.forcing = Forcing(problem, problem.model)
         self._walls = problem.boundary.walls(0)
         (law,), dx, stencil = problem.model._laws(1), problem.grid[0].dx, None
-        if law.kernel is not None:
-            stencil = face_weights(law.kernel, dx, recipe.quadrature, problem.reach)
-            warn_unless_normalized(stencil.total, law.kernel, recipe.quadrature)
-        self.axis = FluxAxis(law, stencil, problem.data_range, always_product)
+        kernel = None if law.kernel is None else _as_called(law.kernel)
+        if kernel is not None:
+            stencil = face_weights(kernel, dx, recipe.quadrature, problem.reach)
+            warn_unless_normalized(stencil.total, kernel, recipe.quadrature)
+        self.axis = FluxAxis(law, problem.gate, stencil, problem.data_range, always_product)
         self.mass = float(abs(self.axis.stencil.weights).sum()) + self.axis.stencil.tail or 1.0
         stencils = [self.axis.stencil]
-        if recipe.reconstructs and law.kernel is not None:
-            stencils.append(slope_weights(law.kernel, dx, problem.reach))
+        if recipe.reconstructs and kernel is not None:
+            stencils.append(slope_weights(kernel, dx, problem.reach))
         elif recipe.reconstructs and not self.axis.merged:
             first = self.axis.stencil.first
             stencils.append(Stencil(first, np.array([-0.5 - first])))  # the value at the face
@@ -127,7 +150,7 @@ class FaceFluxes:
         )
 
 
-class FluxLineStepper(LineStepper):
+class FluxLineStepper(LineStepper, GovernedStepper):
     """Steps by the operators of ``faces``, or by ``other`` with ``faces`` for the fields."""
 
     def __init__(
@@ -145,21 +168,18 @@ class FluxLineStepper(LineStepper):
         self._observer = lead if isinstance(lead, loops.FluxOperator) else faces.make_operator()
         self._governor = Governor(problem, [faces.axis], faces.recipe, faces.forcing)
         if self._governor.watches:
-            np.asarray(self._march.allowed)[:] = self._governor.allowed[0]
             for operator in self._operators:
                 operator.watches = True
         self._totals = np.asarray(self._march.totals)
         self._totals[:] = [problem.carried.get(name, 0) for name in TOTALS]
-        counted = [bool(self._ends), bool(self._ends), faces.forcing.has_source]
+        counted = [bool(self._ends), bool(self._ends), faces.forcing.source is not None]
         self.fields |= dict.fromkeys(["w", "velocity", "flux"], ("x",))
         self.fields |= {name: () for name, wanted in zip(TOTALS, counted, strict=True) if wanted}
 
-    @property
-    def bound(self) -> float:
-        return self._governor.bound
-
-    def proven_bound(self) -> float:
-        return self._governor.proven_bound()
+    def advance(self, times: Array, sizes: Array) -> int:
+        if self._governor.watches:
+            np.asarray(self._march.allowed)[:] = self._governor.allowed[0]
+        return super().advance(times, sizes[:1] if self._governor.steps_singly else sizes)
 
     def _may_retry(self, t: float, taken: int) -> bool:
         if not self._governor.watches:
@@ -167,7 +187,6 @@ class FluxLineStepper(LineStepper):
         seen = [as_ranges(self._march.seen)]
         retry = not self._governor.admits(seen)
         self._governor.review(seen, t, self.state, taken)
-        np.asarray(self._march.allowed)[:] = self._governor.allowed[0]
         return retry
 
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
@@ -184,9 +203,6 @@ class FluxLineStepper(LineStepper):
 
     def totals(self) -> dict[str, float]:
         return dict(zip(TOTALS, self._totals.tolist(), strict=True))
-
-    def carried(self) -> dict[str, float]:
-        return self._governor.carried()
 
     def attributes(self) -> dict[str, Any]:
         return {"convolution": self._faces.plans[0].method, **self._governor.attributes()}

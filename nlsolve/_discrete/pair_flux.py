@@ -8,8 +8,9 @@ import numpy as np
 from .._checks import Array, Range
 from .._core import loops
 from .._errors import warn_unstable
-from .._math.callables import Vectorized
 from .._math.curve import ROUNDING, Curve, spread
+from .._math.gate import Gate, UserFunction
+from .._math.tracing.program import program_of
 from .._models import PairInteraction
 from .axis import unless_identity
 from .convolution import Plan
@@ -20,17 +21,16 @@ _SHARES = np.linspace(0, 1, 129)
 class PairFlux:
     """``speed`` bounds dg/da - dg/db. If g ``splits``, its sums are convolutions."""
 
-    def __init__(self, model: PairInteraction, span: Range) -> None:
-        self._flux = Curve(model.flux, "flux", span)
+    def __init__(self, model: PairInteraction, gate: Gate, span: Range) -> None:
+        flux, self._given = model._functions(gate)
+        self._flux = Curve(flux, span)
         profile = self._flux.checked_profile(span)
         self.speed = max(profile.greatest_slope, 0) + max(-profile.least_slope, 0)
         self.alpha: float | None = None
-        self._given: Vectorized | None = None
         self._extrema = np.empty((0, 2))
         self._pieces = np.empty((0, 6))
         self._sign, self.transonic = 1.0, False
-        if callable(model.pair_flux):
-            self._given = Vectorized(model.pair_flux, "pair_flux")
+        if self._given is not None:
             self._examine(self._given, span)
         elif model.pair_flux == "lax-friedrichs":
             self.alpha = profile.steepest if model.alpha is None else model.alpha
@@ -45,13 +45,13 @@ class PairFlux:
                 + (profile.greatest_slope - profile.least_slope) / 2
             )
         else:
-            self._cut(model.pair_flux, span)
+            self._cut(str(model.pair_flux), span)
         self.splits = self._given is None and (
             model.pair_flux != "godunov" or len(self._extrema) < 2
         )
-        self.calls_python = self._given is not None or self._flux.polynomial is None
+        self.calls_python = self._given.trace is None if self._given else self._flux.calls_python
 
-    def _examine(self, g: Vectorized, span: Range) -> None:
+    def _examine(self, g: UserFunction, span: Range) -> None:
         """Refuse a g that is not consistent and monotone, and measure its slopes."""
         u = spread(span, _SHARES)
         values, f = g(*np.meshgrid(u, u, indexing="ij")), self._flux(u)
@@ -102,6 +102,8 @@ class PairFlux:
 
     def build(self, weights: Array, plans: list[Plan]) -> loops.PairFlux:
         """Return the core's g for one thread. ``plans`` sum behind and ahead if it splits."""
+        if self._given is not None and self._given.trace is not None:
+            return loops.TracedPairs(program_of(self._given.trace).interpreter(), weights)
         if self._given is not None:
             return loops.CalledPairs(self._fill, weights)
         flux = unless_identity(self._flux)

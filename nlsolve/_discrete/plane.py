@@ -18,11 +18,11 @@ from .._math.curve import extent, hull
 from .._models import FluxModel
 from .axis import NOTHING, FluxAxis, Ranges, Recipe
 from .forcing import Forcing
-from .governor import Governor, as_ranges
+from .governor import GovernedStepper, Governor, as_ranges
 from .grid import shape_of
 from .plane_average import Each, PlaneAverage
 from .plane_weights import local_weights, plane_weights
-from .stepper import Problem, Stepper, blow_up
+from .stepper import Problem, blow_up
 from .weights import warn_unless_normalized
 
 _INNER = np.s_[2:-2, 2:-2]
@@ -54,11 +54,14 @@ def _threads(count: int) -> Iterator[Each]:
         yield each
 
 
-class PlaneStepper(Stepper):
+class PlaneStepper(GovernedStepper):
+    forcing: Forcing
+
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         assert isinstance(problem.model, FluxModel)
         self._problem, self._recipe = problem, recipe
-        self._forcing = Forcing(problem, problem.model)
+        self.forcing = Forcing(problem, problem.model)
+        self.order = 2 if recipe.reconstructs else 1
         shape = shape_of(problem.grid)
         self._threads = min(problem.threads, max(1, problem.state.size // _THREAD_CELLS))
         self._axes: list[FluxAxis] = []
@@ -66,7 +69,7 @@ class PlaneStepper(Stepper):
         for k in range(2):
             self._add_axis(k)
         self._operators = [[self._make_operator(k) for _ in range(self._threads)] for k in range(2)]
-        self._governor = Governor(problem, self._axes, recipe, self._forcing)
+        self._governor = Governor(problem, self._axes, recipe, self.forcing)
         self._now, self._middle, self._next = np.zeros((3, shape[0] + 4, shape[1] + 4))
         self._now[_INNER] = problem.state
         self._state_range = extent(problem.state)
@@ -87,7 +90,7 @@ class PlaneStepper(Stepper):
         laws = problem.model._laws(2)
         law, average = laws[k], None
         if law.kernel is None:
-            axis = FluxAxis(law, None, problem.data_range)
+            axis = FluxAxis(law, problem.gate, None, problem.data_range)
             stencil = (
                 None if axis.merged else local_weights(axis.stencil.first, k, recipe.reconstructs)
             )
@@ -100,7 +103,7 @@ class PlaneStepper(Stepper):
             elif law.beta == laws[0].beta:
                 average = self._averages[0]
             stencil = self._stencil
-            axis = FluxAxis(law, stencil.along(k), problem.data_range)
+            axis = FluxAxis(law, problem.gate, stencil.along(k), problem.data_range)
         clamps = axis.velocity.polynomial is None
         if average is not None:
             average.tracks_range |= clamps
@@ -126,15 +129,9 @@ class PlaneStepper(Stepper):
     def state(self) -> Array:
         return self._now[_INNER]
 
-    @property
-    def bound(self) -> float:
-        return self._governor.bound
-
-    def proven_bound(self) -> float:
-        return self._governor.proven_bound()
-
     def advance(self, times: Array, sizes: Array) -> int:
         governor, taken = self._governor, 0
+        sizes = sizes[:1] if governor.steps_singly else sizes
         with _threads(self._threads) as each:
             for t, t_next, dt in zip(
                 times.tolist(), times[1:].tolist(), sizes.tolist(), strict=False
@@ -197,7 +194,7 @@ class PlaneStepper(Stepper):
     def _sweep(
         self, k: int, u: Array, base: Array, out: Array, t: float, dt: float, each: Each
     ) -> bool:
-        average, factor = self._averages[k], self._forcing.factor(k, t)
+        average, factor = self._averages[k], self.forcing.factor(k, t)
         arguments = (
             u.ravel(),
             base.ravel(),
@@ -224,10 +221,10 @@ class PlaneStepper(Stepper):
         self._seen = [ranges._replace(state=hull(ranges.state, span)) for ranges in self._seen]
 
     def _add_source(self, u: Array, out: Array, t: float, dt: float) -> bool:
-        if not self._forcing.has_source:
+        if self.forcing.source is None:
             return True
         with np.errstate(all="ignore"):
-            out[_INNER] += dt * self._forcing.source(t, u[_INNER])
+            out[_INNER] += dt * self.forcing.source(t, u[_INNER])
         span = extent(out[_INNER])
         finite = bool(np.isfinite(span).all())
         if finite:
@@ -242,7 +239,7 @@ class PlaneStepper(Stepper):
             self._average(self._now, t, each)
         by_axis = [
             axis.observe(
-                self.state, self._at_centres(k), self._forcing.factor(k, t, at_centres=True)
+                self.state, self._at_centres(k), self.forcing.factor(k, t, at_centres=True)
             )
             for k, axis in enumerate(self._axes)
         ]
@@ -261,9 +258,6 @@ class PlaneStepper(Stepper):
         if average.corners or k == 1:
             w = (w[:, :-1] + w[:, 1:]) / 2
         return np.clip(w, *axis.average_range(extent(self._now)))
-
-    def carried(self) -> dict[str, float]:
-        return self._governor.carried()
 
     def attributes(self) -> dict[str, Any]:
         methods = sorted({average.method for average in self._averages if average}) or ["direct"]

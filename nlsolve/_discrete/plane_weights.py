@@ -8,9 +8,10 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
+from .._math.formula import is_built_in
 from .._math.integrate import rectangle_means
 from .._math.kernel import Kernel
-from ..kernels import Custom
+from ..kernels import Custom, _as_called
 from .grid import Grid
 from .weights import Stencil, in_cells, pieces
 
@@ -90,10 +91,10 @@ def _midpoint_weights(kernel: Kernel, spacing: tuple[float, ...], axis: int) -> 
 def plane_weights(
     kernel: Kernel, grid: Grid, quadrature: str, axis: int, slopes: bool
 ) -> PlaneStencil:
-    spacing = tuple(a.dx for a in grid)
+    kernel, spacing = _as_called(kernel, plane=True), tuple(a.dx for a in grid)
     if quadrature == "midpoint":
         stencil = _midpoint_weights(kernel, spacing, axis)
-    elif isinstance(kernel, Custom):  # its function may have changed since the last run
+    elif isinstance(kernel, Custom) or not is_built_in(kernel):  # it may have changed
         stencil = _corner_weights(kernel, spacing, slopes)
     else:
         stencil = _cached_corner_weights(kernel, spacing, slopes)

@@ -3,15 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._checks import Array, Range
 from .._errors import BlowUpError
+from .._math.gate import Gate
 from .._models import Model
 from .boundary import Boundary
 from .grid import Grid
+
+if TYPE_CHECKING:
+    from .forcing import Forcing
 
 TOTALS = ("inflow", "outflow", "source")
 
@@ -21,9 +25,11 @@ class Problem:
     """Checked arguments, on a grid and in model time."""
 
     model: Model
+    gate: Gate  # through which the functions of the model and the boundary have passed
     grid: Grid
     state: Array
     start: float
+    end: float
     boundary: Boundary
     boundary_range: Range | None  # over the whole run
     data_range: Range  # of the initial and the boundary data
@@ -42,6 +48,8 @@ class Stepper(ABC):
 
     substeps = 1  # equal time steps that `advance` takes as one
     default_cfl = 0.9
+    order: int  # in time
+    forcing: "Forcing | None" = None
     batch: int  # steps for one call of `advance`; never from a clock, so that runs repeat exactly
     fields: dict[str, tuple[str, ...]]  # what `observe` can give, with its dims besides time
 
@@ -58,6 +66,17 @@ class Stepper(ABC):
     def proven_bound(self) -> float:
         """Return `bound` without any margin that it keeps for the state to grow."""
         return self.bound
+
+    def bound_if(self, factors: list[Range], stiffness: float) -> float:
+        """Return `bound` for a speed factor along each axis, and a source of that slope in u."""
+        return self.bound
+
+    def expect(self, factors: list[Range], stiffness: float) -> None:  # noqa: B027
+        """Make `bound` hold for those too, until the next `advance` ends."""
+
+    def outgrown(self) -> Range | None:
+        """Return the state's range, if the stepper must be built anew for it."""
+        return None
 
     @abstractmethod
     def advance(self, times: Array, sizes: Array) -> int:

@@ -14,6 +14,7 @@ from .._discrete.boundary import Boundary, Side
 from .._discrete.grid import Axis, Grid
 from .._math.callables import describe
 from .._math.curve import extent
+from .._math.gate import Gate, UserFunction
 from .._models import Model
 from .clock import Stamps, read_stamps
 from .timeline import Timeline, rounding
@@ -100,7 +101,9 @@ def _table(name: str, times: Any, values: Any, x: xr.DataArray | None, source: A
     return Table(stamps, array.reshape(len(array), -1), x, source.attrs.get("units"), label)
 
 
-def read_boundary(sides: dict[str, Any], grid: Grid, timeline: Timeline, model: Model) -> Boundary:
+def read_boundary(
+    sides: dict[str, Any], grid: Grid, timeline: Timeline, model: Model, gate: Gate
+) -> Boundary:
     read = []
     for k, (name, given) in enumerate(sides.items()):
         if isinstance(given, str):
@@ -115,25 +118,21 @@ def read_boundary(sides: dict[str, Any], grid: Grid, timeline: Timeline, model: 
                 )
             side = _measured(name, given, grid[0], k % 2 == 0, timeline)
         else:
-            sample = _sampler(name, given, model)
+            function = gate.admit(given, name, "t")
+            sample = _sampler(name, function, model)
             times = np.unique(np.linspace(timeline.start, timeline.end, _SAMPLES))
-            side = Side("data", describe(given), times, sample(times)[:, None], sample)
+            side = Side(
+                "data", describe(given), times, sample(times)[:, None], sample, None, function
+            )
         if side.kind == "data":
             model._check_data(name, *extent(side.values))
         read.append(side)
     return Boundary(list(zip(read[::2], read[1::2], strict=True)))
 
 
-def _sampler(name: str, function: Callable[[float], Any], model: Model) -> Callable[[Array], Array]:
+def _sampler(name: str, function: UserFunction, model: Model) -> Callable[[Array], Array]:
     def sample(times: Array) -> Array:
-        values = _checks.real_array(
-            f"the result of {name}", [function(t) for t in times.tolist()], gaps=True
-        )
-        if values.size != times.size:
-            raise ValueError(
-                f"{name} must return one number for each time, not shape {values.shape[1:]}"
-            )
-        values = values.ravel()
+        values = function(times)
         if not np.isfinite(values).all():
             t = times[np.argmin(np.isfinite(values))]
             raise ValueError(

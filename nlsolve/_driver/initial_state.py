@@ -9,8 +9,10 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array, Range
 from .._discrete.grid import Axis, Grid, shape_of
-from .._math.callables import Vectorized, function
+from .._math.callables import function
 from .._math.curve import extent, zoom_to_maximum
+from .._math.formula import is_called_as
+from .._math.gate import UserFunction
 from .._math.integrate import interval_means, rectangle_means
 from .._math.steps import Steps, regrid
 from .coordinates import cell_edges, uniform_axis
@@ -136,8 +138,11 @@ def cell_averages(initial: Any, grid: Grid) -> Array:
         for k, (dim, axis) in enumerate(zip(initial.dims, grid, strict=True)):
             if axis.labels is None and initial.sizes[dim] > 1:
                 values = regrid(values, cell_edges(initial[dim]), axis.edges, k)
-    elif isinstance(initial, Steps):
+    elif is_called_as(initial, Steps):
         values = initial._means(grid[0].edges).reshape(-1, *[1] * (len(grid) - 1))
+    elif isinstance(initial, Steps):
+        values = _checks.real_array("initial", function_means(initial, "initial", grid[:1]))
+        values = values.reshape(-1, *[1] * (len(grid) - 1))
     elif callable(initial):
         values = _checks.real_array("initial", function_means(initial, "initial", grid))
     else:
@@ -146,7 +151,7 @@ def cell_averages(initial: Any, grid: Grid) -> Array:
 
 
 def function_means(given: Any, name: str, grid: Grid) -> Array:
-    call = Vectorized(given, name)
+    call = UserFunction(given, name, "xy"[: len(grid)])
     # On a coarse grid a narrow feature could fall between the samples of a cell.
     parts = [-(-_LEAST_SAMPLED_CELLS // len(grid) ** 2 // axis.cells) for axis in grid]
     edges = [np.linspace(a.low, a.high, a.cells * k + 1) for a, k in zip(grid, parts, strict=True)]
@@ -162,12 +167,12 @@ def function_means(given: Any, name: str, grid: Grid) -> Array:
 
 def range_before_gridding(initial: Any, axis: Axis) -> Range:
     """Return the range of one-dimensional data, found without regard to the number of cells."""
-    if isinstance(initial, Steps):
+    if is_called_as(initial, Steps):
         breaks = np.clip([axis.low, *initial._steps()[0], axis.high], axis.low, axis.high)
         return extent(initial(breaks[:-1][np.diff(breaks) > 0]))
     if not callable(initial):
         return extent(np.asarray(initial, float))
-    call = Vectorized(initial, "initial")
+    call = UserFunction(initial, "initial", "x")
     margin = 1e-12 * (axis.high - axis.low)
     x = np.linspace(axis.low + margin, axis.high - margin, 4097)
     values = call(x)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Range
+from .._discrete.outlook.planner import Planner
 from .._discrete.stepper import Problem, blow_up
 from .._errors import warn_unstable
 from .._math.callables import describe
@@ -23,19 +24,19 @@ _LEAST_FORCED_STEPS = 32  # slow waves say nothing of how fast the given data ch
 
 
 class Run:
-    """``dt`` is obeyed; without it, each step is ``cfl`` times the stepper's bound."""
+    """``dt`` is obeyed; without it, each step is ``cfl`` times the stepper's bound at most."""
 
     def __init__(
         self,
         problem: Problem,
         scheme: Scheme,
-        end: float,
         dt: float | None,
         cfl: float | None,
         progress: Progress,
     ) -> None:
         self._problem, self._scheme, self._progress = problem, scheme, progress
         self._dt, self._cfl, self._warned = dt, cfl, False
+        end = problem.end
         self._start, self._length = problem.start, end - problem.start
         self._shortest = max(rounding(problem.start, end), 1e-14 * self._length)
         if dt is not None and dt <= self._shortest:
@@ -58,6 +59,9 @@ class Run:
         if dt is None and problem.boundary.varies:
             found = [side.pulses(self._smallest_dt) for side in problem.boundary]
             self._pulses = np.unique(np.concatenate(found)).tolist()
+        self._planner = None
+        if dt is None and self._forced and self._length:
+            self._planner = Planner(problem, self.stepper, cfl or self.stepper.default_cfl)
 
     def _step_size(self) -> float:
         if self._dt is not None:
@@ -67,15 +71,19 @@ class Run:
         if not self._length:
             return dt if math.isfinite(dt) else 0.0
         if self._forced:
-            least = _LEAST_FORCED_STEPS
-            if math.isinf(dt):
-                least = max(least, self._problem.grid[0].cells)
-            dt = min(dt, self._length / least)
+            dt = min(dt, self._longest_forced_step())
+        self._check_progress(dt)
+        return dt if math.isfinite(dt) else self._length
+
+    def _longest_forced_step(self) -> float:
+        at_rest = math.isinf(self.stepper.bound)
+        return self._length / max(_LEAST_FORCED_STEPS, at_rest * self._problem.grid[0].cells)
+
+    def _check_progress(self, dt: float) -> None:
         if dt <= self._shortest < self._length / 1e6 or not dt:
             raise blow_up(
                 self._problem.grid, self.stepper.state, self.t, "left no stable time step"
             )
-        return dt if math.isfinite(dt) else self._length
 
     def _warn_if_too_large(self, dt: float) -> None:
         if self._warned or dt <= self.stepper.bound * (1 + ROUNDING):
@@ -92,42 +100,60 @@ class Run:
         pulses = self._pulses[bisect(self._pulses, self.t) : bisect(self._pulses, target)]
         for stop in [*pulses, target]:
             while self.t < stop:
-                self._walk(stop)
+                if self._planner:
+                    self._walk_as_planned(self._planner, stop)
+                else:
+                    self._walk(stop)
 
     def _walk(self, stop: float) -> None:
         """Step toward ``stop`` until there, or until the step's size has to change."""
         dt, substeps = self._step_size(), self.stepper.substeps
         leg, done = Leg(self.t, stop, dt * substeps, equal=substeps > 1), 0
         while done < leg.steps and self._step_size() == dt:
-            times, sizes = leg.batch(done, self.stepper.batch)
-            if self._boundary_surprises(times):
-                continue
-            taken = self.stepper.advance(times, sizes)
-            if taken:
-                self._smallest_dt = min(self._smallest_dt, dt)
-            done += taken
-            self._steps += taken * substeps
-            self.t = float(times[taken])
-            self._progress.update((self.t - self._start) / self._length)
+            done += self._take(*leg.batch(done, self.stepper.batch), dt)
+
+    def _walk_as_planned(self, planner: Planner, stop: float) -> None:
+        self._check_progress(self.stepper.bound)
+        stretch = planner.plan(self.stepper, self.t, stop, self._longest_forced_step())
+        if self.t < stretch.stop:
+            self._check_progress(stretch.dt)
+            leg = Leg(self.t, stretch.stop, stretch.dt, equal=False)
+            self._take(*leg.batch(0, stretch.steps), stretch.dt)
+        if self.t >= stretch.stop:
+            self.t = stretch.resume
+
+    def _take(self, times: Array, sizes: Array, dt: float) -> int:
+        """Try some steps, and return how many were taken."""
+        if self._boundary_surprises(times):
+            return 0
+        taken = self.stepper.advance(times, sizes)
+        if taken:
+            self._smallest_dt = min(self._smallest_dt, dt)
+        self._steps += taken * self.stepper.substeps
+        self.t = float(times[taken])
+        self._progress.update((self.t - self._start) / self._length)
+        if span := self.stepper.outgrown():
+            self._start_afresh(self._problem.boundary_range, span)
+        return taken
 
     def _boundary_surprises(self, times: Array) -> bool:
         """Start afresh from here if a boundary function leaves the range of its samples."""
-        problem = self._problem
-        spans = problem.boundary.tabulate(times)
-        if problem.boundary_range is None or all(
-            covers(problem.boundary_range, span) for span in spans
-        ):
+        known, spans = self._problem.boundary_range, self._problem.boundary.tabulate(times)
+        if known is None or all(covers(known, span) for span in spans):
             return False
+        self._start_afresh(hull(known, *spans), hull(*spans))
+        return True
+
+    def _start_afresh(self, boundary_range: Range | None, reached: Range) -> None:
         self._problem = dataclasses.replace(
-            problem,
+            self._problem,
             state=self.stepper.state.copy(),
             start=self.t,
-            boundary_range=hull(problem.boundary_range, *spans),
-            data_range=hull(problem.data_range, *spans),
+            boundary_range=boundary_range,
+            data_range=hull(self._problem.data_range, reached),
             carried={**self.stepper.totals(), **self.stepper.carried()},
         )
         self.stepper = self._scheme._stepper(self._problem)
-        return True
 
     def attributes(self) -> dict[str, Any]:
         return {
@@ -135,6 +161,7 @@ class Run:
             "dt": self._smallest_dt,
             "steps": self._steps,
             **self.stepper.attributes(),
+            "python_functions": ", ".join(self._problem.gate.called_in_python()) or "none",
             "data_range": np.array(self._problem.data_range),
             "nlsolve_version": __version__,
             "nlsolve_format": FORMAT,

@@ -17,6 +17,7 @@ from .._discrete.convolution import METHODS
 from .._discrete.grid import Grid, shape_of
 from .._discrete.stepper import Problem
 from .._math.curve import covers, extent, hull
+from .._math.gate import Gate
 from .._models import Model, checked_model
 from ..schemes._base import Scheme
 from ..schemes._registry import choose_scheme
@@ -135,15 +136,19 @@ def solve(
     tables = [side.stamps for side in sides.values() if isinstance(side, Table)]
     timeline = read_timeline(times, start, earlier.stamp, earlier.is_result, tables)
     dt, cfl = _read_step(dt, cfl, timeline.clock)
-    ends = read_boundary(sides, grid, timeline, model)
+    gate = Gate()
+    ends = read_boundary(sides, grid, timeline, model, gate)
     scheme = choose_scheme(scheme, model, ends)
+    model._admit(gate, len(grid))
 
     state = initial_state.cell_averages(given, grid)
     problem = Problem(
         model=model,
+        gate=gate,
         grid=grid,
         state=state,
         start=timeline.start,
+        end=timeline.end,
         boundary=ends,
         boundary_range=ends.data_range(),
         data_range=_checked_range(model, earlier, given, grid, state, ends),
@@ -151,7 +156,7 @@ def solve(
         threads=threads,
         carried=earlier.carried(model, scheme) if timeline.continues else {},
     )
-    run = Run(problem, scheme, timeline.end, dt, cfl, bar)
+    run = Run(problem, scheme, dt, cfl, bar)
 
     stored = choose_fields(fields, run.stepper.fields, grid)
     carried = tuple(run.stepper.carried())

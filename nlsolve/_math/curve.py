@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array, Range
-from .callables import Vectorized
-from .formula import Formula
-from .tracing import Polynomial, trace
+from .formula import known_slope
+from .gate import Pointwise
+from .tracing.graph import Trace
+from .tracing.polynomial import Expansion, Polynomial, expand
+from .tracing.program import Enclosure
 
 ROUNDING = 1e-9  # relative to a range: far above rounding errors, far below anything modelled
 
@@ -17,6 +19,8 @@ ROUNDING = 1e-9  # relative to a range: far above rounding errors, far below any
 _SAMPLES = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
 _SEARCH = np.linspace(0, 1, 4097)
 _IDENTITY = Polynomial((0.0, 1.0))
+_MOST_CANCELLATION = 500  # the size of a polynomial's terms over that of its values
+_UNSEEN = 0.02  # the share by which a bound must pass the samples to be looked into
 
 
 class Profile(NamedTuple):
@@ -85,30 +89,32 @@ def zoom_to_maximum(function: Callable[[Array], Array], low: float, high: float)
 
 
 class Curve:
-    """A velocity, flux or beta, to be used on data that lie in ``span``. None is the identity."""
+    """A velocity, flux or beta, to be used on data that lie in ``span``. None is the identity.
 
-    def __init__(self, function: Callable[..., Any] | None, name: str, span: Range) -> None:
-        self.name = name
-        self._span = span
-        self._formula = function if isinstance(function, Formula) else None
-        self._call = Vectorized(np.positive if function is None else function, name)
+    It runs as its ``polynomial``, or else as its ``trace``, or else in Python.
+    """
+
+    def __init__(self, function: Pointwise | None, span: Range) -> None:
+        self._function, self.span = function, span
+        self._profiles: dict[Range, Profile] = {}
         self.polynomial: Polynomial | None = _IDENTITY
-        if self._formula is not None:
-            self.polynomial = self._formula._polynomial()
-        elif function is not None:
-            self.polynomial = self._confirmed(trace(function))
+        self.trace: Trace | None = None
+        self._expansion: Expansion | None = None
+        if function is None:
+            return
+        # This call checks the trace.
+        values = function.trace and function(spread(span, _SAMPLES[::16]))
+        self.trace, self.polynomial = function.trace, None
+        self._expansion = self.trace and expand(self.trace)
+        if self._expansion is not None and values is not None:
+            polynomial, may_cancel = self._expansion
+            terms = polynomial.size_of_terms(magnitude(span))
+            if not may_cancel or terms <= _MOST_CANCELLATION * abs(values).max():
+                self.polynomial = polynomial
 
-    def _confirmed(self, polynomial: Polynomial | None) -> Polynomial | None:
-        """Drop a polynomial whose expanded form cancels badly, or that the tracing got wrong."""
-        if polynomial is None:
-            return None
-        points = spread(self._span, _SAMPLES[::32])
-        with np.errstate(all="ignore"):
-            traced = polynomial(points)
-            scale = max(np.abs(traced).max(), np.abs(polynomial(points / 2)).max())
-            return (
-                polynomial if np.abs(traced - self._call(points)).max() <= 1e-13 * scale else None
-            )
+    @property
+    def calls_python(self) -> bool:
+        return self.polynomial is None and self.trace is None
 
     @property
     def is_identity(self) -> bool:
@@ -126,12 +132,13 @@ class Curve:
         if self.polynomial is not None:
             with np.errstate(all="ignore"):
                 return self.polynomial(x)
-        values = self._call(x)
+        assert self._function is not None
+        values = self._function(x)
         if np.isnan(values).any():
             # A state one ulp above 1 must not make (1 - u)**1.5 NaN.
-            inside = np.clip(x, *self._span)
-            strays = abs(x - inside) <= ROUNDING * magnitude(self._span)
-            values = self._call(np.where(strays, inside, x))
+            inside = np.clip(x, *self.span)
+            strays = abs(x - inside) <= ROUNDING * magnitude(self.span)
+            values = self._function(np.where(strays, inside, x))
         return values
 
     def fill(self, x: Array, out: Array) -> None:
@@ -143,19 +150,40 @@ class Curve:
                 case (offset, slope):
                     ends = offset + slope * span[0], offset + slope * span[1]
                     return Profile(min(ends), max(ends), slope, slope)
-        with np.errstate(all="ignore"):
-            points = spread(span, _SAMPLES)
-            values = self(points)
-            slopes = self._slopes(points, values)
-        narrow = points[0] != span[0] or points[-1] != span[1]
-        return Profile(*extent(self(np.array(span)) if narrow else values), *extent(slopes))
+        if span not in self._profiles:
+            if len(self._profiles) > 64:
+                self._profiles.clear()
+            with np.errstate(all="ignore"):
+                self._profiles[span] = self._sampled_profile(span)
+        return self._profiles[span]
+
+    def _sampled_profile(self, span: Range) -> Profile:
+        points = spread(span, _SAMPLES)
+        values = self(points)
+        slopes = self._slopes(points, values)
+        if points[0] != span[0] or points[-1] != span[1]:
+            return Profile(*extent(self(np.array(span))), *extent(slopes))
+        profile = Profile(*extent(values), *extent(slopes))
+        if self.trace is None or self._expansion is not None or not profile.finite:
+            return profile
+        # Beside an end, a formula such as (1 - exp(-u)) / u is all rounding error.
+        return _with_narrow_features(Enclosure(self.trace), points[1:-1], profile)
+
+    def eased_slope(self, span: Range, reach: float) -> float:
+        """Bound the secants at least ``reach`` long, and the slope beyond that from the low end."""
+        starts = span[0] + (span[1] - reach - span[0]) * _SAMPLES
+        secant = float(abs(self(np.minimum(starts + reach, span[1])) - self(starts)).max()) / reach
+        return max(secant, self.profile((span[0] + reach, span[1])).steepest)
 
     def _slopes(self, points: Array, values: Array) -> Array:
         if self.polynomial is not None:
             # Where the floor holds the function is flat, but the kink keeps its slope.
             near = np.convolve(values > self.polynomial.floor, [1, 1, 1], "same")
             return np.where(near, self.polynomial.derivative()(points), 0)
-        exact = None if self._formula is None else self._formula._slope(points)
+        if self.trace is not None and self._expansion is not None:
+            bounds = Enclosure(self.trace).over(np.column_stack([points, points]))
+            return np.append(bounds.least_slope, bounds.greatest_slope)
+        exact = known_slope(getattr(self._function, "function", None), points)
         if exact is not None and np.isfinite(exact).all():
             return exact
         return np.diff(values) / np.diff(points)
@@ -163,8 +191,9 @@ class Curve:
     def checked_profile(self, span: Range) -> Profile:
         profile = self.profile(span)
         if not profile.finite:
+            name = self._function.name if self._function else "the state"
             raise ValueError(
-                f"{self.name} is not finite everywhere between {span[0]:g} and {span[1]:g}, "
+                f"{name} is not finite everywhere between {span[0]:g} and {span[1]:g}, "
                 "where the data need it; change the function or keep the data where it is finite"
             )
         return profile
@@ -201,6 +230,25 @@ class Curve:
             if again[1] >= value - 1e-14 * abs(value):
                 place, value = again
         return place, sign * value
+
+
+def _with_narrow_features(enclosure: Enclosure, points: Array, profile: Profile) -> Profile:
+    """Sample again wherever a trace's bounds say that a spike or a steep ramp may hide."""
+    pieces = np.column_stack([points[:-1], points[1:]])
+    for _ in range(4):
+        bounds = np.array(enclosure.over(pieces)[:4])
+        sizes = np.repeat([profile.largest, profile.steepest], 2)[:, None]
+        excess = (bounds - np.array(profile)[:, None]) * [[-1], [1], [-1], [1]] / (sizes + 1e-300)
+        worst = np.where(np.isfinite(bounds), excess, 0).max(axis=0)
+        suspects = np.argsort(-worst)[: min(32, np.count_nonzero(worst > _UNSEEN))]
+        if not suspects.size:
+            break
+        cuts = np.linspace(pieces[suspects, 0], pieces[suspects, 1], 17, axis=1)
+        found = np.array(enclosure.over(np.repeat(cuts.reshape(-1, 1), 2, axis=1))[:4])
+        found = np.column_stack([found[:, np.isfinite(found).all(axis=0)], profile])
+        profile = Profile(*extent(found[:2]), *extent(found[2:]))
+        pieces = np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])
+    return profile
 
 
 def _turning_points(polynomial: Polynomial) -> Array:

@@ -1,12 +1,10 @@
 """The base of the built-in velocities and fluxes."""
 
-import functools
 from typing import Any
 
 import numpy as np
 
 from .._checks import Array
-from .tracing import Polynomial, trace
 
 
 class Formula:
@@ -18,9 +16,6 @@ class Formula:
     def _value(self, u: Any) -> Any:
         raise NotImplementedError
 
-    def _polynomial(self) -> Polynomial | None:
-        return _traced(self)
-
     def _slope(self, u: Array) -> Array | None:
         """Return the derivative, for a formula that is no polynomial."""
         return None
@@ -29,6 +24,20 @@ class Formula:
         """Refuse data on which the formula is no traffic model."""
 
 
-@functools.lru_cache(32)
-def _traced(formula: Formula) -> Polynomial | None:
-    return trace(formula._value)
+def is_built_in(value: Any) -> bool:
+    """Tell an object of the package, which cannot change, from one of a user's subclass."""
+    return type(value).__module__.startswith("nlsolve.")
+
+
+def is_called_as(value: Any, base: type) -> bool:
+    """Tell whether an object is of a class, and no subclass has changed what a call returns."""
+    return isinstance(value, base) and type(value).__call__ is base.__call__
+
+
+def known_slope(function: Any, u: Array) -> Array | None:
+    return function._slope(u) if is_called_as(function, Formula) else None
+
+
+def check_densities(function: Any, name: str, low: float, high: float) -> None:
+    if is_called_as(function, Formula):
+        function._check_densities(name, low, high)

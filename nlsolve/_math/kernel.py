@@ -57,6 +57,10 @@ class Kernel:
     def _plane_density(self, x: Array, y: Array) -> Array:
         raise NotImplementedError
 
+    def _for_one_use(self) -> "Kernel":
+        """Return the kernel to compute with, which may keep what it finds out."""
+        return self
+
     def _horizon(self, plane: bool) -> float:
         """Return the length that a study of the local limit shrinks."""
         support = self._box[0] if plane else self._support
@@ -69,7 +73,8 @@ class Kernel:
         inside = np.ones(points[0].shape, bool)
         for values, (low, high) in zip(points, spans, strict=True):
             inside &= (low <= values) & (values <= high)
-        density: Any = self._plane_density if len(points) == 2 else self._density
+        kernel = self._for_one_use()
+        density: Any = kernel._plane_density if len(points) == 2 else kernel._density
         result = np.zeros(inside.shape)
         with np.errstate(divide="ignore"):
             result[inside] = density(*(values[inside] for values in points))

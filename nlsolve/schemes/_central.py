@@ -14,6 +14,7 @@ from .._discrete.stepper import Problem, Stepper
 from .._discrete.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
 from .._math.kernel import Kernel
 from .._models import LWR, Model
+from ..kernels import _as_called
 from ._base import Scheme
 
 _COURANT = 0.475
@@ -68,7 +69,8 @@ class Central(Scheme):
         return next((what for what, present in lacking.items() if present), None)
 
     def _stepper(self, problem: Problem) -> Stepper:
-        kernel, dx = problem.model.kernel, problem.grid[0].dx
+        kernel = None if problem.model.kernel is None else _as_called(problem.model.kernel)
+        dx = problem.grid[0].dx
         nearest = 1.0 if kernel is None or kernel._poles else dx * float(kernel(1e-12 * dx))
 
         def rate(speeds: Speeds, alpha: float) -> float:

@@ -23,6 +23,7 @@ from .._discrete.weights import (
 )
 from .._math.kernel import Kernel
 from .._models import Model, PairInteraction
+from ..kernels import _as_called
 from ._base import LIMITERS, Scheme
 
 
@@ -30,6 +31,7 @@ def pair_weights(kernel: Kernel | None, dx: float, order: int) -> Array:
     """Return W[0], W[1], ... of Fjordholm and Ruf: (1.3) for order 1, and (3.3) for order 2."""
     if kernel is None:
         return np.array([0.0, 1.0] if order == 1 else [1.0])
+    kernel = _as_called(kernel)
     first, masses, _ = exact_weights(kernel, dx, None)
     if masses.min() < 0:
         raise ValueError(f"kernel={kernel!r} is negative somewhere; pair interaction needs w >= 0")
@@ -85,7 +87,7 @@ class Pair(Scheme):
 class _PairStepper(LineStepper):
     def __init__(self, problem: Problem, scheme: Pair) -> None:
         assert isinstance(problem.model, PairInteraction)
-        (axis,), g = problem.grid, PairFlux(problem.model, problem.data_range)
+        (axis,), g = problem.grid, PairFlux(problem.model, problem.gate, problem.data_range)
         weights = pair_weights(problem.model.kernel, axis.dx, scheme.order)
         local, spread = float(weights[0]), weights[1:] / np.arange(1, len(weights))
         limiter, theta = LIMITERS[scheme.limiter] if scheme.order == 2 else (loops.Limiter.FLAT, 0)

@@ -109,6 +109,27 @@ cdef double dot(const double[::1] a, const double[::1] b) noexcept nogil:
     return total
 
 
+cdef double total_of(const double[::1] x) noexcept nogil:
+    cdef Packed partial[PARTS]
+    cdef double sums[WIDTH]
+    cdef double total = 0
+    cdef Py_ssize_t j = 0, part
+    for part in range(PARTS):
+        partial[part] = zeros()
+    while j + PARTS * WIDTH <= x.shape[0]:
+        for part in range(PARTS):
+            partial[part] += pack(&x[j + part * WIDTH])
+        j += PARTS * WIDTH
+    for part in range(1, PARTS):
+        partial[0] += partial[part]
+    unpack(partial[0], sums)
+    for part in range(WIDTH):
+        total += sums[part]
+    for part in range(j, x.shape[0]):
+        total += x[part]
+    return total
+
+
 cdef void fill(double value, double[::1] out) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(out.shape[0]):

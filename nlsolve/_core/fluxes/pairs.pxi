@@ -1,7 +1,7 @@
 # Two-point fluxes g(a, b) of the pair-interaction model, and their sums over the horizon.
 #
-# Needs: arrays/elementwise, functions/function, averages/average, averages/sparse_sums,
-# fluxes/faces.
+# Needs: arrays/elementwise, functions/function, functions/interpreter, averages/average,
+# averages/sparse_sums, fluxes/faces.
 
 cdef class PairFlux:
     """g, with the weights c[k - 1] of the pairs that lie k cells apart."""
@@ -56,8 +56,27 @@ cdef class PairFlux:
         return 0
 
 
+cdef class TracedPairs(PairFlux):
+    """The user's g, as a program of two inputs."""
+
+    cdef Interpreter program
+
+    def __init__(self, Interpreter program, weights):
+        PairFlux.__init__(self, None, weights)
+        self.program = program
+
+    cdef int between(
+        self, const double[::1] left, const double[::1] right,
+        const double[::1] f_left, const double[::1] f_right, double[::1] out
+    ) except -1 nogil:
+        self.program.bind(0, &left[0])
+        self.program.bind(1, &right[0])
+        self.program.run(out.shape[0], &out[0])
+        return 0
+
+
 cdef class CalledPairs(PairFlux):
-    """The user's g: Python's call(left, right, out) fills out."""
+    """A g that could not be traced: Python's call(left, right, out) fills out."""
 
     cdef object call
 

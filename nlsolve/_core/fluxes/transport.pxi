@@ -26,7 +26,7 @@ cdef class Transport:
         self.velocity = velocity
         self.positive = positive
         self.negative = negative
-        self.clamps = isinstance(velocity, CalledFunction)
+        self.clamps = velocity is not None and not isinstance(velocity, Polynomial)
         self.extrema = np.empty((0, 2))
 
     cdef reserve(self, Py_ssize_t length):

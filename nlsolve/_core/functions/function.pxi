@@ -46,7 +46,7 @@ cdef class Polynomial(Function):
 
 
 cdef class CalledFunction(Function):
-    """Any other function: Python's call(x, out) fills out."""
+    """A function that could not be traced: Python's call(x, out) fills out."""
 
     cdef object call
 

@@ -50,7 +50,7 @@ cdef class CentralOperator(Operator):
     ):
         Operator.__init__(self, cells, dx, tile, cost)
         self.velocity = velocity
-        self.clamps = isinstance(velocity, CalledFunction)
+        self.clamps = not isinstance(velocity, Polynomial)
         self.average = average
         self.slope_average = slope_average
         self.rate_average = rate_average

@@ -105,13 +105,15 @@ cdef class FluxOperator(Operator):
     ) except -1 nogil:
         cdef Py_ssize_t count = out.shape[0]
         cdef double[::1] w = self.w[:count + 1 + self.extra], flux = self.flux[:count + 1]
-        cdef const double[::1] factor = self.factor[start:start + count + 1]
+        cdef const double[::1] factor = w[:0]
         cdef const double[::1] slope = self.slope[self.behind - 2:]
         if self.limiter == FLAT:
             slope = slope[:0]
         if self.watches:
             watch(w, &self.seen[AVERAGE])
-            watch(factor, &self.seen[FACTOR])
+        if self.factor is not None:
+            factor = self.factor.on_tile(start, count + 1, NULL)
+            self.seen[FACTOR] = hull(self.factor.range_of(factor), self.seen[FACTOR])
         self.transport.fluxes(w, factor, u[self.behind - 1:], slope, 1, flux)
         if start == 0:
             if self.left_wall:

@@ -1,6 +1,6 @@
 # One stage of a time step on a line, tile by tile, so that scratch arrays stay in cache.
 #
-# Needs: arrays/elementwise, operators/updates.
+# Needs: arrays/elementwise, functions/field, operators/updates.
 
 from cpython.exc cimport PyErr_CheckSignals
 
@@ -12,6 +12,7 @@ cdef struct Stage:
     int source  # rows of the states
     int target
     int mean_with  # a row to average the result with, or -1
+    double t
     double dt
     Py_ssize_t count  # cells to compute
 
@@ -28,7 +29,8 @@ cdef class Operator:
     cdef double cost, dx, unchecked
     cdef Py_ssize_t cells
     cdef double[:, ::1] states
-    cdef const double[::1] factor, source
+    cdef public Field factor, source
+    cdef double[::1] produced  # the sum of the source over each tile in this stage
     cdef double[::1] crossed  # mass through the left and the right end in this stage
     cdef Interval seen[WATCHED]
     cdef bint finite, cancelled
@@ -39,13 +41,9 @@ cdef class Operator:
         self.tile = (min(tile, cells + 1) + 7) // 8 * 8
         self.cost = cost
 
-    cdef bind(
-        self, double[:, ::1] states, const double[::1] factor, const double[::1] source,
-        double[::1] crossed
-    ):
+    cdef bind(self, double[:, ::1] states, double[::1] produced, double[::1] crossed):
         self.states = states
-        self.factor = factor
-        self.source = source
+        self.produced = produced
         self.crossed = crossed
 
     cdef void absorb(self, Operator other) noexcept nogil:
@@ -73,20 +71,29 @@ cdef class Operator:
         if stage.number == 0:
             forget(self.seen)
         self.finite = True
+        if self.factor is not None:
+            self.factor.set_time(stage.t)
+        if self.source is not None:
+            self.source.set_time(stage.t)
         for k in range(tiles * part // parts, tiles * (part + 1) // parts):
             start = k * width
             if start < stage.count and not self.cancelled:
-                self.run_tile(stage, start, min(start + width, stage.count))
+                self.run_tile(stage, k, start, min(start + width, stage.count))
         return 0
 
-    cdef int run_tile(self, Stage stage, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
+    cdef int run_tile(
+        self, Stage stage, Py_ssize_t tile, Py_ssize_t start, Py_ssize_t stop
+    ) except -1 nogil:
         cdef Py_ssize_t low = self.behind + start, high = self.behind + stop
-        cdef const double[::1] u = self.states[stage.source, start:high + self.ahead]
+        cdef const double[::1] u = self.states[stage.source, start:high + self.ahead], rates
         cdef double[::1] out = self.states[stage.target, low:high]
         if not self.update(stage, start, u, out):
             self.finite = False
-        if self.source.shape[0] and not add_rates(out, self.source[start:], stage.dt, out):
-            self.finite = False
+        if self.source is not None:
+            rates = self.source.on_tile(start, stop - start, &u[self.behind])
+            self.produced[tile] = total_of(rates)
+            if not add_rates(out, rates, stage.dt, out):
+                self.finite = False
         if stage.mean_with >= 0:
             take_mean(self.states[stage.mean_with, low:high], out)
         if self.watches:

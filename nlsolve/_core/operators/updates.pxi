@@ -1,9 +1,6 @@
 # The new state from fluxes. Each loop also tells whether all that it wrote is finite.
 #
-# Needs: arrays/packed, arrays/elementwise.
-
-from libc.float cimport DBL_MAX
-
+# Needs: arrays/packed, arrays/elementwise, functions/elementary.
 
 # Vacuum behind a wave decays into subnormal numbers, which many processors take slowly.
 # Adding and subtracting this rounds them to 0 long before, and changes no other value.
@@ -16,8 +13,7 @@ cdef inline double flushed(double value) noexcept nogil:
 
 
 cdef inline long long broken(double value) noexcept nogil:
-    # As wide as a double, so that the loops that collect it vectorise.
-    return 0 if fabs(value) <= DBL_MAX else -1
+    return beyond(value, DBL_MAX)
 
 
 cdef bint subtract_differences(

@@ -15,7 +15,7 @@ cdef class March:
     or that leaves the `allowed` ranges for which its size was chosen, is simply not taken.
     `allowed` and `seen` have a row each for the state, the average and the speed factor.
 
-    force(t, u), if given, fills `factor` and `source` for a stage and returns the source's sum.
+    force(t, u), if given, fills the fields that Python computes before each stage.
     """
 
     cdef Method method
@@ -26,14 +26,14 @@ cdef class March:
     cdef bint periodic
     cdef object force, arrays
     cdef double[:, ::1] states
-    cdef double[::1] crossed
+    cdef double[::1] crossed, produced
     cdef double pending[3]
     cdef int current
     cdef readonly double[::1] totals
     cdef readonly double[:, ::1] allowed, seen
     cdef readonly int failed_row  # where the values that are not finite lie, or -1
 
-    def __init__(self, Method method, list operators, state, ends, force, factor, source):
+    def __init__(self, Method method, list operators, state, ends, force):
         self.method = method
         self.operators = operators
         self.lead = operators[0]
@@ -46,9 +46,10 @@ cdef class March:
         self.states = self.arrays
         self.totals = np.zeros(3)
         self.crossed = crossed = np.zeros(2)
+        self.produced = produced = np.zeros(self.lead.cells // self.lead.tile + 3)
         self.allowed, self.seen = np.zeros((2, 3, 2))
         for operator in operators:
-            (<Operator>operator).bind(self.arrays, factor, source, crossed)
+            (<Operator>operator).bind(self.arrays, produced, crossed)
         self.row(0)[:] = state
 
     def row(self, int number):
@@ -87,12 +88,12 @@ cdef class March:
         for k in range(3):
             self.pending[k] = 0
         if self.method == EULER:
-            self.run(Stage(0, old, new, -1, dt, cells), t, cells, 1, parts)
+            self.run(Stage(0, old, new, -1, t, dt, cells), cells, 1, parts)
         elif self.method == HEUN:
-            if self.run(Stage(0, old, middle, -1, dt, cells), t, cells, 0.5, parts):
-                self.run(Stage(1, middle, new, old, dt, cells), t_next, cells, 0.5, parts)
-        elif self.run(Stage(0, old, middle, -1, dt / 2, cells + 1), t, cells, 1, parts):
-            self.run(Stage(1, middle, new, -1, dt / 2, cells), t, cells + 1, 1, parts)
+            if self.run(Stage(0, old, middle, -1, t, dt, cells), cells, 0.5, parts):
+                self.run(Stage(1, middle, new, old, t_next, dt, cells), cells, 0.5, parts)
+        elif self.run(Stage(0, old, middle, -1, t, dt / 2, cells + 1), cells, 1, parts):
+            self.run(Stage(1, middle, new, -1, t, dt / 2, cells), cells + 1, 1, parts)
         if (self.lead.watches and not self.stayed_within()) or self.failed_row >= 0:
             return False
         self.current = new
@@ -101,15 +102,13 @@ cdef class March:
         return True
 
     cdef int run(
-        self, Stage stage, double t, Py_ssize_t filled, double weight, Py_ssize_t parts
+        self, Stage stage, Py_ssize_t filled, double weight, Py_ssize_t parts
     ) except -1 nogil:
         cdef bint cancel = True
-        cdef double produced
-        self.fill_ghosts(stage.source, t, filled)
+        self.fill_ghosts(stage.source, stage.t, filled)
         if self.force is not None:
             with gil:
-                produced = self.force(t, self.row(stage.source))
-            self.pending[2] += weight * stage.dt * self.lead.dx * produced
+                self.force(stage.t, self.row(stage.source))
         if parts == 1:
             self.lead.run(stage, 0, 1)
         else:
@@ -122,6 +121,8 @@ cdef class March:
             self.workers.report(self.lead)
         self.pending[0] += weight * self.crossed[0]
         self.pending[1] += weight * self.crossed[1]
+        if self.lead.source is not None:
+            self.pending[2] += weight * stage.dt * self.lead.dx * total_of(self.produced)
         if not self.lead.finite:
             self.failed_row = stage.target
         return self.lead.finite

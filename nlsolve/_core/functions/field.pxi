@@ -1,0 +1,54 @@
+# A speed factor on the faces of a line, or a source in its cells.
+#
+# Needs: arrays/elementwise, functions/interpreter.
+
+cdef class Field:
+    """Values that are set from outside: once, or before each stage if the field `varies`."""
+
+    cdef const double[::1] values
+    cdef bint varies
+    cdef Interval span
+
+    def __init__(self, const double[::1] values, bint varies):
+        self.values = values
+        self.varies = varies
+        self.span = extent(values)
+
+    cdef void set_time(self, double t) noexcept nogil:
+        pass
+
+    cdef const double[::1] on_tile(
+        self, Py_ssize_t start, Py_ssize_t count, const double* u
+    ) noexcept nogil:
+        return self.values[start:start + count]
+
+    cdef inline Interval range_of(self, const double[::1] values) noexcept nogil:
+        return extent(values) if self.varies else self.span
+
+
+cdef class TracedField(Field):
+    """A program of the time, of `columns` that depend on the place alone, and of the state."""
+
+    cdef Interpreter program
+    cdef const double[:, ::1] columns
+    cdef double[::1] tile
+
+    def __init__(self, Interpreter program, const double[:, ::1] columns, Py_ssize_t tile):
+        self.tile, = scratch(1, tile + 16)
+        Field.__init__(self, self.tile, True)
+        self.program = program
+        self.columns = columns
+
+    cdef void set_time(self, double t) noexcept nogil:
+        self.program.set_time(t)
+
+    cdef const double[::1] on_tile(
+        self, Py_ssize_t start, Py_ssize_t count, const double* u
+    ) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(self.columns.shape[0]):
+            self.program.bind(k, &self.columns[k, start])
+        if self.program.inputs > self.columns.shape[0]:
+            self.program.bind(self.columns.shape[0], u)
+        self.program.run(count, &self.tile[0])
+        return self.values[:count]

@@ -1,0 +1,113 @@
+# A traced function, run one operation at a time over blocks that stay in the fastest cache.
+#
+# Needs: arrays/elementwise, functions/function, functions/operations.
+
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+
+cdef enum:
+    BLOCK_CELLS = 256
+
+
+cdef class Interpreter(Function):
+    """Runs a program, for one thread.
+
+    Every operand is a slot: 0 holds the time, the next `inputs` the arrays, and the last the
+    result. `prelude` computes what is the same in every cell, once for each time, and the
+    `uniform` slots among its results are then spread over a block for `body` to read.
+
+    As a function of one array, it takes a value just outside `span` for the nearer end if
+    the result would be NaN: a state one ulp above 1 must not spoil (1 - u)**1.5.
+    """
+
+    cdef const int[:, ::1] prelude, body
+    cdef const int[::1] uniform
+    cdef const double[::1] data
+    cdef double[:, ::1] blocks
+    cdef double** slots
+    cdef Py_ssize_t inputs, last
+    cdef Interval span
+    cdef double slack
+
+    def __init__(
+        self, prelude, uniform, body, data, Py_ssize_t inputs, Py_ssize_t slots,
+        span=(0, 0), double slack=0
+    ):
+        self.prelude, self.uniform, self.body, self.data = prelude, uniform, body, data
+        self.inputs, self.last = inputs, slots - 1
+        self.span.low, self.span.high = span
+        self.slack = slack
+        # The spare cache line keeps the blocks out of each other's cache sets.
+        self.blocks = scratch(slots, BLOCK_CELLS + 8)
+        self.slots = <double**>PyMem_Malloc(slots * sizeof(double*))
+        if self.slots == NULL:
+            raise MemoryError
+        for slot in range(slots):
+            self.slots[slot] = &self.blocks[slot, 0]
+        self.set_time(0)
+
+    def __dealloc__(self):
+        PyMem_Free(self.slots)
+
+    cdef inline void execute(
+        self, const Instruction* step, Py_ssize_t steps, Py_ssize_t count
+    ) noexcept nogil:
+        cdef double** slots = self.slots
+        for _ in range(steps):
+            operate(
+                step, slots[step.a], slots[step.b], slots[step.c], &self.data[0], count,
+                slots[step.target],
+            )
+            step += 1
+
+    cdef void set_time(self, double t) noexcept nogil:
+        cdef Py_ssize_t j, k
+        cdef double* block
+        self.slots[0][0] = t
+        self.execute(instructions(self.prelude), self.prelude.shape[0], 1)
+        for k in range(self.uniform.shape[0]):
+            block = self.slots[self.uniform[k]]
+            t = block[0]
+            for j in range(BLOCK_CELLS):
+                block[j] = t
+
+    cdef inline void bind(self, Py_ssize_t number, const double* values) noexcept nogil:
+        """Give an input for the next run."""
+        self.slots[1 + number] = <double*>values
+
+    cdef void run(self, Py_ssize_t count, double* out) noexcept nogil:
+        cdef Py_ssize_t k, size
+        cdef const Instruction* body = instructions(self.body)
+        while count > 0:
+            size = min(count, BLOCK_CELLS)
+            self.slots[self.last] = out
+            self.execute(body, self.body.shape[0], size)
+            for k in range(self.inputs):
+                self.slots[1 + k] += size
+            out += size
+            count -= size
+
+    cdef int apply(self, const double[::1] x, double[::1] out) except -1 nogil:
+        cdef Py_ssize_t j, count = out.shape[0]
+        cdef long long spoilt = 0
+        cdef double inside
+        if not count:
+            return 0
+        self.bind(0, &x[0])
+        self.run(count, &out[0])
+        for j in range(count if self.slack else 0):
+            spoilt |= 0 if out[j] == out[j] else -1
+        for j in range(count if spoilt else 0):
+            inside = smaller(self.span.high, larger(self.span.low, x[j]))
+            if out[j] != out[j] and fabs(x[j] - inside) <= self.slack:
+                self.bind(0, &inside)
+                self.run(1, &out[j])
+        return 0
+
+    def evaluate(self, double t, list arrays, double[::1] out):
+        """Fill out from one flat array for each input, none of them empty."""
+        cdef const double[::1] values
+        for number, values in enumerate(arrays):
+            self.bind(number, &values[0])
+        with nogil:
+            self.set_time(t)
+            self.run(out.shape[0], &out[0])

@@ -1,0 +1,217 @@
+# The elementwise operations of which a traced function is made. All follow NumPy, NaN included.
+#
+# Needs: arrays/elementwise, functions/elementary.
+
+cpdef enum Op:
+    INPUT  # only in the list for an Enclosure
+    CONSTANT
+    COPY
+    ADD  # from here on, operations have several operands
+    SUBTRACT
+    MULTIPLY
+    DIVIDE
+    POWER
+    FRACTIONAL_POWER  # faster, and not exact on whole numbers
+    REMAINDER
+    FLOOR_DIVIDE
+    MINIMUM
+    MAXIMUM
+    PYTHON_MIN  # the first, unless the second is less
+    PYTHON_MAX
+    LESS  # comparisons give 0 or 1
+    LESS_EQUAL
+    EQUAL
+    SELECT
+    INTERP
+    NEGATIVE  # and from here on one, but for ARCTAN2
+    ABSOLUTE
+    SQUARE
+    SQRT
+    EXP
+    EXPM1
+    LOG
+    LOG1P
+    SIN
+    COS
+    TAN
+    ARCSIN
+    ARCCOS
+    ARCTAN
+    ARCTAN2
+    SINH
+    COSH
+    TANH
+    ERF
+    FLOOR
+    RINT
+    SIGN
+
+cdef struct Instruction:
+    int op
+    int target
+    int a  # the operands' slots
+    int b
+    int c
+    int offset  # of a constant in the data, or of a table: its x, values and slopes
+    int length  # of that table
+
+
+cdef inline double remainder_of(double a, double b) noexcept nogil:
+    cdef double rest = math.fmod(a, b)
+    if rest == 0:
+        return math.copysign(0, b)
+    return rest + b if (b < 0) != (rest < 0) else rest
+
+
+cdef inline double floor_quotient(double a, double b) noexcept nogil:
+    if b == 0:
+        return a / b
+    cdef double rest = math.fmod(a, b)
+    cdef double quotient = (a - rest) / b - (rest != 0 and (b < 0) != (rest < 0))
+    cdef double whole = math.floor(quotient)
+    return math.copysign(0, a / b) if quotient == 0 else whole + (quotient - whole > 0.5)
+
+
+cdef inline Py_ssize_t knot_before(const double* knots, Py_ssize_t length, double x) noexcept nogil:
+    """The last knot that is not beyond x, or else the first."""
+    cdef Py_ssize_t half, found = 0
+    while length > 1:
+        half = length // 2
+        found += half if knots[found + half] <= x else 0
+        length -= half
+    return found
+
+
+cdef void interpolate(
+    const double* x, const double* knots, Py_ssize_t length, Py_ssize_t count, double* out
+) noexcept nogil:
+    cdef const double* values = knots + length
+    cdef const double* slopes = values + length
+    cdef Py_ssize_t j, k = 0
+    cdef double at
+    for j in range(count):
+        at = smaller(knots[length - 1], x[j])
+        # Neighbouring cells mostly lie between the same knots.
+        if not (k + 1 < length and knots[k] <= at < knots[k + 1]):
+            k = knot_before(knots, length, at)
+        out[j] = slopes[k] * larger(0, at - knots[k]) + values[k]
+
+
+cdef void operate(
+    const Instruction* step, const double* a, const double* b, const double* c,
+    const double* data, Py_ssize_t count, double* out
+) noexcept nogil:
+    """Apply one operation to `count` values. out overlaps no operand."""
+    cdef Py_ssize_t j
+    cdef double x, y
+    cdef int op = step.op
+    if op == CONSTANT:
+        for j in range(count):
+            out[j] = data[step.offset]
+    elif op == COPY:
+        for j in range(count):
+            out[j] = a[j]
+    elif op == ADD:
+        for j in range(count):
+            out[j] = a[j] + b[j]
+    elif op == SUBTRACT:
+        for j in range(count):
+            out[j] = a[j] - b[j]
+    elif op == MULTIPLY:
+        for j in range(count):
+            out[j] = a[j] * b[j]
+    elif op == DIVIDE:
+        for j in range(count):
+            out[j] = a[j] / b[j]
+    elif op == MINIMUM:
+        for j in range(count):
+            x, y = a[j], b[j]
+            out[j] = x if (x < y) | (x != x) else y
+    elif op == MAXIMUM:
+        for j in range(count):
+            x, y = a[j], b[j]
+            out[j] = x if (x > y) | (x != x) else y
+    elif op == PYTHON_MIN:
+        for j in range(count):
+            out[j] = smaller(b[j], a[j])
+    elif op == PYTHON_MAX:
+        for j in range(count):
+            out[j] = larger(b[j], a[j])
+    elif op == LESS:
+        for j in range(count):
+            out[j] = 1.0 if a[j] < b[j] else 0.0
+    elif op == LESS_EQUAL:
+        for j in range(count):
+            out[j] = 1.0 if a[j] <= b[j] else 0.0
+    elif op == EQUAL:
+        for j in range(count):
+            out[j] = 1.0 if a[j] == b[j] else 0.0
+    elif op == SELECT:
+        for j in range(count):
+            x, y = b[j], c[j]
+            out[j] = x if a[j] != 0 else y
+    elif op == NEGATIVE:
+        for j in range(count):
+            out[j] = -a[j]
+    elif op == ABSOLUTE:
+        for j in range(count):
+            out[j] = math.fabs(a[j])
+    elif op == SQUARE:
+        for j in range(count):
+            out[j] = a[j] * a[j]
+    elif op == SQRT:
+        for j in range(count):
+            out[j] = math.sqrt(a[j])
+    elif op == EXP:
+        exponentials(a, count, out)
+    elif op == LOG:
+        logarithms(a, count, out)
+    elif op == FRACTIONAL_POWER:
+        fractional_powers(a, b, count, out)
+    elif op == SIN or op == COS:
+        sines(a, op == COS, count, out)
+    elif op == TANH:
+        hyperbolic_tangents(a, count, out)
+    elif op == INTERP:
+        interpolate(a, data + step.offset, step.length, count, out)
+    else:
+        for j in range(count):
+            out[j] = by_libm(op, a[j], b[j])
+
+
+cdef inline double by_libm(int op, double a, double b) noexcept nogil:
+    if op == POWER:
+        return math.pow(a, b)
+    elif op == REMAINDER:
+        return remainder_of(a, b)
+    elif op == FLOOR_DIVIDE:
+        return floor_quotient(a, b)
+    elif op == EXPM1:
+        return math.expm1(a)
+    elif op == LOG1P:
+        return math.log1p(a)
+    elif op == TAN:
+        return math.tan(a)
+    elif op == ARCSIN:
+        return math.asin(a)
+    elif op == ARCCOS:
+        return math.acos(a)
+    elif op == ARCTAN:
+        return math.atan(a)
+    elif op == ARCTAN2:
+        return math.atan2(a, b)
+    elif op == SINH:
+        return math.sinh(a)
+    elif op == COSH:
+        return math.cosh(a)
+    elif op == ERF:
+        return math.erf(a)
+    elif op == FLOOR:
+        return math.floor(a)
+    elif op == RINT:
+        return math.rint(a)
+    return 1 if a > 0 else -1 if a < 0 else 0 if a == 0 else a  # SIGN
+
+
+cdef inline const Instruction* instructions(const int[:, ::1] code) noexcept nogil:
+    return <const Instruction*>&code[0, 0] if code.shape[0] else NULL

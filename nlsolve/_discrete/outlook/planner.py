@@ -1,0 +1,234 @@
+"""The automatic step of a run whose speed factor, source or boundary is a function."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array, Range
+from ..._math.curve import extent, hull, magnitude
+from ..._math.gate import UserFunction
+from ..._math.tracing.graph import Trace
+from ..axis import NOTHING
+from ..forcing import OnGrid
+from ..governor import to_lattice
+from ..stepper import Problem, Stepper
+from .sampled import SampledCourse
+from .traced import Forecast, Switch, TracedCourse
+
+# By the scheme's order in time: the share of its size by which a function may change in a step,
+# and the same for a state under its source.
+_FUNCTION_SHARE = {1: 1 / 64, 2: 1 / 16}
+_STATE_SHARE = {1: 1 / 32, 2: 1 / 8}
+_GROWTH = 2.0  # of the step, from one stretch to the next
+_FEW_STEPS = 16  # a stretch that is not worth cutting to get longer steps
+_SAMPLED_STEPS = 64
+_SURVEY = 512  # samples of a function with no trace, unless they are dear
+_SURVEY_CELLS = 4e6
+_TICK = 2.0**-50  # of the largest time: what tells one side of a switch from the other
+
+
+class Stretch(NamedTuple):
+    """At most ``steps`` steps of ``dt`` toward ``stop``, after which it is ``resume`` at once."""
+
+    dt: float
+    steps: int
+    stop: float
+    resume: float
+
+
+class _Input:
+    """One function, as a factor along ``axis`` or not, with the means to look ahead at it."""
+
+    def __init__(
+        self,
+        traced: TracedCourse | None,
+        sampled: Callable[[Array], SampledCourse],
+        axis: int | None,
+    ) -> None:
+        self.traced, self.axis = traced, axis
+        self._make_sampled, self._sampled = sampled, None
+
+    _sampled: SampledCourse | None
+
+    def sampled(self, state: Array) -> SampledCourse:
+        self._sampled = self._sampled or self._make_sampled(state)
+        return self._sampled
+
+
+class _Courses:
+    """Makes the inputs of a problem."""
+
+    def __init__(self, problem: Problem, order: int) -> None:
+        self._problem, self._share = problem, _FUNCTION_SHARE[order]
+        self.tick = _TICK * max(abs(problem.start), abs(problem.end), 1e-200)
+
+    def of_grid(
+        self, function: OnGrid, call: Callable[[float, Array], Array], axis: int | None
+    ) -> _Input:
+        problem = self._problem
+        # A factor is a pure number, and a source changes the state over the run.
+        usual = 1.0 if axis is not None else magnitude(problem.data_range) / self._length
+
+        def sampled(state: Array) -> SampledCourse:
+            course = SampledCourse(call, 0, 1e-6 * usual, self._share, self.tick)
+            cost = state.size * (50 if function.function.is_called_point_by_point else 1)
+            count = int(np.clip(_SURVEY_CELLS / cost, 32, _SURVEY))
+            course.survey(problem.start, problem.end, count, state)
+            return course
+
+        return _Input(self._traced(function.trace, function.columns, (0, 0), 1), sampled, axis)
+
+    def of_boundary(self, function: UserFunction) -> _Input:
+        """What counts here is the range of the data, twice their distance from its middle."""
+        low, high = span = self._problem.data_range
+
+        def sampled(state: Array) -> SampledCourse:
+            size = max((high - low) / 2, 1e-9 * magnitude(span))
+            return SampledCourse(
+                lambda t, _: function(np.array([t])),
+                sum(span) / 2,
+                size,
+                2 * self._share,
+                self.tick,
+            )
+
+        return _Input(self._traced(function.trace, np.empty((0, 1)), span, 2), sampled, None)
+
+    @property
+    def _length(self) -> float:
+        return self._problem.end - self._problem.start or 1.0
+
+    def _traced(
+        self, trace: Trace | None, columns: Array, around: Range, shares: float
+    ) -> TracedCourse | None:
+        share, end = shares * self._share, self._problem.end
+        return trace and TracedCourse(trace, columns, around, share, end, self.tick)
+
+
+class Planner:
+    """Chooses steps that are safe for, and resolve, all that happens during them.
+
+    ``cfl`` is the share of the stepper's bound to take, and ``caution`` that over its default.
+    """
+
+    def __init__(self, problem: Problem, stepper: Stepper, cfl: float) -> None:
+        self._cfl, self._caution = cfl, min(1, cfl / stepper.default_cfl)
+        self._data_range, self._dimensions = problem.data_range, len(problem.grid)
+        self._forcing = forcing = stepper.forcing
+        courses = _Courses(problem, stepper.order)
+        self._tick = courses.tick
+        self._inputs = [courses.of_boundary(s.function) for s in problem.boundary if s.function]
+        for axis, factor in enumerate(forcing.factors if forcing else []):
+            if factor and factor.on_grid:
+                call = functools.partial(lambda factor, t, _: factor(t), factor)
+                self._inputs.append(courses.of_grid(factor.on_grid, call, axis))
+        self._source = forcing.source if forcing else None
+        if self._source:
+            self._inputs.append(courses.of_grid(self._source, self._source, None))
+        self._last_dt = self._last_length = math.inf
+
+    def __bool__(self) -> bool:
+        return bool(self._inputs)
+
+    def plan(self, stepper: Stepper, t: float, stop: float, longest: float) -> Stretch:
+        """Return the next stretch toward ``stop``, with steps of at most ``longest``."""
+        dt = min(longest, _GROWTH * self._last_dt)
+        switch, unseen = self._first_switch(t, stop, dt)
+        if switch.before <= t:
+            return Stretch(dt, 0, t, switch.after)
+        state = stepper.state
+        box = to_lattice(extent(state))[0] if self._source else (0.0, 0.0)
+        steps = _SAMPLED_STEPS if unseen else stepper.batch
+        end = min(t + min(steps * dt, max(4 * self._last_length, dt)), switch.before)
+        dt, end, found = self._bound(stepper, (t, end), box, dt, unseen)
+        for course in unseen:
+            times = np.append(t + dt * np.arange(max(1, math.ceil((end - t) / dt - 1e-9))), end)
+            scan = course.sampled(state).scan(times, state)
+            dt, end = min(dt, scan.dt), min(end, scan.reached)
+            switch = min(switch, scan.switch or switch)
+            found[course] = Forecast(scan.values, 0, 0)
+            if self._source and course is self._inputs[-1] and self._forcing:
+                stiffness = max(self._forcing.stiffness(when, state) for when in (t, end))
+                found[course] = Forecast(scan.values, stiffness, 0)
+        if switch.before <= t:
+            return Stretch(dt, 0, t, switch.after)
+        factors, stiffness = self._demands(found)
+        stepper.expect(factors, stiffness)
+        dt = min(dt, self._cfl * stepper.bound)
+        dt = min(dt, self._accurate_step(stepper, (t, end), stiffness, dt))
+        return self._stretch(t, end, dt, switch, stepper.batch)
+
+    def _stretch(self, t: float, end: float, dt: float, switch: Switch, batch: int) -> Stretch:
+        if end >= switch.before:
+            steps = batch
+        else:
+            dt = min(dt, end - t)
+            steps = min(batch, math.floor((end - t) / dt + 1e-9)) if dt else 0
+        if dt == _GROWTH * self._last_dt:
+            steps = min(steps, 2)
+        self._last_dt, self._last_length = dt, max(end - t, _FEW_STEPS * dt)
+        return Stretch(dt, steps, *switch)
+
+    def _first_switch(self, t: float, stop: float, dt: float) -> tuple[Switch, list[_Input]]:
+        """Return where to land, and the inputs whose switches only samples can find."""
+        first, unseen = Switch(stop, stop), []
+        for course in self._inputs:
+            switch = course.traced.next_switch(t) if course.traced else Switch(t, t)
+            if switch.after == switch.before < min(t + dt, stop):
+                unseen.append(course)
+            elif switch.before < first.before or switch.before <= t:
+                first = Switch(switch.before, min(switch.after, stop))
+        return first, unseen
+
+    def _bound(
+        self, stepper: Stepper, times: Range, box: Range, dt: float, unseen: list[_Input]
+    ) -> tuple[float, float, dict[_Input, Forecast]]:
+        """Shorten a stretch until its bounds cost few steps. Add what has none to ``unseen``."""
+        t, end = times
+        best = None
+        while True:
+            seen = {c: c.traced for c in self._inputs if c.traced and c not in unseen}
+            forecasts = {c: traced.forecast((t, end), box, dt) for c, traced in seen.items()}
+            found = {course: forecast for course, forecast in forecasts.items() if forecast}
+            if len(found) < len(seen):
+                if end - t <= dt:
+                    unseen.extend(course for course in seen if course not in found)
+                end = min(end, t + max((end - t) / 4, dt * (1 - 1e-6)))
+                continue
+            safe = min(dt, self._step_for(stepper, found))
+            if safe >= 0.8 * dt or end - t <= max(_FEW_STEPS * safe, _FEW_STEPS * self._tick):
+                return safe, end, found
+            if best is None:
+                now = {c: f for c in found if (f := seen[c].forecast((t, t), box, dt))}
+                best = min(dt, self._step_for(stepper, now))
+            if safe >= 0.8 * best:
+                return safe, end, found
+            end = t + max((end - t) / 4, (_FEW_STEPS - 1) * safe)
+
+    def _demands(self, found: dict[_Input, Forecast]) -> tuple[list[Range], float]:
+        factors = [NOTHING] * self._dimensions
+        for course, forecast in found.items():
+            if course.axis is not None:
+                factors[course.axis] = forecast.values
+        return factors, max((forecast.stiffness for forecast in found.values()), default=0.0)
+
+    def _step_for(self, stepper: Stepper, found: dict[_Input, Forecast]) -> float:
+        pace = max((forecast.pace for forecast in found.values()), default=0)
+        stable = self._cfl * stepper.bound_if(*self._demands(found))
+        return min(stable, self._caution / pace) if pace else stable
+
+    def _accurate_step(self, stepper: Stepper, times: Range, stiffness: float, dt: float) -> float:
+        """Follow a decay or a growth closely, but not a state that its source holds at rest."""
+        share = self._caution * _STATE_SHARE[stepper.order]
+        if self._source is None or stiffness * dt <= share:
+            return math.inf
+        span = extent(stepper.state)
+        low, high = hull(span, self._data_range)
+        size = max(min(magnitude(span), high - low), 1e-6 * magnitude((low, high)))
+        rate = max(float(abs(self._source(t, stepper.state)).max()) for t in times)
+        if not 0 < rate < math.inf:
+            return math.inf
+        return share / stiffness * math.sqrt(max(1, size * stiffness / rate))

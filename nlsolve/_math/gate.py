@@ -1,0 +1,155 @@
+"""The one way by which the package calls a user's function of numbers."""
+
+import functools
+from collections.abc import Callable, Hashable
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._checks import Array
+from .formula import Formula, is_built_in
+from .python_calls import PythonCalls, agree, scattered
+from .tracing.graph import Graph, Trace
+from .tracing.program import program_of
+from .tracing.recording import record
+from .tracing.sealing import Seal
+
+_CHECKED_POINTS = scattered(5)
+
+
+class Pointwise(Protocol):
+    """A function that gives, at each point of its arrays, what it would give for that point."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def trace(self) -> Trace | None:
+        """Return its operations, if it need not be called. A call may prove them wrong."""
+
+    def __call__(self, *arguments: Any) -> Array: ...
+
+
+@functools.lru_cache(32)
+def _built_in_trace(formula: Formula) -> Trace | None:
+    return record(formula, "u", Seal())
+
+
+class UserFunction:
+    """Runs a function's trace, which its first call checks, or else calls the function.
+
+    For the arguments, see `PythonCalls`. ``written`` holds what other functions may change.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        name: str,
+        parameters: str,
+        component: int | None = None,
+        written: set[Hashable] | None = None,
+    ) -> None:
+        self.function, self.name, self.parameters = function, name, parameters
+        self._python = PythonCalls(function, name, parameters, component)
+        self._written = set() if written is None else written
+        self._checked, seal = False, Seal()
+        if isinstance(function, Formula) and is_built_in(function) and parameters == "u":
+            self._trace, self._checked = _built_in_trace(function), True
+        else:
+            self._trace = record(function, parameters, seal, component)
+        self._reads = seal.reads
+        if self._trace is None:
+            self._written |= seal.may_write
+
+    @property
+    def trace(self) -> Trace | None:
+        return self._trace if self._written.isdisjoint(self._reads) else None
+
+    @property
+    def is_called_point_by_point(self) -> bool:
+        return self.trace is None and self._python.takes_arrays is False
+
+    def __call__(self, *arguments: Any) -> Array:
+        return self._run(arguments) if self._checked else self.check(*arguments)
+
+    def _run(self, arguments: tuple[Any, ...]) -> Array:
+        trace, shape = self.trace, arguments[-1].shape
+        if trace is None:
+            return self._python(*arguments)
+        if self.parameters[0] == "t" and len(arguments) > 1:
+            return program_of(trace, True)(arguments[1:], shape, arguments[0])
+        return program_of(trace)(arguments, shape)
+
+    def check(self, *arguments: Any) -> Array:
+        """Return the values, and drop a trace that the function itself contradicts."""
+        values = self._run(arguments)
+        if self.trace is None or not values.size:
+            return values
+        self._checked = True
+        spread = (_CHECKED_POINTS * values.size).astype(int)
+        picks = np.array([0, values.size - 1, values.argmin(), values.argmax(), *spread])
+        points = tuple(a.flat[picks] if np.ndim(a) else a for a in arguments)
+        if self._confirms(points, values.flat[picks]):
+            return values
+        self._trace = None
+        return self._python(*arguments)
+
+    def _confirms(self, points: tuple[Any, ...], values: Array) -> bool:
+        for call in self._python.one_by_one, lambda points: self._python(*points):
+            try:
+                with np.errstate(all="ignore"):
+                    true = call(points)
+            except Exception:
+                continue  # it may take arrays only, and any other fault will show again
+            return true.shape == values.shape and agree(values, true, 1e-13, 1e-13)
+        return False
+
+
+class Gate:
+    """The functions of one run. None is traced that reads what an untraced one may change."""
+
+    def __init__(self) -> None:
+        self._admitted: dict[Hashable, UserFunction] = {}
+        self._written: set[Hashable] = set()
+
+    def admit(
+        self, function: Callable[..., Any], name: str, parameters: str, component: int | None = None
+    ) -> UserFunction:
+        key = id(function), name, component
+        if key not in self._admitted:
+            self._admitted[key] = UserFunction(function, name, parameters, component, self._written)
+        return self._admitted[key]
+
+    def called_in_python(self) -> list[str]:
+        return sorted({f.name for f in self._admitted.values() if f.trace is None})
+
+
+class Product:
+    """scale flux(u) velocity(beta(u)), in which None is the identity."""
+
+    name = "the local flux"
+
+    def __init__(self, parts: list[UserFunction | None], scale: float | None = None) -> None:
+        self._parts, self._scale = parts, scale
+
+    def _formula(self, u: Any, call: Callable[[UserFunction, Any], Any]) -> tuple[Any, Any]:
+        flux, velocity, beta = (
+            (lambda u: u) if part is None else functools.partial(call, part) for part in self._parts
+        )
+        return flux(u), velocity(beta(u))
+
+    @property
+    def trace(self) -> Trace | None:
+        traces = {part: trace for part in self._parts if part and (trace := part.trace)}
+        if any(part and part not in traces for part in self._parts):
+            return None
+        graph = Graph(1)
+        result = graph.product(*self._formula(0, lambda part, u: graph.call(traces[part], u)))
+        if self._scale is not None:
+            result = graph.product(graph.constant(self._scale), result)
+        return graph.trace(result)
+
+    def __call__(self, *arguments: Any) -> Array:
+        flux, velocity = self._formula(arguments[0], lambda part, u: part(u))
+        with np.errstate(all="ignore"):
+            return flux * velocity if self._scale is None else self._scale * (flux * velocity)
