@@ -55,6 +55,20 @@ def peers(folder):
     return f"{machine()}\n{table(['case', *LIBRARIES], rows)}{''.join(slower)}"
 
 
+def functions(folder):
+    rows, grids = [], (2000, 20_000)
+    with timing.one_core():
+        from .cases import OWN_FUNCTIONS, own_functions
+
+        for name in OWN_FUNCTIONS:
+            rows.append([name])
+            for cells in grids:
+                times = timing.race(own_functions(name, cells))
+                ours = times.pop("nlsolve")
+                rows[-1].append(f"{ours:.2f} ({min(times.values()) / ours:.1f}x)")
+    return table(["model", *(f"{cells:,} cells" for cells in grids)], rows)
+
+
 def pyclaw(folder):
     from .pyclaw_peer import race
 
@@ -79,7 +93,7 @@ def accuracy(folder):
 
 
 PARTS = {
-    part.__name__: part for part in (peers, ratios, accuracy, pyclaw)
+    part.__name__: part for part in (peers, functions, ratios, accuracy, pyclaw)
 }  # PyClaw takes over logging
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 import nlsolve as nl
 
 from ..suite import workloads
-from ..suite.workloads import RATIO, wave
+from ..suite.workloads import OWN_FUNCTIONS, OWN_KERNEL, OWN_RATIO, RATIO, wave
 from . import jax_peers, numba_peers, numpy_peers
 
 
@@ -46,6 +46,27 @@ def godunov(kernel, cells, steps):
 
 def linear(cells, weights, steps=2000):
     return godunov(nl.kernels.Linear(weights / cells), cells, steps)
+
+
+def own_functions(name, cells):
+    """The peers too compute what depends on x alone only once."""
+    given = OWN_FUNCTIONS[name]
+    weights, faces = nl.stencil(OWN_KERNEL, 1 / cells).values, np.linspace(0, 1, cells + 1)
+    velocity, factor, ramp = given.get("velocity", lambda w: 1 - w), None, None
+    if "speed_factor" in given:
+        factor = given["speed_factor"](0, faces)
+    if "source" in given:
+        ramp = OWN_RATIO / cells * given["source"](0, (np.arange(cells) + 0.5) / cells, 0)
+    scale = OWN_RATIO if factor is None else OWN_RATIO * factor[:-1]
+    peers = {
+        f"NumPy, {label}": numpy_peers.godunov_with(average(weights, cells), velocity, scale, ramp)
+        for label, average in [("FFT", numpy_peers.by_fft), ("correlate", numpy_peers.by_correlate)]
+    }
+    for label, tiled in [("dot products", False), ("tiles", True)]:
+        run = numba_peers.godunov(weights, OWN_RATIO, tiled, velocity, factor, ramp)
+        peers[f"Numba, {label}"] = run
+    ours = solver(nl.LWR(OWN_KERNEL, **given), ratio=OWN_RATIO)
+    return Case(wave(cells), 8_000_000 // cells, ours, peers)
 
 
 def both_array_libraries(make_step):

@@ -27,7 +27,7 @@ def _by_tiles(padded, weights, out):
 
 
 @compiled
-def _godunov(u, weights, ratio, steps, tiled):
+def _godunov(u, weights, ratio, steps, tiled, velocity, factor, ramp):
     n, reach = len(u), len(weights)
     padded, flux = np.empty(n + reach + 1), np.empty(n + 1)
     cells, right = padded[1 : n + 1], flux[1:]
@@ -41,14 +41,20 @@ def _godunov(u, weights, ratio, steps, tiled):
         else:
             _by_dot_products(padded[1:], weights, flux)
         for j in range(n + 1):
-            flux[j] = padded[j] * (1 - flux[j])
+            flux[j] = padded[j] * velocity(flux[j])
+            if factor is not None:
+                flux[j] *= factor[j]
         for j in range(n):
+            if ramp is not None:
+                cells[j] += ramp[j] * (1 - cells[j])
             cells[j] -= ratio * (right[j] - flux[j])
     return cells
 
 
-def godunov(weights, ratio, tiled):
-    return lambda u, steps: _godunov(u, weights, ratio, steps, tiled)
+def godunov(weights, ratio, tiled, velocity=lambda w: 1 - w, factor=None, ramp=None):
+    """``factor`` is the speed factor at the faces, and ``ramp`` dt times the source in vacuum."""
+    velocity = compiled(velocity)
+    return lambda u, steps: _godunov(u, weights, ratio, steps, tiled, velocity, factor, ramp)
 
 
 @compiled

@@ -56,6 +56,25 @@ def godunov(average, ratio):
     return run
 
 
+def godunov_with(average, velocity, scale, ramp):
+    """``scale`` is dt / dx times the speed factor, and ``ramp`` dt times the source in vacuum."""
+
+    def run(u, steps):
+        u, flux = u.copy(), np.empty(len(u) + 1)
+        for _ in range(steps):
+            speed = velocity(average(u))
+            speed *= scale
+            np.multiply(u[:-1], speed[1:], out=flux[1:-1])
+            flux[0] = flux[-1] = u[-1] * speed[0]
+            if ramp is not None:
+                u += ramp * (1 - u)
+            u += flux[:-1]
+            u -= flux[1:]
+        return u
+
+    return run
+
+
 def repeated(step):
     def run(u, steps):
         for _ in range(steps):

@@ -4,7 +4,7 @@ import timeit
 
 import nlsolve as nl
 
-from .workloads import crowd, run, wave
+from .workloads import OWN_FUNCTIONS, OWN_KERNEL, OWN_RATIO, crowd, run, wave
 
 KERNELS = {
     "linear": nl.kernels.Linear,
@@ -54,6 +54,12 @@ def track_general_flux(scheme, cells):
         KERNELS["linear"](0.01), nl.fluxes.Logistic(), nl.velocities.Underwood()
     )
     return per_cell_and_step(model, wave(cells), 3e6, scheme=scheme)
+
+
+@tracked(model=list(OWN_FUNCTIONS), cells=[2000, 20_000])
+def track_own_functions(model, cells):
+    model = nl.LWR(OWN_KERNEL, **OWN_FUNCTIONS[model])
+    return per_cell_and_step(model, wave(cells), 8e6, ratio=OWN_RATIO)
 
 
 @tracked(order=[1, 2], pair_flux=["godunov", "engquist-osher"], cells=[1024, 8192])
