@@ -19,7 +19,7 @@ from .clock import Clock
 from .coordinates import coordinate
 from .timeline import Timeline
 
-_SMALL = 10_000  # coordinate values
+_SMALL = 50_000  # coordinate values
 _LONG_NAMES = {
     "w": "nonlocal average",
     "velocity": "velocity",

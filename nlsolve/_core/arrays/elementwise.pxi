@@ -7,6 +7,7 @@
 
 import numpy as np
 
+cimport cython
 from libc.math cimport INFINITY, fabs
 
 cdef enum:

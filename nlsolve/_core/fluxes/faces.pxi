@@ -14,11 +14,16 @@ cdef inline double upwind(double speed, double left, double right) noexcept nogi
 
 
 cdef void upwind_fluxes(
-    const double[::1] speed, const double[::1] left, const double[::1] right, double[::1] out
+    const double[::1] speed, const double[::1] factor, const double[::1] left,
+    const double[::1] right, double[::1] out
 ) noexcept nogil:
     cdef Py_ssize_t j
+    if factor.shape[0] == 0:
+        for j in range(out.shape[0]):
+            out[j] = upwind(speed[j], left[j], right[j])
+        return
     for j in range(out.shape[0]):
-        out[j] = upwind(speed[j], left[j], right[j])
+        out[j] = upwind(speed[j] * factor[j], left[j], right[j])
 
 
 cdef inline double godunov_choice(double a, double b, bint rising) noexcept nogil:

@@ -2,6 +2,7 @@
 #
 # Needs: arrays/elementwise, functions/function, fluxes/slopes, fluxes/faces.
 
+@cython.final
 cdef class Transport:
     """The numerical flux of f(u) * velocity(w) * factor. None stands for the identity.
 
@@ -32,7 +33,7 @@ cdef class Transport:
     cdef reserve(self, Py_ssize_t length):
         self.speed, self.left, self.right, self.f_left, self.f_right = scratch(5, length)
 
-    cdef void confine(self, Interval averaged, double[::1] w) noexcept nogil:
+    cdef inline void confine(self, Interval averaged, double[::1] w) noexcept nogil:
         clamp(
             Interval(
                 self.positive * averaged.low + self.negative * averaged.high,
@@ -41,7 +42,7 @@ cdef class Transport:
             w,
         )
 
-    cdef int fluxes(
+    cdef inline int fluxes(
         self, const double[::1] w, const double[::1] factor, const double[::1] u,
         const double[::1] slope, Py_ssize_t stride, double[::1] out
     ) except -1 nogil:
@@ -73,7 +74,7 @@ cdef class Transport:
         self.combine(speed, factor, left, right, f_left, f_right, out)
         return 0
 
-    cdef void combine(
+    cdef inline void combine(
         self, double[::1] speed, const double[::1] factor,
         const double[::1] left, const double[::1] right,
         const double[::1] f_left, const double[::1] f_right, double[::1] out
@@ -84,9 +85,9 @@ cdef class Transport:
                 speed, speed[shift:], left, right, f_left, f_right, self.alpha, factor, out
             )
             return
+        if self.rule == UPWIND:
+            upwind_fluxes(speed, factor, left, right, out)
+            return
         if factor.shape[0]:
             multiply(factor, speed)
-        if self.rule == UPWIND:
-            upwind_fluxes(speed, left, right, out)
-        else:
-            godunov_fluxes(speed, left, right, f_left, f_right, self.extrema, out)
+        godunov_fluxes(speed, left, right, f_left, f_right, self.extrema, out)

@@ -17,7 +17,7 @@ cdef class Field:
     cdef void set_time(self, double t) noexcept nogil:
         pass
 
-    cdef const double[::1] on_tile(
+    cdef const double[::1] on_cells(
         self, Py_ssize_t start, Py_ssize_t count, const double* u
     ) noexcept nogil:
         return self.values[start:start + count]
@@ -42,7 +42,7 @@ cdef class TracedField(Field):
     cdef void set_time(self, double t) noexcept nogil:
         self.program.set_time(t)
 
-    cdef const double[::1] on_tile(
+    cdef const double[::1] on_cells(
         self, Py_ssize_t start, Py_ssize_t count, const double* u
     ) noexcept nogil:
         cdef Py_ssize_t k

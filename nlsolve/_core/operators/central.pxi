@@ -101,7 +101,9 @@ cdef class CentralOperator(Operator):
             add_scaled(0.5 * ratio, speed, r)
         self.speeds(r, speed)
         self.count_mass(stage, start, values, half, speed)
-        return stagger(values, self.slope[2 * self.back:], half, speed, ratio, out)
+        cdef bint finite = stagger(values, self.slope[2 * self.back:], half, speed, ratio, out)
+        self.complete(&stage, start, u, finite, out)
+        return 0
 
     cdef void count_mass(
         self, Stage stage, Py_ssize_t start, const double[::1] u, const double[::1] half,

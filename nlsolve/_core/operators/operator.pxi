@@ -26,13 +26,13 @@ cdef class Operator:
 
     cdef readonly Py_ssize_t behind, ahead, tile
     cdef public bint watches
-    cdef double cost, dx, unchecked
+    cdef double cost, dx, unchecked, produced_here
     cdef Py_ssize_t cells
     cdef double[:, ::1] states
     cdef public Field factor, source
     cdef double[::1] produced  # the sum of the source over each tile in this stage
     cdef double[::1] crossed  # mass through the left and the right end in this stage
-    cdef Interval seen[WATCHED]
+    cdef Interval seen[WATCHED]  # in this stage; of the state, only what was written
     cdef bint finite, cancelled
 
     def __init__(self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost):
@@ -55,12 +55,30 @@ cdef class Operator:
     cdef int update(
         self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
     ) except -1 nogil:
-        """Fill out, the cells from `start` on, and return whether they are finite.
+        """Fill out, the cells from `start` on, and pass them to `complete`.
 
         u holds the same cells with `behind` and `ahead` more around them.
         """
         with gil:
             raise NotImplementedError
+
+    @cython.final
+    cdef inline void complete(
+        self, const Stage* stage, Py_ssize_t start, const double[::1] u, bint finite,
+        double[::1] out
+    ) noexcept nogil:
+        """Add the source to some cells, take the mean that the method asks for, and watch."""
+        cdef Py_ssize_t low = self.behind + start, count = out.shape[0]
+        cdef const double[::1] rates
+        if self.source is not None:
+            rates = self.source.on_cells(start, count, &u[self.behind])
+            self.produced_here += total_of(rates)
+            finite &= add_rates(out, rates, stage.dt, out)
+        self.finite &= finite
+        if stage.mean_with >= 0:
+            take_mean(self.states[stage.mean_with, low:low + count], out)
+        if self.watches:
+            watch(out, &self.seen[STATE])
 
     cdef int run(self, Stage stage, Py_ssize_t part, Py_ssize_t parts) except -1 nogil:
         """Compute one share of the tiles. Tiles do not depend on `parts`, so results do not."""
@@ -68,8 +86,7 @@ cdef class Operator:
         if tiles > 1:
             tiles += tiles % 2
         cdef Py_ssize_t width = min(((stage.count - 1) // tiles + 8) // 8 * 8, self.tile)
-        if stage.number == 0:
-            forget(self.seen)
+        forget(self.seen)
         self.finite = True
         if self.factor is not None:
             self.factor.set_time(stage.t)
@@ -85,20 +102,12 @@ cdef class Operator:
         self, Stage stage, Py_ssize_t tile, Py_ssize_t start, Py_ssize_t stop
     ) except -1 nogil:
         cdef Py_ssize_t low = self.behind + start, high = self.behind + stop
-        cdef const double[::1] u = self.states[stage.source, start:high + self.ahead], rates
-        cdef double[::1] out = self.states[stage.target, low:high]
-        if not self.update(stage, start, u, out):
-            self.finite = False
-        if self.source is not None:
-            rates = self.source.on_tile(start, stop - start, &u[self.behind])
-            self.produced[tile] = total_of(rates)
-            if not add_rates(out, rates, stage.dt, out):
-                self.finite = False
-        if stage.mean_with >= 0:
-            take_mean(self.states[stage.mean_with, low:high], out)
-        if self.watches:
-            watch(u, &self.seen[STATE])
-            watch(out, &self.seen[STATE])
+        self.produced_here = 0
+        self.update(
+            stage, start, self.states[stage.source, start:high + self.ahead],
+            self.states[stage.target, low:high],
+        )
+        self.produced[tile] = self.produced_here
         self.unchecked += self.cost * (stop - start)
         if self.unchecked > PATIENCE:
             self.unchecked = 0

@@ -43,7 +43,7 @@ cdef inline Packed forward_values(
 
 cdef bint forward_step(
     const double[::1] w, const double[::1] edge, const double[::1] u,
-    const double[::1] velocity, double ratio, double[::1] out
+    double c0, double c1, double c2, double ratio, double[::1] out
 ) noexcept nogil:
     """Velocity, flux and update in one pass, for a quadratic velocity that is not negative.
 
@@ -51,10 +51,10 @@ cdef bint forward_step(
     Computing each face twice is quicker than storing it.
     """
     cdef Py_ssize_t j = 0, at, part, count = out.shape[0]
-    cdef double c0 = ratio * velocity[0], c1 = ratio * velocity[1], c2 = ratio * velocity[2]
     cdef double sums[WIDTH]
     cdef Packed value, total = zeros()
     cdef bint linear = c2 == 0
+    c0, c1, c2 = ratio * c0, ratio * c1, ratio * c2
     while j < count:
         j = min(j, count - PARTS * WIDTH)
         for part in range(PARTS):

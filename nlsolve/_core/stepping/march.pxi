@@ -29,6 +29,8 @@ cdef class March:
     cdef double[::1] crossed, produced
     cdef double pending[3]
     cdef int current
+    cdef Interval met[WATCHED]  # in this step
+    cdef Interval held  # the range of the current state
     cdef readonly double[::1] totals
     cdef readonly double[:, ::1] allowed, seen
     cdef readonly int failed_row  # where the values that are not finite lie, or -1
@@ -67,6 +69,8 @@ cdef class March:
     def advance(self, const double[::1] times, const double[::1] sizes):
         """Step from times[k] to times[k + 1] by sizes[k]; return how many steps were taken."""
         cdef Py_ssize_t k = 0, parts = len(self.operators)
+        if self.lead.watches:
+            self.held = extent(self.state)
         try:
             for part in range(1, parts):
                 self.workers = Worker(self.operators[part], part, parts, self.workers)
@@ -87,6 +91,8 @@ cdef class March:
         self.failed_row = -1
         for k in range(3):
             self.pending[k] = 0
+        forget(self.met)
+        self.met[STATE] = self.held
         if self.method == EULER:
             self.run(Stage(0, old, new, -1, t, dt, cells), cells, 1, parts)
         elif self.method == HEUN:
@@ -96,7 +102,7 @@ cdef class March:
             self.run(Stage(1, middle, new, -1, t, dt / 2, cells), cells + 1, 1, parts)
         if (self.lead.watches and not self.stayed_within()) or self.failed_row >= 0:
             return False
-        self.current = new
+        self.current, self.held = new, self.lead.seen[STATE]
         for k in range(3):
             self.totals[k] += self.pending[k]
         return True
@@ -104,6 +110,7 @@ cdef class March:
     cdef int run(
         self, Stage stage, Py_ssize_t filled, double weight, Py_ssize_t parts
     ) except -1 nogil:
+        cdef Py_ssize_t k
         cdef bint cancel = True
         self.fill_ghosts(stage.source, stage.t, filled)
         if self.force is not None:
@@ -119,6 +126,8 @@ cdef class March:
             finally:
                 self.workers.finish(cancel)
             self.workers.report(self.lead)
+        for k in range(WATCHED):
+            self.met[k] = hull(self.lead.seen[k], self.met[k])
         self.pending[0] += weight * self.crossed[0]
         self.pending[1] += weight * self.crossed[1]
         if self.lead.source is not None:
@@ -135,13 +144,15 @@ cdef class March:
         else:
             self.left.fill_ghosts(t, u[behind], True, u[:behind])
             self.right.fill_ghosts(t, u[behind + filled - 1], False, u[behind + filled:])
+            if self.lead.watches:
+                watch(u[:behind], &self.met[STATE])
+                watch(u[behind + filled:], &self.met[STATE])
 
     cdef bint stayed_within(self) noexcept nogil:
         cdef bint within = True
         cdef Py_ssize_t k
         for k in range(WATCHED):
-            self.seen[k, 0] = self.lead.seen[k].low
-            self.seen[k, 1] = self.lead.seen[k].high
+            self.seen[k, 0], self.seen[k, 1] = self.met[k].low, self.met[k].high
             if self.seen[k, 0] < self.allowed[k, 0] or self.seen[k, 1] > self.allowed[k, 1]:
                 within = False
         return within

@@ -1,6 +1,7 @@
 """A trace in the forms that the core takes: one to run, and one to bound."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -57,6 +58,15 @@ def _spread(array: Array, shape: tuple[int, ...]) -> Array:
     return array if np.shape(array) == shape else np.broadcast_to(array, shape)
 
 
+def _cheaper(node: Node, nodes: list[Node]) -> Node:
+    """Beside a number, Python's min and max are NumPy's, and take one instruction."""
+    plain = {Op.MINIMUM: Op.PYTHON_MIN, Op.MAXIMUM: Op.PYTHON_MAX}.get(node.op)
+    for first, second in [node.operands, node.operands[::-1]] if plain else []:
+        if plain and nodes[second].op == Op.CONSTANT and not math.isnan(nodes[second].number):
+            return Node(plain, (first, second))
+    return node
+
+
 @functools.lru_cache(64)
 def program_of(trace: Trace, timed: bool = False) -> Program:
     """With ``timed``, the first input is one number for all cells, and the others are arrays."""
@@ -70,6 +80,7 @@ def program_of(trace: Trace, timed: bool = False) -> Program:
     last_use = {operand: k for k, node in enumerate(nodes) for operand in node.operands}
     prelude, body, uniform, free = [], [], set(), list[int]()
     for k, node in enumerate(nodes[trace.inputs :], trace.inputs):
+        node = _cheaper(node, nodes)
         # Slots are used again, so that a long function still fits the cache.
         if varies[k] and free and k < len(nodes) - 1:
             slot[k] = free.pop()
