@@ -1,4 +1,4 @@
-"""Random problems for the property tests."""
+"""Random problems for the property tests, and ways to run them."""
 
 import numpy as np
 from hypothesis import strategies as st
@@ -51,3 +51,14 @@ def every_step(model, u, steps=12, **options):
     dt = nl.solve(model, u, 0, **options).attrs["dt"] or 1.0
     options.pop("cfl", None)
     return nl.solve(model, u, dt * np.arange(steps + 1), dt=dt, **options)
+
+
+def untraced(function):
+    """Return the same function with an effect, so that it must be called."""
+    calls = []
+
+    def counted(*arguments):
+        calls[:] = [len(arguments)]
+        return function(*arguments)
+
+    return counted

@@ -17,6 +17,7 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from strategies import untraced
 
 import nlsolve as nl
 from nlsolve import _core
@@ -25,7 +26,36 @@ pytestmark = pytest.mark.filterwarnings("ignore::nlsolve.StabilityWarning")
 
 # Around the widths of a vector, a block, a stretch and a tile.
 SIZES = st.sampled_from(
-    [1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 31, 32, 33, 63, 65, 129, 515, 4095, 4096, 4097, 8193]
+    [
+        1,
+        2,
+        3,
+        4,
+        5,
+        7,
+        8,
+        9,
+        15,
+        16,
+        17,
+        31,
+        32,
+        33,
+        63,
+        65,
+        129,
+        515,
+        4095,
+        4096,
+        4097,
+        8193,
+        255,
+        256,
+        950,
+        951,
+        1521,
+        1711,
+    ]
 )
 HORIZONS = st.one_of(st.sampled_from([1, 2, 3, 4, 5, 6, 31, 32, 33, 64]), st.floats(0.1, 90))
 METHODS = st.sampled_from(["direct", "fft", "recursive"])
@@ -48,13 +78,14 @@ def noise(*shape):
     ),
     st.sampled_from([*ENDS, "wall"]),
     METHODS,
-    st.sampled_from(["quadratic", "called", "logistic"]),
+    st.sampled_from(["quadratic", "traced", "called", "logistic"]),
 )
 def test_face_schemes(cells, horizon, shift, scheme, boundary, method, kind):
     support = (shift - 1) * horizon / 2, (shift + 1) * horizon / 2
     kernel = nl.kernels.Custom(lambda s: support[1] - s, support)
     f = nl.fluxes.Logistic() if kind == "logistic" else nl.fluxes.Linear()
-    v = (lambda w: np.exp(-w)) if kind == "called" else (lambda w: 1 - w * w)
+    v = (lambda w: np.exp(-w)) if kind in ("traced", "called") else (lambda w: 1 - w * w)
+    v = untraced(v) if kind == "called" else v
     literal = reference.General(
         lambda s: 2 * (support[1] - s) / horizon**2,
         support,
@@ -70,6 +101,28 @@ def test_face_schemes(cells, horizon, shift, scheme, boundary, method, kind):
     assert_allclose(
         ds.u[-1], literal.step(noise(cells), 0, DT, boundary, **scheme[1]), rtol=0, atol=1e-13
     )
+
+
+@many
+@given(
+    SIZES,
+    st.sampled_from([("godunov", {}), ("muscl", {"limiter": "mc"})]),
+    st.sampled_from([None, lambda t, x: np.cos(x), lambda t, x: np.cos(x + 9 * t)]),
+    st.sampled_from([None, lambda t, x, u: np.sin(x), lambda t, x, u: np.sin(x + 9 * t) * u]),
+    st.sampled_from([np.cos, lambda w: 1 - w]),
+    st.booleans(),
+)
+def test_factors_and_sources(cells, scheme, factor, source, v, called):
+    kernel, f, u = nl.kernels.Linear(5), nl.fluxes.Linear(), noise(cells)
+    literal = reference.General(
+        kernel, (0, 5), np.arange(cells + 1.0), f, v, factor=factor, source=source
+    )
+    factor, source = (untraced(g) if g and called else g for g in (factor, source))
+    model = nl.LWR(kernel, v, speed_factor=factor, source=source)
+    ds = nl.solve(model, u, DT, domain=(0, cells), dt=DT, scheme=scheme[0])
+    assert_allclose(ds.u[-1], literal.step(u, 0, DT, "outflow", **scheme[1]), rtol=0, atol=1e-13)
+    gain = ds.inflow - ds.outflow + ds.get("source", 0)
+    assert gain[-1] == pytest.approx(float(ds.u[-1].sum()) - u.sum(), abs=1e-11)
 
 
 @many
@@ -211,8 +264,13 @@ def test_planes(shape, corner, modes, scheme, method):
 KERNEL = nl.kernels.Linear(300)
 LARGE = {
     "godunov": (nl.LWR(KERNEL), (150_001,), {}),
+    "traced": (
+        nl.LWR(KERNEL, np.cos, speed_factor=lambda t, x: np.cos(x - t), source=lambda t, x, u: u),
+        (150_001,),
+        {"scheme": "muscl"},
+    ),
     "called": (
-        nl.LWR(nl.kernels.Gaussian(30), np.cos, source=lambda t, x, u: u),
+        nl.LWR(nl.kernels.Gaussian(30), untraced(np.cos), source=untraced(lambda t, x, u: u)),
         (150_001,),
         {"scheme": "muscl", "boundary": "wall"},
     ),

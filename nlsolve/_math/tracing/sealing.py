@@ -27,7 +27,7 @@ _HARMLESS = (*_IMMUTABLE, np.generic, np.dtype, np.ufunc, Symbol)
 _STATELESS = (types.ModuleType, types.FunctionType, types.BuiltinFunctionType, type)
 _PURE_MODULES = {"math", "_operator", "_bisect", "_functools", "itertools"}
 _PURE_BUILTINS = """abs all any bool dict divmod enumerate filter float getattr hasattr int len list
-map max min pow range reversed round slice sorted sum tuple zip"""
+map max min next pow range reversed round slice sorted sum tuple zip"""
 _PURE = {id(getattr(builtins, name)) for name in _PURE_BUILTINS.split()}
 _IMPURE_IN_NUMPY = ("save", "load", "set", "from", "gen", "memmap", "show", "info", "test")
 _FLOAT_ERRORS = {"ArithmeticError", "OverflowError", "ZeroDivisionError", "ValueError", "Exception"}

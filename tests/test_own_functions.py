@@ -1,0 +1,342 @@
+"""A user's function means what it says, whether it is traced or called."""
+
+import collections
+import dataclasses
+import logging
+import math
+import pickle
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from strategies import untraced
+
+import nlsolve as nl
+
+KERNEL = nl.kernels.Linear(0.1)
+JUMP = nl.initial.Riemann(0.2, 0.8)
+LINE = {"domain": (-1, 1), "cells": 100}
+PLANE = {"domain": ((-1, 1), (-1, 1)), "cells": (24, 20)}
+either_way = pytest.mark.parametrize("wrap", [lambda f: f, untraced], ids=["traced", "called"])
+
+
+def bump(x, y=0):
+    return 0.2 + 0.5 * np.exp(-8 * (x**2 + y**2))
+
+
+def one_dimensional(wrap):
+    model = nl.NonlocalFlux(
+        KERNEL,
+        wrap(lambda u: np.sin(3 * u)),
+        wrap(lambda w: np.interp(w, [0, 0.3, 1], [1, 0.8, 0])),
+        beta=wrap(np.tanh),
+        speed_factor=wrap(lambda t, x: 0 if t > 0.1 and abs(x) < 0.1 else 1 + x * t),
+        source=wrap(lambda t, x, u: np.cos(9 * t) * np.exp(-x * x) * (2 - u) ** 1.5),
+    )
+    sides = wrap(lambda t: 0.2 + t % 0.125), "outflow"
+    return model, LINE | {"boundary": sides}, "beta, flux, source, speed_factor, the left boundary"
+
+
+def two_dimensional(wrap):
+    model = nl.NonlocalFlux(
+        nl.kernels.Bump(0.3),
+        nl.fluxes.Logistic(),
+        (wrap(lambda w: math.exp(-w)), wrap(lambda w: max(0.5 - w, 0.1) ** 0.5)),
+        speed_factor=wrap(lambda t, x, y: (np.cos(t + y), np.where(x < 0, -1, 0.5))),
+        source=wrap(lambda t, x, y, u: -u * (np.hypot(x, y) < 0.4 + t)),
+    )
+    return model, PLANE, "source, speed_factor"
+
+
+@pytest.mark.parametrize("scheme", ["godunov", "lax-friedrichs", "muscl"])
+@pytest.mark.parametrize("problem", [one_dimensional, two_dimensional])
+def test_traces_give_what_calls_give(problem, scheme):
+    results = []
+    for wrap in lambda f: f, untraced:
+        model, options, names = problem(wrap)
+        if scheme == "lax-friedrichs":
+            options = options | {"scheme": nl.schemes.LaxFriedrichs(5)}
+        options = {"scheme": scheme, "fields": ["u", "w", "velocity", "flux"]} | options
+        results.append(nl.solve(model, bump, [0.1, 0.2], dt=0.001, **options))
+    xr.testing.assert_allclose(*results, rtol=0, atol=1e-13)
+    assert [ds.attrs["python_functions"] for ds in results] == ["none", f"{names}, velocity"]
+
+
+def test_a_traced_pair_flux_gives_what_calls_give():
+    def g(a, b):
+        return (max(a, 0) ** 2 + min(b, 0) ** 2) / 2
+
+    traced, called, built_in = (
+        nl.solve(nl.PairInteraction(KERNEL, pair_flux=given), np.sin, 0.1, dt=0.005, **LINE)
+        for given in (g, untraced(g), "engquist-osher")
+    )
+    assert_allclose([traced.u, called.u], [built_in.u] * 2, rtol=0, atol=1e-14)
+    assert [ds.attrs["python_functions"] for ds in (traced, called)] == ["none", "pair_flux"]
+
+
+@pytest.mark.parametrize("name", nl.velocities.__all__)
+@pytest.mark.parametrize("scheme", ["godunov", "central"])
+def test_built_in_velocities_are_traced(name, scheme):
+    velocity = getattr(nl.velocities, name)(1.5, 2)
+    traced, called = (
+        nl.solve(nl.LWR(KERNEL, v), bump, 0.02, dt=1e-4, scheme=scheme, **LINE)
+        for v in (velocity, untraced(velocity))
+    )
+    xr.testing.assert_allclose(traced, called, rtol=0, atol=1e-13)
+    assert traced.attrs["python_functions"] == "none"
+
+
+def test_the_names_of_called_functions_are_stored(tmp_path):
+    model = nl.LWR(KERNEL, untraced(np.cos), source=untraced(lambda t, x, u: -u))
+    nl.solve(model, JUMP, 0.1, store=tmp_path / "a.zarr", **LINE).to_netcdf(tmp_path / "a.nc")
+    for ds in xr.open_zarr(tmp_path / "a.zarr"), xr.load_dataset(tmp_path / "a.nc"):
+        assert ds.attrs["python_functions"] == "source, velocity"
+
+
+# Functions with effects
+
+
+def steps_of(velocity):
+    ds = nl.solve(nl.LWR(KERNEL, velocity), JUMP, 0.2, dt=0.005, **LINE)
+    assert ds.attrs["python_functions"] == "velocity"
+    return ds.attrs["steps"]
+
+
+def test_a_function_that_counts_is_called():
+    calls, counter, box = 0, collections.Counter(), np.zeros(1)
+
+    def rebinds(w):
+        nonlocal calls
+        calls += 1
+        return 1 - w
+
+    def updates(w):
+        counter["calls"] += 1
+        return 1 - w
+
+    def writes(w):
+        box[0] += 1
+        return 1 - w
+
+    def marks(w):
+        marks.calls += 1
+        return 1 - w
+
+    marks.calls = 0
+    steps = max(map(steps_of, [rebinds, updates, writes, marks]))
+    assert min(calls, counter["calls"], box[0], marks.calls) >= steps == 40
+
+
+def test_a_function_that_logs_is_called_and_logs_only_numbers(caplog, capsys):
+    seen = []
+
+    def appends(w):
+        seen.append(w)
+        return 1 - w
+
+    def logs(w):
+        logging.getLogger("mine").warning("mean %s", np.mean(w))
+        return 1 - w
+
+    def prints(w):
+        print("called")
+        return 1 - w
+
+    steps = max(map(steps_of, [appends, logs, prints]))
+    assert min(len(seen), len(caplog.records), capsys.readouterr().out.count("called")) >= steps
+    assert all(isinstance(w, float | np.ndarray) for w in seen)
+
+
+def test_a_function_that_raises_in_one_branch_raises():
+    def factor(t, x):
+        if t > 0.1:
+            raise LookupError("no plan for this hour")
+        return 1
+
+    for options in {}, {"dt": 0.005}:
+        with pytest.raises(LookupError, match="no plan") as caught:
+            nl.solve(nl.LWR(KERNEL, speed_factor=factor), JUMP, [0, 0.05, 1], **LINE, **options)
+        assert caught.value.partial.sizes["time"] == 2
+
+
+@pytest.mark.filterwarnings("ignore::nlsolve.StabilityWarning")  # noise looks like stiffness
+def test_a_random_source_stays_random():
+    rng = np.random.default_rng(0)
+    model = nl.NonlocalFlux(None, nl.fluxes.Linear(0), np.cos, source=lambda t, x, u: rng.random())
+    u = nl.solve(model, 0, np.arange(51.0), dt=1, **LINE).u[:, 0]
+    assert len(set(np.diff(u).round(9))) == 50
+
+
+def test_a_function_sees_what_another_one_changes():
+    state = {"limit": 1.0}
+
+    def controller(t, x, u):
+        state["limit"] = float(t < 0.25)
+        return 0 * u
+
+    model = nl.LWR(KERNEL, speed_factor=lambda t, x: state["limit"], source=controller)
+    ds = nl.solve(model, 0.5, 0.5, dt=0.005, **LINE)
+    assert ds.outflow[-1] == pytest.approx(0.25 * 0.25, abs=0.003)
+    assert ds.attrs["python_functions"] == "source, speed_factor"
+
+
+# The value at a point
+
+
+def disc(x, y):
+    return 0.8 if np.linalg.norm([x - 2, y - 1]) < 0.5 else 0.0
+
+
+@either_way
+def test_initial_data_written_for_one_point(wrap):
+    model = nl.NonlocalFlux(None, nl.fluxes.Linear(), np.cos)
+    ds = nl.solve(model, wrap(disc), 0, domain=((0, 4), (0, 2)), cells=(16, 8))
+    assert nl.diagnostics.mass(ds.u[0]) == pytest.approx(0.2 * np.pi, rel=1e-5)
+
+
+@either_way
+@pytest.mark.parametrize("factor", [None, 1])
+def test_a_maximum_over_axis_0_leaves_a_standing_shock(wrap, factor):
+    model = nl.LWR(None, wrap(lambda w: np.max(1 - w, 0)), speed_factor=factor)
+    meant = nl.LWR(None, speed_factor=factor)
+    ds, expected = (nl.solve(m, JUMP, 0.5, dt=0.005, **LINE) for m in (model, meant))
+    assert_allclose(ds.u, expected.u, rtol=0, atol=1e-14)
+    assert_allclose(ds.u[-1, [30, 70]], [0.2, 0.8], atol=1e-6)
+
+
+def norm(*values):
+    """Return the size of one point, which on arrays becomes one number for all."""
+    return np.linalg.norm(list(values))
+
+
+def run(model, **options):
+    return nl.solve(model, bump, 0.05, dt=0.005, **LINE | options).u
+
+
+# Each takes a function that stands for abs, and returns numbers that depend on it.
+PLACES = {
+    "velocity": lambda f: run(nl.LWR(KERNEL, lambda w: 1 - f(w))),
+    "averaged velocity": lambda f: run(nl.LWR(KERNEL, lambda w: 1 - f(w), average="velocity")),
+    "central": lambda f: run(nl.LWR(KERNEL, lambda w: 1 - f(w)), scheme="central"),
+    "flux": lambda f: run(nl.NonlocalFlux(KERNEL, lambda u: f(u - 0.4), np.cos)),
+    "beta": lambda f: run(nl.NonlocalFlux(KERNEL, np.sin, np.cos, beta=lambda u: f(u - 0.4))),
+    "pair's flux": lambda f: run(nl.PairInteraction(KERNEL, lambda u: f(u - 0.4))),
+    "pair flux": lambda f: run(nl.PairInteraction(KERNEL, abs, pair_flux=lambda a, b: f(a))),
+    "speed factor": lambda f: run(nl.LWR(KERNEL, speed_factor=lambda t, x: f(x))),
+    "source": lambda f: run(nl.LWR(KERNEL, source=lambda t, x, u: f(x) - f(u))),
+    "boundary": lambda f: run(nl.LWR(KERNEL), boundary=(lambda t: f(t - 0.2), "outflow")),
+    "initial": lambda f: nl.solve(nl.LWR(), lambda x: f(x), 0, **LINE).u,
+    "kernel": lambda f: nl.stencil(nl.kernels.Custom(lambda s: 1 - f(s), (-1, 1)), 0.25),
+    "plane's kernel": lambda f: run(
+        nl.NonlocalFlux(
+            nl.kernels.Custom(lambda x, y: 1 - f(x), ((-0.25, 0.25), (-0.1, 0.1))), np.sin, np.cos
+        ),
+        **PLANE,
+    ),
+    "exact solution": lambda f: nl.exact.riemann(nl.LWR(None, lambda w: 1 - f(w)), 0.9, 0.1)(
+        1, np.array([-0.3, 0.4])
+    ),
+    "reference": lambda f: (
+        nl.convergence(
+            nl.LWR(), bump, 0.05, domain=(-1, 1), cells=[10, 20], reference=lambda t, x: f(x)
+        ).error
+    ),
+}
+
+
+@either_way
+@pytest.mark.parametrize("place", PLACES)
+def test_every_function_means_its_value_at_a_point(place, wrap):
+    assert_allclose(PLACES[place](wrap(norm)), PLACES[place](abs), rtol=0, atol=1e-12)
+
+
+def test_a_source_may_still_use_the_whole_grid():
+    model = nl.LWR(KERNEL, speed_factor=0, source=lambda t, x, u: u.mean() - u)
+    ds = nl.solve(model, JUMP, 1, dt=0.01, **LINE)
+    assert_allclose(ds.u[-1, [0, -1]], 0.5 + 0.3 * 0.99**100 * np.array([-1, 1]))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda f: nl.PairInteraction(KERNEL, f),
+        lambda f: nl.PairInteraction(KERNEL, f, pair_flux="lax-friedrichs"),
+        lambda f: nl.NonlocalFlux(None, f, lambda w: 1),
+        lambda f: nl.NonlocalFlux(KERNEL, f, lambda w: 1, speed_factor=1),
+    ],
+)
+@pytest.mark.parametrize("dt", [None, 0.004])
+def test_a_shifted_polynomial_is_not_expanded(make, dt):
+    def run(level):
+        model = make(lambda u: (u - level) ** 3 / 3)
+        return nl.solve(model, lambda x: level + np.sin(np.pi * x), 0.3, dt=dt, **LINE).u - level
+
+    assert_allclose(run(101325), run(0), rtol=0, atol=1e-8 if dt else 0.02)
+
+
+# Subclasses, and things that change
+
+
+def test_a_velocitys_subclass_is_called_as_it_says():
+    class Halved(nl.velocities.Greenshields):
+        def __call__(self, u):
+            return super().__call__(u) / 2
+
+    @dataclasses.dataclass(frozen=True)
+    class Gentle(nl.velocities.Greenshields):
+        def __call__(self, u):
+            return np.exp(-u / self.rho_max)
+
+    assert_allclose(run(nl.LWR(KERNEL, Halved(2))), run(nl.LWR(KERNEL)), atol=1e-15)
+    # The data exceed rho_max, which only the parent forbids.
+    expected = run(nl.LWR(KERNEL, nl.velocities.Underwood(1, 0.5)))
+    assert_allclose(run(nl.LWR(KERNEL, Gentle(1, 0.5))), expected, atol=1e-15)
+
+
+def test_other_subclasses_are_called_as_they_say():
+    class Doubled(nl.fluxes.Burgers):
+        def __call__(self, u):
+            return u * u
+
+    class Flat(nl.kernels.Linear):
+        def __call__(self, s):
+            return np.full_like(s, 1 / self.horizon)
+
+    class Mirrored(nl.initial.Riemann):
+        def __call__(self, x):
+            return super().__call__(-x)
+
+    expected = run(nl.PairInteraction(KERNEL, np.square))
+    assert_allclose(run(nl.PairInteraction(KERNEL, Doubled())), expected, atol=1e-15)
+    for scheme in "godunov", "muscl":
+        expected = run(nl.LWR(nl.kernels.Constant(0.1)), scheme=scheme)
+        assert_allclose(run(nl.LWR(Flat(0.1)), scheme=scheme), expected, atol=1e-14)
+    assert_allclose(nl.solve(nl.LWR(), Mirrored(0.2, 0.8), 0, **LINE).u[0, [0, -1]], [0.8, 0.2])
+
+
+@pytest.mark.parametrize("grid", [LINE, PLANE], ids=["line", "plane"])
+@pytest.mark.parametrize("scheme", ["godunov", "muscl"])
+def test_nothing_outlives_a_change_of_a_closure(scheme, grid):
+    def model_of(values):
+        return nl.NonlocalFlux(
+            nl.kernels.Custom(lambda s: 1 + values[0] * s, (0, 0.3)),
+            nl.fluxes.Logistic(),
+            lambda w: np.exp(-values[1] * w),
+            speed_factor=lambda t, x, y=0: 1 + values[2] * x,
+        )
+
+    values = [0, 1, 0]
+    model = model_of(values)
+    for k, value in enumerate([9, 0.5, 0.25]):
+        before = run(model, scheme=scheme, **grid)
+        values[k] = value
+        after = run(model, scheme=scheme, **grid)
+        assert (after == run(model_of(values.copy()), scheme=scheme, **grid)).all()
+        assert abs(after - before).max() > 1e-5
+
+
+def test_an_exact_solution_of_a_traced_flux_can_be_pickled():
+    exact = nl.exact.riemann(nl.LWR(None, nl.velocities.Underwood()), 0.9, 0.1)
+    x = np.linspace(-1, 1, 9)
+    assert (pickle.loads(pickle.dumps(exact))(1, x) == exact(1, x)).all()
