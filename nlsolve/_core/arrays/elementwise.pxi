@@ -1,7 +1,8 @@
 # Elementwise building blocks.
 #
 # Without -ffast-math a compiler may not reorder a reduction, so each one keeps
-# its partial results in several vector registers.
+# its partial results in several vector registers. Slicing a memoryview costs two atomic
+# operations, so loops that run on small blocks take pointers.
 #
 # Needs: arrays/packed.
 
@@ -43,18 +44,42 @@ cdef inline Interval hull(Interval a, Interval b) noexcept nogil:
     return Interval(smaller(a.low, b.low), larger(a.high, b.high))
 
 
-cdef Interval extent(const double[::1] x) noexcept nogil:
+cdef inline Interval range_across(Packed low, Packed high) noexcept nogil:
+    cdef double lows[WIDTH]
+    cdef double highs[WIDTH]
+    cdef Py_ssize_t k
+    cdef Interval found = nothing()
+    unpack(low, lows)
+    unpack(high, highs)
+    for k in range(WIDTH):
+        found = hull(Interval(lows[k], highs[k]), found)
+    return found
+
+
+cdef inline double sum_across(Packed values) noexcept nogil:
+    cdef double parts[WIDTH]
+    cdef double total = 0
+    cdef Py_ssize_t k
+    unpack(values, parts)
+    for k in range(WIDTH):
+        total += parts[k]
+    return total
+
+
+cdef inline Interval extent(const double[::1] x) noexcept nogil:
+    return extent_at(&x[0], x.shape[0]) if x.shape[0] else nothing()
+
+
+cdef Interval extent_at(const double* x, Py_ssize_t count) noexcept nogil:
     """The least and greatest value, ignoring NaN."""
     cdef Packed low[PARTS]
     cdef Packed high[PARTS]
-    cdef double lows[WIDTH]
-    cdef double highs[WIDTH]
     cdef Py_ssize_t j = 0, part
     cdef Interval found = nothing()
     for part in range(PARTS):
         low[part] = zeros() + found.low
         high[part] = zeros() + found.high
-    while j + PARTS * WIDTH <= x.shape[0]:
+    while j + PARTS * WIDTH <= count:
         for part in range(PARTS):
             low[part] = least(pack(&x[j + part * WIDTH]), low[part])
             high[part] = most(pack(&x[j + part * WIDTH]), high[part])
@@ -62,11 +87,8 @@ cdef Interval extent(const double[::1] x) noexcept nogil:
     for part in range(1, PARTS):
         low[0] = least(low[part], low[0])
         high[0] = most(high[part], high[0])
-    unpack(low[0], lows)
-    unpack(high[0], highs)
-    for part in range(WIDTH):
-        found = hull(Interval(lows[part], highs[part]), found)
-    for part in range(j, x.shape[0]):
+    found = range_across(low[0], high[0])
+    for part in range(j, count):
         found = hull(Interval(x[part], x[part]), found)
     return found
 
@@ -91,8 +113,6 @@ cdef void forget(Interval* seen) noexcept nogil:
 cdef double dot(const double[::1] a, const double[::1] b) noexcept nogil:
     """The sum of a * b over the length of a."""
     cdef Packed partial[2 * PARTS]
-    cdef double sums[WIDTH]
-    cdef double total = 0
     cdef Py_ssize_t j = 0, part
     for part in range(2 * PARTS):
         partial[part] = zeros()
@@ -102,9 +122,7 @@ cdef double dot(const double[::1] a, const double[::1] b) noexcept nogil:
         j += 2 * PARTS * WIDTH
     for part in range(1, 2 * PARTS):
         partial[0] += partial[part]
-    unpack(partial[0], sums)
-    for part in range(WIDTH):
-        total += sums[part]
+    cdef double total = sum_across(partial[0])
     for part in range(j, a.shape[0]):
         total += a[part] * b[part]
     return total
@@ -112,8 +130,6 @@ cdef double dot(const double[::1] a, const double[::1] b) noexcept nogil:
 
 cdef double total_of(const double[::1] x) noexcept nogil:
     cdef Packed partial[PARTS]
-    cdef double sums[WIDTH]
-    cdef double total = 0
     cdef Py_ssize_t j = 0, part
     for part in range(PARTS):
         partial[part] = zeros()
@@ -123,9 +139,7 @@ cdef double total_of(const double[::1] x) noexcept nogil:
         j += PARTS * WIDTH
     for part in range(1, PARTS):
         partial[0] += partial[part]
-    unpack(partial[0], sums)
-    for part in range(WIDTH):
-        total += sums[part]
+    cdef double total = sum_across(partial[0])
     for part in range(j, x.shape[0]):
         total += x[part]
     return total
@@ -163,8 +177,13 @@ cdef void multiply(const double[::1] x, double[::1] out) noexcept nogil:
         out[j] *= x[j]
 
 
-cdef void clamp(Interval bounds, double[::1] out) noexcept nogil:
+cdef inline void clamp(Interval bounds, double[::1] out) noexcept nogil:
+    if out.shape[0]:
+        clamp_at(bounds, out.shape[0], &out[0])
+
+
+cdef void clamp_at(Interval bounds, Py_ssize_t count, double* out) noexcept nogil:
     """Bring values within the bounds. NaN stays NaN, so that a blow-up shows."""
     cdef Py_ssize_t j
-    for j in range(out.shape[0]):
+    for j in range(count):
         out[j] = smaller(bounds.high, larger(bounds.low, out[j]))

@@ -1,6 +1,6 @@
 # Numerical fluxes of f(u) * speed through faces with the states `left` and `right`.
 #
-# Needs: arrays/elementwise.
+# Needs: arrays/packed, arrays/elementwise.
 
 cpdef enum Rule:
     UPWIND  # Godunov's flux for f(u) = u
@@ -14,16 +14,42 @@ cdef inline double upwind(double speed, double left, double right) noexcept nogi
 
 
 cdef void upwind_fluxes(
-    const double[::1] speed, const double[::1] factor, const double[::1] left,
-    const double[::1] right, double[::1] out
+    const double[::1] speed, const double[::1] left, const double[::1] right, double[::1] out
 ) noexcept nogil:
     cdef Py_ssize_t j
-    if factor.shape[0] == 0:
-        for j in range(out.shape[0]):
-            out[j] = upwind(speed[j], left[j], right[j])
-        return
     for j in range(out.shape[0]):
-        out[j] = upwind(speed[j] * factor[j], left[j], right[j])
+        out[j] = upwind(speed[j], left[j], right[j])
+
+
+cdef struct Quadratic:
+    double c0
+    double c1
+    double c2
+
+
+cdef Interval quadratic_upwind_fluxes(
+    Quadratic v, const double* w, const double* factor, const double* left, const double* right,
+    Py_ssize_t count, double* out
+) noexcept nogil:
+    """Upwind with the speed v(w) factor through at least WIDTH faces, and return w's range.
+
+    `factor` may be NULL.
+    """
+    cdef Py_ssize_t j = 0
+    cdef Packed average, speed, low = zeros() + INFINITY, high = zeros() - INFINITY
+    cdef bint linear = v.c2 == 0
+    while j < count:
+        j = min(j, count - WIDTH)
+        average = pack(w + j)
+        low, high = least(average, low), most(average, high)
+        speed = v.c1 * average + v.c0 if linear else (v.c2 * average + v.c1) * average + v.c0
+        if factor != NULL:
+            speed *= pack(factor + j)
+        unpack(
+            most(zeros(), speed) * pack(left + j) + least(zeros(), speed) * pack(right + j), out + j
+        )
+        j += WIDTH
+    return range_across(low, high)
 
 
 cdef inline double godunov_choice(double a, double b, bint rising) noexcept nogil:

@@ -33,14 +33,10 @@ cdef class Transport:
     cdef reserve(self, Py_ssize_t length):
         self.speed, self.left, self.right, self.f_left, self.f_right = scratch(5, length)
 
-    cdef inline void confine(self, Interval averaged, double[::1] w) noexcept nogil:
-        clamp(
-            Interval(
-                self.positive * averaged.low + self.negative * averaged.high,
-                self.positive * averaged.high + self.negative * averaged.low,
-            ),
-            w,
-        )
+    cdef inline void confine(self, Interval averaged, Py_ssize_t count, double* w) noexcept nogil:
+        cdef double low = self.positive * averaged.low + self.negative * averaged.high
+        cdef double high = self.positive * averaged.high + self.negative * averaged.low
+        clamp_at(Interval(low, high), count, w)
 
     cdef inline int fluxes(
         self, const double[::1] w, const double[::1] factor, const double[::1] u,
@@ -85,9 +81,9 @@ cdef class Transport:
                 speed, speed[shift:], left, right, f_left, f_right, self.alpha, factor, out
             )
             return
-        if self.rule == UPWIND:
-            upwind_fluxes(speed, factor, left, right, out)
-            return
         if factor.shape[0]:
             multiply(factor, speed)
-        godunov_fluxes(speed, left, right, f_left, f_right, self.extrema, out)
+        if self.rule == UPWIND:
+            upwind_fluxes(speed, left, right, out)
+        else:
+            godunov_fluxes(speed, left, right, f_left, f_right, self.extrema, out)

@@ -17,13 +17,14 @@ cdef class Field:
     cdef void set_time(self, double t) noexcept nogil:
         pass
 
-    cdef const double[::1] on_cells(
+    cdef Py_ssize_t prepare(
         self, Py_ssize_t start, Py_ssize_t count, const double* u
     ) noexcept nogil:
-        return self.values[start:start + count]
+        """Return where in `values` those of some cells now lie."""
+        return start
 
-    cdef inline Interval range_of(self, const double[::1] values) noexcept nogil:
-        return extent(values) if self.varies else self.span
+    cdef inline Interval range_of(self, Py_ssize_t at, Py_ssize_t count) noexcept nogil:
+        return extent_at(&self.values[at], count) if self.varies else self.span
 
 
 cdef class TracedField(Field):
@@ -42,7 +43,7 @@ cdef class TracedField(Field):
     cdef void set_time(self, double t) noexcept nogil:
         self.program.set_time(t)
 
-    cdef const double[::1] on_cells(
+    cdef Py_ssize_t prepare(
         self, Py_ssize_t start, Py_ssize_t count, const double* u
     ) noexcept nogil:
         cdef Py_ssize_t k
@@ -51,4 +52,4 @@ cdef class TracedField(Field):
         if self.program.inputs > self.columns.shape[0]:
             self.program.bind(self.columns.shape[0], u)
         self.program.run(count, &self.tile[0])
-        return self.values[:count]
+        return 0

@@ -102,7 +102,7 @@ cdef class CentralOperator(Operator):
         self.speeds(r, speed)
         self.count_mass(stage, start, values, half, speed)
         cdef bint finite = stagger(values, self.slope[2 * self.back:], half, speed, ratio, out)
-        self.complete(&stage, start, u, finite, out)
+        self.complete(&stage, start, finite, out.shape[0], &out[0])
         return 0
 
     cdef void count_mass(

@@ -31,8 +31,9 @@ cdef class FluxOperator(Operator):
     cdef Py_ssize_t block
     cdef Interval averaged_range
     cdef bint forward
-    cdef const double[::1] quadratic  # the velocity, if the fused loop can compute it
-    cdef double[::1] w, flux, slope, edge, averaged, averaged_slope
+    cdef Function velocity  # what the fused loops cannot compute of it
+    cdef Quadratic quadratic  # and the rest
+    cdef double[::1] w, flux, slope, edge, other_edge, speed, averaged, averaged_slope
 
     def __init__(
         self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, Transport transport,
@@ -50,9 +51,11 @@ cdef class FluxOperator(Operator):
         self.extra = transport.rule == CELL_LAX_FRIEDRICHS
         # A state that looks `forward` and needs no watching moves forward, with no wall or factor.
         self.forward = forward and transport.rule == UPWIND
-        self.quadratic = np.empty(0)
-        if isinstance(transport.velocity, Polynomial):
-            self.quadratic = (<Polynomial>transport.velocity).as_quadratic()
+        self.velocity, self.quadratic = transport.velocity, Quadratic(0, 1, 0)
+        if isinstance(self.velocity, Polynomial):
+            terms = (<Polynomial>self.velocity).as_quadratic()
+            if terms.shape[0]:
+                self.velocity, self.quadratic = None, Quadratic(terms[0], terms[1], terms[2])
         called = any([isinstance(f, CalledFunction) for f in (transport.flux, transport.velocity)])
         self.block = self.tile if called else FLUX_BLOCK
         behind, ahead = reach_of([average, slope_average])
@@ -60,7 +63,7 @@ cdef class FluxOperator(Operator):
         self.behind = behind + 2
         self.ahead = ahead + 2
         transport.reserve(self.tile + 2)
-        self.w, self.flux = scratch(2, self.tile + 2)
+        self.w, self.flux, self.other_edge, self.speed = scratch(4, self.tile + 2)
         self.slope, self.edge, self.averaged, self.averaged_slope = scratch(
             4, self.tile + self.behind + self.ahead
         )
@@ -104,77 +107,121 @@ cdef class FluxOperator(Operator):
     cdef int update(
         self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
     ) except -1 nogil:
-        cdef Py_ssize_t stop, at = 0, count = out.shape[0], block = self.block
-        cdef bint finite
-        if self.forward and self.quadratic.shape[0] and not self.watches:
+        cdef Py_ssize_t size, at = 0, count = out.shape[0], block = self.block
+        cdef bint moves_forward = self.forward and not self.watches and count >= PARTS * WIDTH
+        if moves_forward and self.velocity is None:
             block = count  # there is only one pass
         self.face_averages(u, self.extra, self.transport.clamps, self.w[:count + 1 + self.extra])
         while at < count:
-            stop = count if count - at <= block * 5 // 4 else at + block
-            finite = self.update_block(&stage, start + at, at, u[at:], out[at:stop])
-            self.complete(&stage, start + at, u[at:], finite, out[at:stop])
-            at = stop
+            size = count - at if count - at <= block * 5 // 4 else block
+            if self.transport.clamps:
+                self.transport.confine(self.averaged_range, size + 1 + self.extra, &self.w[at])
+            if moves_forward and size >= PARTS * WIDTH:
+                self.step_forward(&stage, start + at, at, size, &u[self.behind + at], &out[at])
+            else:
+                self.find_fluxes(start + at, at, size + 1, u)
+                self.apply_fluxes(&stage, start + at, size, &u[self.behind + at], &out[at])
+            at += size
         return 0
 
-    cdef inline int update_block(
-        self, const Stage* stage, Py_ssize_t start, Py_ssize_t at, const double[::1] u,
-        double[::1] out
-    ) except -1 nogil:
-        """Return whether out, which lies `at` cells into the tile, is finite."""
-        cdef Py_ssize_t count = out.shape[0]
-        cdef double[::1] w = self.w[at:at + count + 1 + self.extra]
-        cdef const double[::1] slope = self.slope[at + self.behind - 2:]
+    # Each block begins at the cell `start`, which lies `at` cells into the tile.
+
+    cdef inline const double* speeds(self, Py_ssize_t at, Py_ssize_t faces) except NULL nogil:
+        """The values whose `quadratic` is the velocity."""
+        if self.velocity is None:
+            return &self.w[at]
+        self.velocity.apply(self.w[at:], self.speed[:faces])
+        return &self.speed[0]
+
+    cdef inline const double* edges(
+        self, const double* u, Py_ssize_t at, double side, Py_ssize_t faces, double* out
+    ) noexcept nogil:
+        """The reconstruction at one edge of the cells from u, which lies `at` into the tile."""
+        cdef Py_ssize_t j
         if self.limiter == FLAT:
-            slope = slope[:0]
-        if self.transport.clamps:
-            self.transport.confine(self.averaged_range, w)
-        if self.watches:
-            watch(w, &self.seen[AVERAGE])
-        elif self.forward and count >= PARTS * WIDTH:
-            return self.fused_update(stage, start, u, slope, w, out)
-        return self.general_update(stage, start, u, slope, w, out)
+            return u
+        cdef const double* slope = &self.slope[at + self.behind - 1]
+        for j in range(faces):
+            out[j] = u[j] + side * slope[j]
+        return out
 
-    cdef inline int general_update(
-        self, const Stage* stage, Py_ssize_t start, const double[::1] u, const double[::1] slope,
-        const double[::1] w, double[::1] out
-    ) except -1 nogil:
-        cdef Py_ssize_t count = out.shape[0]
-        cdef double[::1] flux = self.flux[:count + 1]
-        cdef const double[::1] factor = w[:0]
-        if self.factor is not None:
-            factor = self.factor.on_cells(start, count + 1, NULL)
-            self.seen[FACTOR] = hull(self.factor.range_of(factor), self.seen[FACTOR])
-        self.transport.fluxes(w, factor, u[self.behind - 1:], slope, 1, flux)
-        if start == 0:
-            if self.left_wall:
-                flux[0] = 0
-            self.crossed[0] = stage.dt * flux[0]
-        if start + count == self.cells:
-            if self.right_wall:
-                flux[count] = 0
-            self.crossed[1] = stage.dt * flux[count]
-        return subtract_differences(u[self.behind:], flux, 1, stage.dt / self.dx, out)
-
-    cdef inline int fused_update(
-        self, const Stage* stage, Py_ssize_t start, const double[::1] u, const double[::1] slope,
-        const double[::1] w, double[::1] out
+    cdef inline int step_forward(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t at, Py_ssize_t count,
+        const double* u, double* out
     ) except -1 nogil:
         cdef Py_ssize_t end, face
-        cdef const double[::1] edge = u[self.behind - 1:]
-        cdef double c0 = 0, c1 = 1, c2 = 0
-        if self.quadratic.shape[0]:
-            c0, c1, c2 = self.quadratic[0], self.quadratic[1], self.quadratic[2]
-        elif self.transport.velocity is not None:
-            self.transport.velocity.apply(w, self.flux[:w.shape[0]])
-            w = self.flux
-        if slope.shape[0]:
-            edge_values(edge, slope, 0.5, self.edge[:out.shape[0] + 1])
-            edge = self.edge
+        cdef Quadratic v = self.quadratic
+        cdef const double* w = self.speeds(at, count + 1)
+        cdef const double* edge = self.edges(u - 1, at - 1, 0.5, count + 1, &self.edge[0])
         for end in range(2):
-            face = end * out.shape[0]
+            face = end * count
             if start + face == end * self.cells:
-                self.crossed[end] = stage.dt * edge[face] * ((c2 * w[face] + c1) * w[face] + c0)
-        return forward_step(w, edge, u[self.behind:], c0, c1, c2, stage.dt / self.dx, out)
+                self.crossed[end] = (
+                    stage.dt * edge[face] * ((v.c2 * w[face] + v.c1) * w[face] + v.c0)
+                )
+        cdef bint finite = forward_step(v, w, edge, u, stage.dt / self.dx, count, out)
+        self.complete(stage, start, finite, count, out)
+        return 0
+
+    cdef inline int find_fluxes(
+        self, Py_ssize_t start, Py_ssize_t at, Py_ssize_t faces, const double[::1] u
+    ) except -1 nogil:
+        cdef Py_ssize_t place = -1  # of the factor
+        cdef Interval span
+        cdef bint fused = self.transport.rule == UPWIND and faces >= WIDTH
+        if self.factor is not None:
+            place = self.factor.prepare(start, faces, NULL)
+            self.seen[FACTOR] = hull(self.factor.range_of(place, faces), self.seen[FACTOR])
+        if fused:
+            span = quadratic_upwind_fluxes(
+                self.quadratic, self.speeds(at, faces),
+                &self.factor.values[place] if place >= 0 else NULL,
+                self.edges(&u[self.behind + at - 1], at - 1, 0.5, faces, &self.edge[0]),
+                self.edges(&u[self.behind + at], at, -0.5, faces, &self.other_edge[0]),
+                faces, &self.flux[0],
+            )
+        else:
+            self.transport_fluxes(place, at, faces, u)
+        if self.watches:
+            if self.velocity is not None or not fused:
+                span = extent_at(&self.w[at], faces + self.extra)
+            self.seen[AVERAGE] = hull(span, self.seen[AVERAGE])
+        return 0
+
+    cdef int transport_fluxes(
+        self, Py_ssize_t place, Py_ssize_t at, Py_ssize_t faces, const double[::1] u
+    ) except -1 nogil:
+        cdef const double[::1] factor = u[:0], slope = factor
+        if place >= 0:
+            factor = self.factor.values[place:place + faces]
+        if self.limiter != FLAT:
+            slope = self.slope[at + self.behind - 2:]
+        return self.transport.fluxes(
+            self.w[at:at + faces + self.extra], factor, u[self.behind + at - 1:], slope, 1,
+            self.flux[:faces],
+        )
+
+    cdef inline void apply_fluxes(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count, const double* u, double* out
+    ) noexcept nogil:
+        cdef const double* source = NULL
+        if start == 0:
+            if self.left_wall:
+                self.flux[0] = 0
+            self.crossed[0] = stage.dt * self.flux[0]
+        if start + count == self.cells:
+            if self.right_wall:
+                self.flux[count] = 0
+            self.crossed[1] = stage.dt * self.flux[count]
+        if self.source is not None:
+            source = &self.source.values[self.source.prepare(start, count, u)]
+        cdef Written found = finish_stage(
+            u, &self.flux[0], stage.dt / self.dx, source, stage.dt, self.mean_with(stage, start),
+            count, out,
+        )
+        self.finite &= found.finite
+        self.seen[STATE] = hull(found.span, self.seen[STATE])
+        self.produced_here += found.produced
 
     def observe(self, const double[::1] padded, double[::1] out):
         """The averages at the first faces of a state that has `behind` and `ahead` ghost cells."""
@@ -185,7 +232,7 @@ cdef class FluxOperator(Operator):
                 self.face_averages(
                     padded[start:stop - 1 + self.behind + self.ahead], 0, True, out[start:stop]
                 )
-                self.transport.confine(self.averaged_range, out[start:stop])
+                self.transport.confine(self.averaged_range, stop - start, &out[start])
                 start = stop
                 if self.cost * self.tile > PATIENCE // 100:
                     with gil:

@@ -55,7 +55,7 @@ cdef class Operator:
     cdef int update(
         self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
     ) except -1 nogil:
-        """Fill out, the cells from `start` on, and pass them to `complete`.
+        """Fill out, the cells from `start` on, and note in `finite` and `seen` what they hold.
 
         u holds the same cells with `behind` and `ahead` more around them.
         """
@@ -63,22 +63,19 @@ cdef class Operator:
             raise NotImplementedError
 
     @cython.final
+    cdef inline const double* mean_with(self, const Stage* stage, Py_ssize_t start) noexcept nogil:
+        return &self.states[stage.mean_with, self.behind + start] if stage.mean_with >= 0 else NULL
+
+    @cython.final
     cdef inline void complete(
-        self, const Stage* stage, Py_ssize_t start, const double[::1] u, bint finite,
-        double[::1] out
+        self, const Stage* stage, Py_ssize_t start, bint finite, Py_ssize_t count, double* out
     ) noexcept nogil:
-        """Add the source to some cells, take the mean that the method asks for, and watch."""
-        cdef Py_ssize_t low = self.behind + start, count = out.shape[0]
-        cdef const double[::1] rates
-        if self.source is not None:
-            rates = self.source.on_cells(start, count, &u[self.behind])
-            self.produced_here += total_of(rates)
-            finite &= add_rates(out, rates, stage.dt, out)
+        """Take the mean that the method asks for, and note what some cells then hold."""
         self.finite &= finite
         if stage.mean_with >= 0:
-            take_mean(self.states[stage.mean_with, low:low + count], out)
+            take_mean(self.mean_with(stage, start), count, out)
         if self.watches:
-            watch(out, &self.seen[STATE])
+            self.seen[STATE] = hull(extent_at(out, count), self.seen[STATE])
 
     cdef int run(self, Stage stage, Py_ssize_t part, Py_ssize_t parts) except -1 nogil:
         """Compute one share of the tiles. Tiles do not depend on `parts`, so results do not."""

@@ -38,5 +38,6 @@ cdef class PairOperator(Operator):
             edge_values(u[at:], self.slope[1:], -0.5, self.right[:count + 1])
             self.pairs.faces(self.left, self.right, self.flux[:count + 1])
             add_two(self.local, self.flux[1:], -self.local, self.flux, rate)
-        self.complete(&stage, start, u, add_rates(u[at:], rate, -stage.dt / self.dx, out), out)
+        cdef bint finite = add_rates(u[at:], rate, -stage.dt / self.dx, out)
+        self.complete(&stage, start, finite, count, &out[0])
         return 0

@@ -108,7 +108,7 @@ cdef class AxisOperator:
         if factors.shape[0]:
             self.collect(factors, False, start, stop, self.factor)
         if self.transport.clamps:
-            self.transport.confine(averaged, w)
+            self.transport.confine(averaged, w.shape[0], &w[0])
         watch(w, &self.seen[AVERAGE])
         watch(factor, &self.seen[FACTOR])
         limit_slopes(u[first - 2 * stride:], stride, self.limiter, self.theta, slope)

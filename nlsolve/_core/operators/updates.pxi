@@ -1,6 +1,6 @@
 # The new state from fluxes. Each loop also tells whether all that it wrote is finite.
 #
-# Needs: arrays/packed, arrays/elementwise, functions/elementary.
+# Needs: arrays/packed, arrays/elementwise, functions/elementary, fluxes/faces.
 
 # Vacuum behind a wave decays into subnormal numbers, which many processors take slowly.
 # Adding and subtracting this rounds them to 0 long before, and changes no other value.
@@ -29,45 +29,80 @@ cdef bint subtract_differences(
     return not failed
 
 
+cdef struct Written:
+    bint finite
+    Interval span
+    double produced  # the sum of the source
+
+
+cdef Written finish_stage(
+    const double* u, const double* flux, double ratio, const double* source, double dt,
+    const double* mean_with, Py_ssize_t count, double* out
+) noexcept nogil:
+    """Fluxes, source and mean in one pass. `source` and `mean_with` may be NULL."""
+    cdef Py_ssize_t j = 0, whole = count - count % WIDTH
+    cdef Packed values, total = zeros(), produced = zeros()
+    cdef Packed low = zeros() + INFINITY, high = zeros() - INFINITY
+    cdef double value
+    while j < whole:
+        values = pack(u + j) - ratio * (pack(flux + j + 1) - pack(flux + j))
+        if source != NULL:
+            values += dt * pack(source + j)
+            produced += pack(source + j)
+        values = (values + TINY) - TINY
+        if mean_with != NULL:
+            values = 0.5 * pack(mean_with + j) + 0.5 * values
+        unpack(values, out + j)
+        low, high, total = least(values, low), most(values, high), total + 0 * values
+        j += WIDTH
+    cdef Written found = Written(
+        sum_across(total) == 0, range_across(low, high), sum_across(produced)
+    )
+    for j in range(whole, count):
+        value = u[j] - ratio * (flux[j + 1] - flux[j])
+        if source != NULL:
+            value += dt * source[j]
+            found.produced += source[j]
+        out[j] = flushed(value) if mean_with == NULL else 0.5 * mean_with[j] + 0.5 * flushed(value)
+        found.finite &= not broken(value)
+        found.span = hull(Interval(out[j], out[j]), found.span)
+    return found
+
+
 cdef inline Packed forward_values(
-    const double* w, const double* edge, const double* u, double c0, double c1, double c2,
-    bint linear
+    const double* w, const double* edge, const double* u, Quadratic v, bint linear
 ) noexcept nogil:
     cdef Packed behind = pack(w), ahead = pack(w + 1), entering, leaving
     if linear:
-        entering, leaving = c1 * behind + c0, c1 * ahead + c0
+        entering, leaving = v.c1 * behind + v.c0, v.c1 * ahead + v.c0
     else:
-        entering, leaving = (c2 * behind + c1) * behind + c0, (c2 * ahead + c1) * ahead + c0
+        entering = (v.c2 * behind + v.c1) * behind + v.c0
+        leaving = (v.c2 * ahead + v.c1) * ahead + v.c0
     return ((entering * pack(edge) + TINY) - leaving * pack(edge + 1) + pack(u)) - TINY
 
 
 cdef bint forward_step(
-    const double[::1] w, const double[::1] edge, const double[::1] u,
-    double c0, double c1, double c2, double ratio, double[::1] out
+    Quadratic v, const double* w, const double* edge, const double* u, double ratio,
+    Py_ssize_t count, double* out
 ) noexcept nogil:
-    """Velocity, flux and update in one pass, for a quadratic velocity that is not negative.
+    """Velocity, flux and update in one pass, for a speed v(w) that is not negative.
 
-    `edge` is the state just behind each face, and out has at least PARTS * WIDTH cells.
+    `edge` is the state just behind each face, and there are at least PARTS * WIDTH cells.
     Computing each face twice is quicker than storing it.
     """
-    cdef Py_ssize_t j = 0, at, part, count = out.shape[0]
-    cdef double sums[WIDTH]
+    cdef Py_ssize_t j = 0, at, part
     cdef Packed value, total = zeros()
-    cdef bint linear = c2 == 0
-    c0, c1, c2 = ratio * c0, ratio * c1, ratio * c2
+    cdef bint linear = v.c2 == 0
+    v = Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2)
     while j < count:
         j = min(j, count - PARTS * WIDTH)
         for part in range(PARTS):
             at = j + part * WIDTH
-            value = forward_values(&w[at], &edge[at], &u[at], c0, c1, c2, linear)
-            unpack(value, &out[at])
+            value = forward_values(w + at, edge + at, u + at, v, linear)
+            unpack(value, out + at)
             total += value
         j += PARTS * WIDTH
-    unpack(total, sums)
-    for j in range(WIDTH):
-        if broken(sums[j]):
-            return False
-    return True
+    return not broken(sum_across(total))
 
 
 cdef bint add_rates(
@@ -83,7 +118,7 @@ cdef bint add_rates(
     return not failed
 
 
-cdef void take_mean(const double[::1] u, double[::1] out) noexcept nogil:
+cdef void take_mean(const double* u, Py_ssize_t count, double* out) noexcept nogil:
     cdef Py_ssize_t j
-    for j in range(out.shape[0]):
+    for j in range(count):
         out[j] = 0.5 * u[j] + 0.5 * out[j]
