@@ -142,6 +142,28 @@ def test_any_expression_gives_numpys_bits(tree, size, seed):
     assert_same_bits(compiled(functools.partial(evaluate, tree), a, b), evaluate(tree, a, b))
 
 
+LINKS = st.tuples(
+    st.sampled_from(["+", "-", "*", "minimum", "maximum"]),
+    st.one_of(st.sampled_from(SPECIAL), st.floats(-4, 4)),
+    st.booleans(),
+)
+
+
+@many
+@given(st.lists(LINKS, min_size=2, max_size=6))
+def test_runs_of_operations_with_numbers_give_numpys_bits(links):
+    def function(a):
+        for name, number, is_first in links:
+            operation = getattr(np, name, None) or EXACT[2][name]
+            a = operation(number, a) if is_first else operation(a, number)
+        return a
+
+    a = np.array([*SPECIAL, *np.random.default_rng(0).normal(0, 2, 50)])
+    keeps_zeros = all(name in "+-*" for name, *_ in links)
+    compare = assert_same_bits if keeps_zeros else assert_array_equal
+    compare(compiled(function, a), function(a))
+
+
 @many
 @given(expressions(EXACT), st.sampled_from(SPECIAL))
 def test_what_depends_on_the_time_alone_gives_the_same(tree, t):

@@ -66,6 +66,7 @@ class Op(enum.IntEnum):
     FLOOR = 39
     RINT = 40
     SIGN = 41
+    RESCALE = 42
 
 class Function: ...
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._core import loops
-from .._math.curve import ROUNDING, Curve, magnitude, spread
+from .._math.curve import ROUNDING, SHARES, Curve, magnitude, spread
 from .._math.gate import Gate, Product, UserFunction
 from .._math.tracing.graph import Op
 from .._math.tracing.program import program_of
@@ -20,7 +20,6 @@ NOTHING: Range = (math.inf, -math.inf)
 # The operations that give NaN for a value just outside their domain.
 _PARTIAL = {Op.SQRT, Op.LOG, Op.LOG1P, Op.POWER, Op.FRACTIONAL_POWER, Op.ARCSIN, Op.ARCCOS}
 _EASING_PAYS = 8  # how much less the coupling must become, to give up the simple bound
-_SHARES = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
 _UNIT_SPEED = UserFunction(lambda w: 1, "velocity", "u")
 
 
@@ -219,6 +218,14 @@ class FluxAxis:
         self._transports.append(transport)
         return transport
 
+    def trust(self, span: Range) -> None:
+        """Spare the clamping of averages, if the state is sure to stay where it is needless."""
+        if self.velocity.polynomial is None and self.velocity.is_tame_beside(
+            self.average_range(span)
+        ):
+            for transport in self._transports:
+                transport.clamps = False
+
     def tune(self, span: Range, alpha: float | None) -> None:
         """Set the viscosity of a Lax-Friedrichs flux, or else the extrema for Godunov's."""
         extrema = None if alpha is not None or self.flux.is_identity else self.flux.extrema(span)
@@ -239,7 +246,7 @@ class FluxAxis:
 
 def _local_speed(velocity: Curve, span: Range) -> float:
     """Return dx / dt for which the flux u[j - 1] v(u[j]) keeps a range, and is linearly stable."""
-    u = spread(span, _SHARES)
+    u = spread(span, SHARES)
     v = abs(velocity(u))
     toward_top = v[-1] + u[-1] * (v[:-1] - v[-1]) / (u[-1] - u[:-1])
     toward_bottom = v[0] + u[0] * (v[0] - v[1:]) / (u[1:] - u[0])

@@ -170,6 +170,8 @@ class FluxLineStepper(LineStepper, GovernedStepper):
         if self._governor.watches:
             for operator in self._operators:
                 operator.watches = True
+        else:
+            faces.axis.trust(problem.data_range)
         self._totals = np.asarray(self._march.totals)
         self._totals[:] = [problem.carried.get(name, 0) for name in TOTALS]
         counted = [bool(self._ends), bool(self._ends), faces.forcing.source is not None]

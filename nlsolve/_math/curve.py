@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array, Range
 from .formula import known_slope
-from .gate import Pointwise
+from .gate import Pointwise, UserFunction
 from .tracing.graph import Trace
 from .tracing.polynomial import Expansion, Polynomial, expand
 from .tracing.program import Enclosure
@@ -16,10 +16,11 @@ from .tracing.program import Enclosure
 ROUNDING = 1e-9  # relative to a range: far above rounding errors, far below anything modelled
 
 # Denser near the ends, where a slope is usually steepest.
-_SAMPLES = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
+SHARES = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
 _SEARCH = np.linspace(0, 1, 4097)
 _IDENTITY = Polynomial((0.0, 1.0))
 _MOST_CANCELLATION = 500  # the size of a polynomial's terms over that of its values
+_TAME = 20  # by how much a function may magnify a relative error
 _UNSEEN = 0.02  # the share by which a bound must pass the samples to be looked into
 
 
@@ -103,7 +104,7 @@ class Curve:
         if function is None:
             return
         # This call checks the trace.
-        values = function.trace and function(spread(span, _SAMPLES[::16]))
+        values = function.trace and function(spread(span, SHARES[::16]))
         self.trace, self.polynomial = function.trace, None
         self._expansion = self.trace and expand(self.trace)
         if self._expansion is not None and values is not None:
@@ -158,7 +159,7 @@ class Curve:
         return self._profiles[span]
 
     def _sampled_profile(self, span: Range) -> Profile:
-        points = spread(span, _SAMPLES)
+        points = spread(span, SHARES)
         values = self(points)
         slopes = self._slopes(points, values)
         if points[0] != span[0] or points[-1] != span[1]:
@@ -169,9 +170,18 @@ class Curve:
         # Beside an end, a formula such as (1 - exp(-u)) / u is all rounding error.
         return _with_narrow_features(Enclosure(self.trace), points[1:-1], profile)
 
+    def is_tame_beside(self, span: Range) -> bool:
+        """Tell whether a rounding error beyond either end of a range stays one in the value."""
+        if self.trace is None:
+            return self.polynomial is not None
+        slack = ROUNDING * magnitude(span)
+        bounds = Enclosure(self.trace).over(np.add.outer(span, [-slack, slack]))
+        gentle = bounds.steepest * magnitude(span) <= _TAME * self.profile(span).largest
+        return gentle and not (bounds.may_be_nan.any() or bounds.may_jump.any())
+
     def eased_slope(self, span: Range, reach: float) -> float:
         """Bound the secants at least ``reach`` long, and the slope beyond that from the low end."""
-        starts = span[0] + (span[1] - reach - span[0]) * _SAMPLES
+        starts = span[0] + (span[1] - reach - span[0]) * SHARES
         secant = float(abs(self(np.minimum(starts + reach, span[1])) - self(starts)).max()) / reach
         return max(secant, self.profile((span[0] + reach, span[1])).steepest)
 
@@ -183,7 +193,8 @@ class Curve:
         if self.trace is not None and self._expansion is not None:
             bounds = Enclosure(self.trace).over(np.column_stack([points, points]))
             return np.append(bounds.least_slope, bounds.greatest_slope)
-        exact = known_slope(getattr(self._function, "function", None), points)
+        given = self._function
+        exact = known_slope(given.function, points) if isinstance(given, UserFunction) else None
         if exact is not None and np.isfinite(exact).all():
             return exact
         return np.diff(values) / np.diff(points)

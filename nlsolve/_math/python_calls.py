@@ -105,18 +105,15 @@ class PythonCalls:
         """Tell a constant from a formula such as 1 if np.linalg.norm([x, y]) < 1 else 0."""
         if self._has_places and self._reads_places(arguments):
             try:
-                return self._if_shaped(self.one_by_one(arguments), values)
+                singly = self.one_by_one(arguments)
             except _MISUSE:
                 return values
+            return singly if singly.shape == values.shape else values
         states = [a for n, a in zip(self._parameters, arguments, strict=True) if n not in "txy"]
         if not states or not values.size:
             return values
         picks = [k for a in states for k in (a.argmin(), a.argmax(), a.size // 2)]
         return None if self._differs(arguments, values, np.array(picks)) else values
-
-    @staticmethod
-    def _if_shaped(values: Array, default: Array) -> Array:
-        return values if values.shape == default.shape else default
 
     def _reads_places(self, arguments: tuple[Any, ...]) -> bool:
         pairs = zip(self._parameters, arguments, strict=True)

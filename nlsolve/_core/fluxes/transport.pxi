@@ -14,7 +14,7 @@ cdef class Transport:
     cdef Rule rule
     cdef Function flux, velocity
     cdef double positive, negative
-    cdef readonly bint clamps
+    cdef public bint clamps
     cdef public double alpha
     cdef public const double[:, ::1] extrema
     cdef double[::1] speed, left, right, f_left, f_right

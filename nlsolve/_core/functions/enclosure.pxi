@@ -313,7 +313,7 @@ cdef class Enclosure:
         cdef Interval span
         cdef Bounds found
         for k in range(boxes.shape[0]):
-            span.low, span.high = boxes[k, 2 * moving], boxes[k, 2 * moving + 1]
+            span = Interval(boxes[k, 2 * moving], boxes[k, 2 * moving + 1])
             found = self.enclose(&boxes[k, 0], moving, span, self.found)
             out[0, k], out[1, k] = found.value.low, found.value.high
             out[2, k], out[3, k] = found.slope.low, found.slope.high

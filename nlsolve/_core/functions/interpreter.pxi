@@ -34,7 +34,7 @@ cdef class Interpreter(Function):
     ):
         self.prelude, self.uniform, self.body, self.data = prelude, uniform, body, data
         self.inputs, self.last = inputs, slots - 1
-        self.span.low, self.span.high = span
+        self.span = Interval(span[0], span[1])
         self.slack = slack
         # The spare cache line keeps the blocks out of each other's cache sets.
         self.blocks = scratch(slots, BLOCK_CELLS + 8)

@@ -45,6 +45,7 @@ cpdef enum Op:
     FLOOR
     RINT
     SIGN
+    RESCALE  # only in a program: min(max((sign x + shift) scale, low), high)
 
 cdef struct Instruction:
     int op
@@ -52,7 +53,7 @@ cdef struct Instruction:
     int a  # the operands' slots
     int b
     int c
-    int offset  # of a constant in the data, or of a table: its x, values and slopes
+    int offset  # of constants in the data, or of a table: its x, values and slopes
     int length  # of that table
 
 
@@ -95,6 +96,15 @@ cdef void interpolate(
         if not (k + 1 < length and knots[k] <= at < knots[k + 1]):
             k = knot_before(knots, length, at)
         out[j] = slopes[k] * larger(0, at - knots[k]) + values[k]
+
+
+cdef inline void rescale(
+    const double* x, const double* terms, Py_ssize_t count, double* out
+) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double sign = terms[0], shift = terms[1], scale = terms[2], low = terms[3], high = terms[4]
+    for j in range(count):
+        out[j] = smaller(high, larger(low, (sign * x[j] + shift) * scale))
 
 
 cdef void operate(
@@ -172,6 +182,8 @@ cdef void operate(
         sines(a, op == COS, count, out)
     elif op == TANH:
         hyperbolic_tangents(a, count, out)
+    elif op == RESCALE:
+        rescale(a, data + step.offset, count, out)
     elif op == INTERP:
         interpolate(a, data + step.offset, step.length, count, out)
     else:

@@ -49,9 +49,8 @@ class _Input:
         axis: int | None,
     ) -> None:
         self.traced, self.axis = traced, axis
-        self._make_sampled, self._sampled = sampled, None
-
-    _sampled: SampledCourse | None
+        self._make_sampled = sampled
+        self._sampled: SampledCourse | None = None
 
     def sampled(self, state: Array) -> SampledCourse:
         self._sampled = self._sampled or self._make_sampled(state)

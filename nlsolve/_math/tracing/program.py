@@ -1,7 +1,6 @@
 """A trace in the forms that the core takes: one to run, and one to bound."""
 
 import functools
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from ..._checks import Array, Range
 from ..._core import loops
+from .fusion import fused
 from .graph import Node, Op, Trace
 
 
@@ -58,19 +58,11 @@ def _spread(array: Array, shape: tuple[int, ...]) -> Array:
     return array if np.shape(array) == shape else np.broadcast_to(array, shape)
 
 
-def _cheaper(node: Node, nodes: list[Node]) -> Node:
-    """Beside a number, Python's min and max are NumPy's, and take one instruction."""
-    plain = {Op.MINIMUM: Op.PYTHON_MIN, Op.MAXIMUM: Op.PYTHON_MAX}.get(node.op)
-    for first, second in [node.operands, node.operands[::-1]] if plain else []:
-        if plain and nodes[second].op == Op.CONSTANT and not math.isnan(nodes[second].number):
-            return Node(plain, (first, second))
-    return node
-
-
 @functools.lru_cache(64)
 def program_of(trace: Trace, timed: bool = False) -> Program:
     """With ``timed``, the first input is one number for all cells, and the others are arrays."""
-    nodes, listing = list(trace.nodes), _Listing()
+    trace, listing = fused(trace), _Listing()
+    nodes = list(trace.nodes)
     varies = [bool(used - {0} if timed else used) for used in trace.sources()]
     if not varies[-1]:
         nodes.append(Node(Op.COPY, (len(nodes) - 1,)))
@@ -80,7 +72,6 @@ def program_of(trace: Trace, timed: bool = False) -> Program:
     last_use = {operand: k for k, node in enumerate(nodes) for operand in node.operands}
     prelude, body, uniform, free = [], [], set(), list[int]()
     for k, node in enumerate(nodes[trace.inputs :], trace.inputs):
-        node = _cheaper(node, nodes)
         # Slots are used again, so that a long function still fits the cache.
         if varies[k] and free and k < len(nodes) - 1:
             slot[k] = free.pop()

@@ -1,0 +1,66 @@
+"""Rewrite a trace to take fewer passes over the cells, without changing a bit of its values."""
+
+import collections
+import math
+import struct
+from typing import NamedTuple
+
+from .graph import Node, Op, Trace
+
+
+class _Rescaling(NamedTuple):
+    """min(max((sign x + shift) scale, low), high), of which ``done`` operations are used up."""
+
+    x: int
+    done: int = 0
+    sign: float = 1
+    shift: float = -0.0
+    scale: float = 1
+    low: float = -math.inf
+    high: float = math.inf
+
+
+def _as_rescaling(node: Node, nodes: list[Node]) -> _Rescaling | None:
+    """Recognise one operation between a node and a number."""
+    if node.op == Op.NEGATIVE:
+        return _Rescaling(node.operands[0], 1, sign=-1)
+    numbers = [k for k in node.operands if nodes[k].op == Op.CONSTANT]
+    if len(node.operands) != 2 or len(numbers) != 1 or math.isnan(nodes[numbers[0]].number):
+        return None
+    number, is_first = nodes[numbers[0]].number, numbers[0] == node.operands[0]
+    x = node.operands[is_first]
+    match node.op, is_first:
+        case Op.ADD, _:
+            return _Rescaling(x, 1, shift=number)
+        case Op.SUBTRACT, True:
+            return _Rescaling(x, 1, sign=-1, shift=number)
+        case Op.SUBTRACT, False:
+            return _Rescaling(x, 1, shift=-number)
+        case Op.MULTIPLY, _:
+            return _Rescaling(x, 2, scale=number)
+        case (Op.MAXIMUM, _) | (Op.PYTHON_MAX, False):
+            return _Rescaling(x, 3, low=number)
+        case (Op.MINIMUM, _) | (Op.PYTHON_MIN, False):
+            return _Rescaling(x, 4, high=number)
+    return None
+
+
+def fused(trace: Trace) -> Trace:
+    """Join each run of operations with numbers, as in min(1, 0.3 * (x - 1)), into one."""
+    nodes, found = list(trace.nodes), dict[int, _Rescaling]()
+    uses = collections.Counter(k for node in nodes for k in node.operands)
+    for k, node in enumerate(trace.nodes):
+        own = _as_rescaling(node, nodes)
+        if own is None:
+            continue
+        before = found.get(own.x)
+        if before and uses[own.x] == 1 and before.done < own.done:
+            term = {2: "scale", 3: "low", 4: "high"}[own.done]
+            own = before._replace(done=own.done, **{term: getattr(own, term)})
+            nodes[k] = Node(Op.RESCALE, (own.x,), struct.pack("5d", *own[2:]))
+        elif node.op in (Op.MINIMUM, Op.MAXIMUM):
+            # Beside a number, Python's min and max are NumPy's, and take one instruction.
+            plain = Op.PYTHON_MIN if node.op == Op.MINIMUM else Op.PYTHON_MAX
+            nodes[k] = Node(plain, (own.x, sum(node.operands) - own.x))
+        found[k] = own
+    return Trace(trace.inputs, tuple(nodes)).part(len(nodes) - 1, range(trace.inputs))
