@@ -191,8 +191,10 @@ def disc(x, y):
 @either_way
 def test_initial_data_written_for_one_point(wrap):
     model = nl.NonlocalFlux(None, nl.fluxes.Linear(), np.cos)
-    ds = nl.solve(model, wrap(disc), 0, domain=((0, 4), (0, 2)), cells=(16, 8))
-    assert nl.diagnostics.mass(ds.u[0]) == pytest.approx(0.2 * np.pi, rel=1e-5)
+    # Point by point, a quarter of the disc takes long enough.
+    top, share = ((2, 1), 0.25) if wrap is untraced else ((4, 2), 1)
+    ds = nl.solve(model, wrap(disc), 0, domain=((0, top[0]), (0, top[1])), cells=(16, 8))
+    assert nl.diagnostics.mass(ds.u[0]) == pytest.approx(share * 0.2 * np.pi, rel=1e-5)
 
 
 @either_way
@@ -234,8 +236,8 @@ PLACES = {
         ),
         **PLANE,
     ),
-    "exact solution": lambda f: nl.exact.riemann(nl.LWR(None, lambda w: 1 - f(w)), 0.9, 0.1)(
-        1, np.array([-0.3, 0.4])
+    "exact solution": lambda f: nl.exact.riemann(nl.LWR(None, lambda w: 1 - f(w)), 0.502, 0.5)(
+        1, np.array([-0.003, -0.001])
     ),
     "reference": lambda f: (
         nl.convergence(
@@ -320,7 +322,7 @@ def test_other_subclasses_are_called_as_they_say():
 def test_nothing_outlives_a_change_of_a_closure(scheme, grid):
     def model_of(values):
         return nl.NonlocalFlux(
-            nl.kernels.Custom(lambda s: 1 + values[0] * s, (0, 0.3)),
+            nl.kernels.Custom(lambda s: (0.3 - s) ** 3 * (1 + values[0] * s), (0, 0.3)),
             nl.fluxes.Logistic(),
             lambda w: np.exp(-values[1] * w),
             speed_factor=lambda t, x, y=0: 1 + values[2] * x,

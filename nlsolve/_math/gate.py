@@ -70,6 +70,8 @@ class UserFunction:
         return self.trace is None and self._python.takes_arrays is False
 
     def __call__(self, *arguments: Any) -> Array:
+        if self._trace is None:
+            return self._python(*arguments)
         return self._run(arguments) if self._checked else self.check(*arguments)
 
     def _run(self, arguments: tuple[Any, ...]) -> Array:

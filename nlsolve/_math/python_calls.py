@@ -85,6 +85,8 @@ class PythonCalls:
         return values
 
     def _as_floats(self, values: Any) -> Array:
+        if type(values) is np.ndarray and values.dtype == np.float64:
+            return values
         return real_array(f"the result of {self._name}", values, gaps=True)
 
     def one_by_one(self, arguments: tuple[Any, ...]) -> Array:
@@ -127,10 +129,12 @@ class PythonCalls:
         """Look at many points at first, and at fewer once the function has earned trust."""
         self._calls += 1
         calls = self._calls
+        is_due = calls % 16 == 0 or calls.bit_count() == 1
         if self._has_places:
-            count = max(1, 256 // calls)
+            # Without a time, each call brings new points.
+            count = max(1, 256 // calls) * (is_due or not self._parameters.startswith("t"))
         else:
-            count = 4 if calls == 1 else int(calls % 16 == 0 or calls.bit_count() == 1)
+            count = 4 if calls == 1 else int(is_due)
         if not (self._checks and count and values.size):
             return False
         picks = (scattered(min(count, values.size), 257 * calls) * values.size).astype(int)

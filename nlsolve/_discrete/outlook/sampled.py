@@ -42,6 +42,7 @@ class SampledCourse:
         self._share, self._tick = share, tick
         self._marks = np.empty(0)
         self._is_random = False
+        self._last_scan, self._last_spacing = Scan((0, 0), -math.inf), math.inf
 
     def survey(self, start: float, end: float, count: int, state: Array) -> None:
         """Learn the size, and mark the times of events that the steps' own samples could miss."""
@@ -75,6 +76,15 @@ class SampledCourse:
 
     def scan(self, times: Array, state: Array) -> Scan:
         """Look at the times of the coming steps, for as long as each bears out the one before."""
+        known, spacing, (start, second) = self._last_scan, self._last_spacing, times[:2].tolist()
+        # A change of the state's range ends a stretch early, and the rest of its scan still holds.
+        is_fine = known.dt == math.inf and 0.5 * spacing <= second - start <= 1.1 * spacing
+        if is_fine and second <= known.reached:
+            return known if known.reached <= times[-1] else Scan(known.values, float(times[-1]))
+        self._last_scan, self._last_spacing = self._scan_anew(times, state), second - start
+        return self._last_scan
+
+    def _scan_anew(self, times: Array, state: Array) -> Scan:
         marks = self._marks[slice(*np.searchsorted(self._marks, times[[0, -1]]))]
         last = self._sample(float(times[0]), state)
         span = extent(last)
