@@ -66,7 +66,8 @@ def functions(folder):
                 times = timing.race(own_functions(name, cells))
                 ours = times.pop("nlsolve")
                 rows[-1].append(f"{ours:.2f} ({min(times.values()) / ours:.1f}x)")
-    return table(["model", *(f"{cells:,} cells" for cells in grids)], rows)
+    header = ["model", *(f"{cells:,} cells" for cells in grids)]
+    return f"{machine()}\n{table(header, rows)}"
 
 
 def pyclaw(folder):
