@@ -221,6 +221,11 @@ def dense(low, high, count):
     return np.sort(np.clip([low, *finite, *marked, high], low, high))
 
 
+def test_a_jump_is_found_among_all_reals():
+    bounds = Enclosure(traced(lambda a: 2.0 * (a < 1), "a")).over(np.array([[-np.inf, np.inf]]))
+    assert (bounds.low, bounds.high, bounds.may_jump) == (0, 2, True)
+
+
 @many
 @given(expressions(ALL), st.tuples(ENDS, ENDS).map(sorted), st.tuples(ENDS, ENDS).map(sorted))
 def test_bounds_hold_every_sample(tree, first, second):

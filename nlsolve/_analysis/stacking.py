@@ -82,7 +82,7 @@ def stack(
         sample = np.asarray(next(iter(values.values())))
         gap = np.full(
             sample.shape,
-            {"U": "", "M": np.datetime64("NaT"), "m": np.timedelta64("NaT")}.get(
+            {"U": "", "M": np.datetime64("NaT", "s"), "m": np.timedelta64("NaT", "s")}.get(
                 sample.dtype.kind, np.nan
             ),
         )

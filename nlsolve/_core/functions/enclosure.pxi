@@ -261,7 +261,7 @@ cdef class Enclosure:
         cdef Bounds* a
         cdef Bounds* b
         cdef Py_ssize_t k
-        cdef bint jumps, knows_midway = span.low == span.high
+        cdef bint jumps, knows_midway = not span.low < span.high  # the middle of all reals is NaN
         cdef const Bounds* still = slots if knows_midway else self.midway
         for k in range(self.code.shape[0]):
             step, jumps = code + k, False
