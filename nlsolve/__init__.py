@@ -4,7 +4,7 @@ from . import diagnostics, exact, fluxes, initial, kernels, plot, schemes, veloc
 from ._analysis.convergence import convergence
 from ._analysis.sweep import sweep
 from ._driver.solve import solve
-from ._errors import BlowUpError, StabilityWarning
+from ._errors import BlowUpError, ModelWarning, StabilityWarning
 from ._models import LWR, NonlocalFlux, PairInteraction
 from ._stencil import stencil
 from ._version import __version__
@@ -12,6 +12,7 @@ from ._version import __version__
 __all__ = [
     "LWR",
     "BlowUpError",
+    "ModelWarning",
     "NonlocalFlux",
     "PairInteraction",
     "StabilityWarning",

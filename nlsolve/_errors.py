@@ -1,4 +1,4 @@
-"""The package's warning and error."""
+"""The package's warnings and error."""
 
 import inspect
 import os
@@ -9,7 +9,17 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class StabilityWarning(UserWarning):
-    """A ``dt``, ``cfl`` or ``alpha`` is outside its proven bound, or weights do not sum to 1."""
+    """The scheme, as it was asked for, may not converge to the model's solution.
+
+    A ``dt``, ``cfl`` or ``alpha`` is outside its proven bound, weights do not sum to 1, or a
+    limiter is too sharp for a flux that is not convex.
+    """
+
+    __module__ = "nlsolve"
+
+
+class ModelWarning(UserWarning):
+    """The run obeys the arguments, but they probably do not say what you meant."""
 
     __module__ = "nlsolve"
 
@@ -35,8 +45,16 @@ class BlowUpError(RuntimeError):
 
 
 def warn_unstable(message: str) -> None:
+    _warn(message, StabilityWarning)
+
+
+def warn_of_model(message: str) -> None:
+    _warn(message, ModelWarning)
+
+
+def _warn(message: str, category: type[Warning]) -> None:
     """Warn from the user's line, however deep in the package the cause was found."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, StabilityWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

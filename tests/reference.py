@@ -82,8 +82,23 @@ def limited(name, a, b):
     return np.sign(a) * np.maximum(abs(minmod(2 * a, b)), abs(minmod(a, 2 * b)))
 
 
-def slopes(name, at):
-    return lambda k: limited(name, at(k) - at(k - 1), at(k + 1) - at(k))
+def yielding(near, inflections):
+    """The default limiter in the middle one of some cells: mc, or minmod across an inflection."""
+    low, high, middle = np.min(near, axis=0), np.max(near, axis=0), len(near) // 2
+    a, b = near[middle] - near[middle - 1], near[middle + 1] - near[middle]
+    size = abs(limited("mc", a, b))
+    for start, end in inflections:
+        depth = np.maximum(np.minimum(high - end, start - low), 0)
+        size = np.maximum(size - 32 * depth, abs(minmod(a, b)))
+    return np.sign(a) * size
+
+
+def slopes(limiter, at):
+    """``limiter`` is a name, or the default's reach and the ranges that hold the inflections."""
+    if isinstance(limiter, str):
+        return lambda k: limited(limiter, at(k) - at(k - 1), at(k + 1) - at(k))
+    reach, inflections = limiter
+    return lambda k: yielding([at(k + j) for j in range(-reach, reach + 1)], inflections)
 
 
 def godunov(f, a, b, turning_points=()):
@@ -270,26 +285,21 @@ class Plane:
 
     def _padded(self, u):
         for axis, mode in enumerate(self.modes):
-            widths = [(self.margin + 2,) * 2 if k == axis else (0, 0) for k in range(2)]
+            widths = [(self.margin + 5,) * 2 if k == axis else (0, 0) for k in range(2)]
             u = np.pad(u, widths, "wrap" if mode == "periodic" else "edge")
         return u
 
     def change(self, u, averaged, axis, dt, alpha=None, limiter=None):
         _, f, v, turning_points = self.laws[axis]
-        shape, start = np.add(u.shape, np.eye(2, dtype=int)[axis]), self.margin + 2
+        shape, start = np.add(u.shape, np.eye(2, dtype=int)[axis]), self.margin + 5
 
         def cut(values, i, j):
             return values[start + i : start + i + shape[0], start + j : start + j + shape[1]]
 
         def layers(values):
             padded = self._padded(values)
-            differences = [
-                (padded - np.roll(padded, 1, k), np.roll(padded, -1, k) - padded) for k in range(2)
-            ]
-            return [
-                padded,
-                *(limited(limiter, *pair) if limiter else 0 * padded for pair in differences),
-            ]
+            along = [lambda j, k=k: np.roll(padded, -j, k) for k in range(2)]
+            return [padded, *(slopes(limiter, at)(0) if limiter else 0 * padded for at in along)]
 
         w = sum(
             weight * cut(layer, i + 1 - self.margin, j + 1 - self.margin)

@@ -20,8 +20,10 @@ from strategies import (
 import nlsolve as nl
 from nlsolve.diagnostics import mass, total_variation
 
+pytestmark = pytest.mark.filterwarnings("ignore:the flux is neither convex nor concave")
+
 FIRST_ORDER = st.sampled_from(["godunov", "lax-friedrichs", "modified-lax-friedrichs"])
-FACE_SCHEMES = st.one_of(FIRST_ORDER, st.builds(nl.schemes.MUSCL, LIMITERS))
+FACE_SCHEMES = st.one_of(FIRST_ORDER, st.just("muscl"), st.builds(nl.schemes.MUSCL, LIMITERS))
 ENDS = st.sampled_from(["outflow", "periodic"])
 AVERAGES = st.sampled_from(["density", "velocity"])
 PLANE = {"domain": ((0, 1), (0, 0.7))}

@@ -127,6 +127,12 @@ class RunningAverage(Average):
         longest: int,
     ) -> None: ...
 
+class Slopes:
+    reach: int
+    inflections: Array
+    def __init__(self, limiter: Limiter, theta: float, reach: int) -> None: ...
+    def find(self, u: Array, stride: int, out: Array) -> None: ...
+
 class Transport:
     clamps: bool
     alpha: float
@@ -160,8 +166,7 @@ class FluxOperator(Operator):
         beta: Function | None,
         average: Average,
         slope_average: Average | None,
-        limiter: Limiter,
-        theta: float,
+        slopes: Slopes,
         walls: tuple[bool, bool],
         forward: bool,
     ) -> None: ...
@@ -252,8 +257,8 @@ class AxisOperator:
         band: int,
         *,
         transport: Transport,
-        limiter: Limiter,
-        theta: float,
+        slopes: Slopes,
+        ghosts: int,
         walls: tuple[bool, bool],
     ) -> None: ...
     def run(
@@ -270,5 +275,4 @@ class AxisOperator:
         parts: int,
     ) -> tuple[bool, list[Range]]: ...
 
-def slopes(u: Array, stride: int, limiter: Limiter, theta: float, out: Array) -> None: ...
 def correlate_plane(x: Array, weights: Array, out: Array) -> None: ...

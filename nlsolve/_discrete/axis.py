@@ -9,10 +9,13 @@ import numpy as np
 from .._checks import Array, Range
 from .._core import loops
 from .._math.curve import ROUNDING, SHARES, Curve, magnitude, spread
-from .._math.gate import Gate, Product, UserFunction
+from .._math.gate import Product, UserFunction
+from .._math.lattice import Lattice
 from .._math.tracing.graph import Op
 from .._math.tracing.program import program_of
 from .._models import Law
+from .reconstruction import FLAT, NEARLY_LOCAL, Limiting, Reconstruction
+from .stepper import Problem
 from .weights import Stencil
 
 NOTHING: Range = (math.inf, -math.inf)
@@ -53,7 +56,7 @@ class Recipe(NamedTuple):
     rule: loops.Rule
     rate: Callable[[Speeds, float], float]  # dx over the largest safe step, given alpha
     quadrature: str = "exact"
-    limiter: tuple[loops.Limiter, float] = (loops.Limiter.FLAT, 1)
+    limiting: Limiting = FLAT
     alpha: float | None = None
 
     @property
@@ -62,7 +65,7 @@ class Recipe(NamedTuple):
 
     @property
     def reconstructs(self) -> bool:
-        return self.limiter[0] != loops.Limiter.FLAT
+        return self.limiting != FLAT
 
 
 def compiled(curve: Curve) -> loops.Function:
@@ -81,26 +84,26 @@ def unless_identity(curve: Curve) -> loops.Function | None:
 
 
 class FluxAxis:
-    """The functions of a law, for data in ``span``, with the weights along this axis.
+    """The functions of a law, with the weights ``along`` one axis of the grid.
 
     The local law (``stencil=None``) is the limit of the nonlocal scheme, f(upwind cell) times
     v(downwind cell), where that is monotone or ``always_product`` asks for it. Otherwise its
-    functions are ``merged`` into one flux. If it ``needs_density``, it is monotone only while
-    the state is not negative.
+    functions are ``merged`` into one flux.
     """
 
     def __init__(
         self,
+        problem: Problem,
         law: Law,
-        gate: Gate,
         stencil: Stencil | None,
-        span: Range,
+        recipe: Recipe,
+        along: int = 0,
         always_product: bool = False,
     ) -> None:
-        self.law = law
+        self.law, span = law, problem.span
         self.stencil = stencil or Stencil(0, np.ones(1))
         self._sums = self.stencil.signed_sums()
-        flux, velocity, beta = functions = law.functions(gate)
+        flux, velocity, beta = functions = law.functions(problem.gate)
         self.flux, self.beta = Curve(flux, span), Curve(beta, span)
         self.flux.checked_profile(span)
         self.beta.checked_profile(span)
@@ -109,23 +112,32 @@ class FluxAxis:
         self.velocity.checked_profile(averages)
         self._as_given = self.flux, self.velocity, self.beta
         self.merged = False
+        self._upwinds_product = 0  # the direction in which the local law takes v, if that matters
         if stencil is None and not always_product:
-            self._make_local(functions, span)
-        self.needs_density = stencil is None and not always_product and not self.merged
+            self._make_local(problem, functions, recipe.viscous)
         self.direction = self.stencil.direction()
         self._peak, self._edge = self._sharpness()
         self._transports: list[loops.Transport] = []
+        fluxes = [self.flux]
+        if recipe.limiting.is_sharp and self._peak > NEARLY_LOCAL and not self.merged:
+            fluxes.append(Curve(Product(functions), span))
+        self.reconstruction = Reconstruction(recipe.limiting, fluxes, problem.grid[along].cells)
 
-    def _make_local(self, functions: list[UserFunction | None], span: Range) -> None:
-        if self.law.speed_factor is None:
-            if self._brakes(1, span):
+    def _make_local(
+        self, problem: Problem, functions: list[UserFunction | None], viscous: bool
+    ) -> None:
+        for direction in (1, -1) if self.law.speed_factor is None else ():
+            self._upwinds_product = 0 if viscous else direction
+            if self._brakes(direction, problem.data_range) and self.suits(problem.span):
+                self.stencil = self.stencil._replace(first=min(direction, 0))
                 return
-            if self._brakes(-1, span):
-                self.stencil = self.stencil._replace(first=-1)
-                return
-        self.merged = True
-        self.flux = Curve(Product(functions), span)
-        self.velocity, self.beta = Curve(_UNIT_SPEED, span), Curve(None, span)
+        self.merged, self._upwinds_product = True, 0
+        self.flux = Curve(Product(functions), problem.span)
+        self.velocity, self.beta = Curve(_UNIT_SPEED, problem.span), Curve(None, problem.span)
+
+    def suits(self, span: Range) -> bool:
+        """Tell whether the form that the local law was given stays monotone over a range."""
+        return not self._upwinds_product or self._slows(self._upwinds_product, span)
 
     def _sharpness(self) -> Range:
         weights = self.stencil.weights[:: self.direction or 1]
@@ -135,15 +147,21 @@ class FluxAxis:
         peak = float(abs(np.diff(weights, prepend=0, append=0)).sum()) / 2
         return peak, 2 * peak
 
-    def _brakes(self, direction: int, span: Range) -> bool:
-        """Tell whether a density moves only in this direction, and slower where it is denser."""
+    def _slows(self, direction: int, span: Range) -> bool:
+        """Tell whether the state is a density whose speed in this direction falls as it rises."""
         if not self.flux.proportion or span[0] < -ROUNDING * span[1]:
             return False
         sign = direction * math.copysign(1, self.flux.proportion)
         beta, velocity = self.beta.profile(span), self.velocity.profile(self.average_range(span))
-        slowest = velocity.low if sign > 0 else -velocity.high
-        opposed = any(beta.never(-s) and velocity.never(s * sign) for s in (1, -1))
-        return opposed and slowest >= -ROUNDING * velocity.largest
+        return any(beta.never(-s) and velocity.never(s * sign) for s in (1, -1))
+
+    def _brakes(self, direction: int, span: Range) -> bool:
+        """Tell whether it also moves in this direction only."""
+        if not self._slows(direction, span):
+            return False
+        velocity = self.velocity.profile(self.average_range(span))
+        slowest = velocity.low if direction * (self.flux.proportion or 0) > 0 else -velocity.high
+        return slowest >= -ROUNDING * velocity.largest
 
     def keeps_range(self, span: Range) -> bool:
         """Tell whether the maximum principle holds, in the absence of walls and sources."""
@@ -226,8 +244,9 @@ class FluxAxis:
             for transport in self._transports:
                 transport.clamps = False
 
-    def tune(self, span: Range, alpha: float | None) -> None:
-        """Set the viscosity of a Lax-Friedrichs flux, or else the extrema for Godunov's."""
+    def tune(self, span: Range, alpha: float | None, lattice: Lattice) -> None:
+        """Set the slopes, and the viscosity of a Lax-Friedrichs flux or Godunov's extrema."""
+        self.reconstruction.tune(span, lattice)
         extrema = None if alpha is not None or self.flux.is_identity else self.flux.extrema(span)
         for transport in self._transports:
             transport.alpha = alpha or 0

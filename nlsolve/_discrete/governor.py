@@ -15,46 +15,16 @@ import numpy as np
 from .._checks import Array, Range
 from .._errors import warn_unstable
 from .._math.curve import ROUNDING, extent, hull, magnitude
+from .._math.lattice import Lattice
 from .axis import NOTHING, FluxAxis, Ranges, Recipe, Speeds
 from .forcing import Forcing
 from .stepper import Problem, Stepper
 
 _HEADROOM = 1.001  # above the error of a sampled slope, so that alpha rises only for a reason
 
-Rounding = Callable[[Range], tuple[Range, Range]]
+Rounding = Callable[[Lattice, Range], tuple[Range, Range]]
 
-
-def to_lattice(span: Range) -> tuple[Range, Range]:
-    """Return a range rounded outward to 1/32 of its size, and that with room for rounding."""
-    slack = ROUNDING * magnitude(span)
-    if not 1e-290 < slack < 1e290:
-        return span, span
-    unit = 2.0 ** (math.frexp(magnitude(span) - slack)[1] - 5)
-    low, high = (
-        math.floor((span[0] + slack) / unit) * unit,
-        math.ceil((span[1] - slack) / unit) * unit,
-    )
-    return (low, high), (low - 2 * slack, high + 2 * slack)
-
-
-def _each_end_to_lattice(span: Range) -> tuple[Range, Range]:
-    """Round so that a positive end stays positive, for functions that are singular at 0."""
-    low, high = to_lattice((span[0], span[0])), to_lattice((span[1], span[1]))
-    return (low[0][0], high[0][1]), (low[1][0], high[1][1])
-
-
-def _width_to_lattice(span: Range) -> tuple[Range, Range]:
-    """Round by the width, for data such as 101325 ± 1."""
-    width, slack = span[1] - span[0], 1e-14 * magnitude(span)
-    if not 1e-290 < 1e3 * slack < width < magnitude(span) / 1024:
-        return to_lattice(span)
-    unit = 2.0 ** (math.frexp(width)[1] - 4)
-    low, high = math.floor(span[0] / unit) * unit, math.ceil(span[1] / unit) * unit
-    return (low, high), (low - slack, high + slack)
-
-
-def _unrounded(span: Range) -> tuple[Range, Range]:
-    return span, span
+_FACTORS = Lattice()
 
 
 def _merged(a: Ranges, b: Ranges) -> Ranges:
@@ -79,7 +49,7 @@ class Governor:
         self._alphas = [
             problem.carried[name] if resumed else recipe.alpha or 0 for name in self._names
         ]
-        self._warned = self._stalled = False
+        self._warned = self._stalled = self.steps_singly = False
         self._boxes: list[Ranges] = []
         self._stiffness = 0.0
         self.outgrown: Range | None = None
@@ -89,14 +59,19 @@ class Governor:
             or forcing.source is not None
             or problem.boundary.has("wall")
             or (self._chooses_alpha and problem.boundary.varies)
-            or not all(axis.keeps_range(problem.data_range) for axis in axes)
+            or not all(axis.keeps_range(problem.span) for axis in axes)
             or (len(axes) > 1 and not all(axis.merged for axis in axes))
         )
-        if not self.watches:
-            self._seen = self._implied_by(problem.data_range)
-            self._settle(self._seen, raises_alpha=True)
-            return
         span = hull(extent(problem.state), *problem.boundary.ranges_at(problem.start))
+        self.lattice: Lattice | None = None
+        self._lattices = [[Lattice()] * 3] * len(axes)
+        self._take_as_reference(problem.first_range or span)
+        if not self.watches:
+            self._take_as_reference(problem.span)
+            self._seen = self._implied_by(problem.span)
+            self._settle(self._seen, raises_alpha=True)
+            self._check_limiters(problem.state)
+            return
         factors = [forcing.factor(k, problem.start) for k in range(len(axes))]
         seen = [
             ranges._replace(factor=NOTHING if factor is None else extent(factor))
@@ -106,6 +81,22 @@ class Governor:
         if resumed:
             # The first step is then refused, and shows the averages that the earlier run met.
             self.allowed = [Ranges(NOTHING, NOTHING, NOTHING)] * len(axes)
+
+    def _take_as_reference(self, span: Range) -> None:
+        """Keep the first range that is more than zero."""
+        if self.lattice is not None or not 0 < magnitude(span) < math.inf:
+            return
+        self.lattice, self._boxes = Lattice(span), []
+        # The default alpha is part of released numbers, which were rounded to powers of 2.
+        if not self._chooses_alpha:
+            self._lattices = [
+                [self.lattice, Lattice(axis.average_range(span)), _FACTORS] for axis in self._axes
+            ]
+
+    def _check_limiters(self, state: Array) -> None:
+        for axis in self._axes:
+            if axis.reconstruction.may_mislead:
+                axis.reconstruction.warn_if_misled(hull(extent(state), self._problem.span))
 
     def _implied_by(self, span: Range) -> list[Ranges]:
         return [Ranges(span, axis.average_range(span), NOTHING) for axis in self._axes]
@@ -133,19 +124,12 @@ class Governor:
         self._stalled = not taken
         self._follow(seen, t, state, raises_alpha=True)
         if self.steps_singly and self.bound:
-            span = extent(state)
-            widest = hull(span, self._problem.data_range)
-            self.outgrown = span if widest[0] < -ROUNDING * widest[1] else None
-
-    @property
-    def steps_singly(self) -> bool:
-        """Tell whether the next step may make a state negative that must not be."""
-        pairs = zip(self._axes, self._boxes, strict=True)
-        return self.watches and any(axis.needs_density and box.state[0] < 0 for axis, box in pairs)
+            span = hull(extent(state), self._problem.span)
+            self.outgrown = None if all(axis.suits(span) for axis in self._axes) else span
 
     def bound_if(self, factors: list[Range], stiffness: float) -> float:
         boxes = [
-            box._replace(factor=hull(box.factor, to_lattice(factor)[0]))
+            box._replace(factor=hull(box.factor, _FACTORS.by_magnitude(factor)[0]))
             for box, factor in zip(self._boxes, factors, strict=True)
         ]
         return self._bound_on(boxes, max(stiffness, self._stiffness))
@@ -153,32 +137,39 @@ class Governor:
     def expect(self, factors: list[Range], stiffness: float) -> None:
         self.bound = self.bound_if(factors, stiffness)
         for k, ranges in enumerate(self.allowed):
-            self.allowed[k] = ranges._replace(factor=hull(ranges.factor, to_lattice(factors[k])[1]))
+            expected = _FACTORS.by_magnitude(factors[k])[1]
+            self.allowed[k] = ranges._replace(factor=hull(ranges.factor, expected))
 
     def _follow(self, seen: list[Ranges], t: float, state: Array, raises_alpha: bool) -> None:
         self._seen = seen
         self._stiffness = self._forcing.stiffness(t, state)
-        rounding = self._rounding(seen)
-        rounded = [[rounding(span) for span in ranges] for ranges in seen]
-        self.allowed = [Ranges(*(wide for _, wide in spans)) for spans in rounded]
-        self._settle([Ranges(*(box for box, _ in spans)) for spans in rounded], raises_alpha)
+        self._take_as_reference(seen[0].state)
+        boxes, self.allowed = self._rounded(self._rounding(seen), seen)
+        self._settle(boxes, raises_alpha)
+        self._check_limiters(state)
+
+    def _rounded(self, rounding: Rounding, seen: list[Ranges]) -> tuple[list[Ranges], list[Ranges]]:
+        """Return the ranges rounded, and those with room for rounding errors."""
+        pairs = [list(map(rounding, *both)) for both in zip(self._lattices, seen, strict=True)]
+        boxes, wide = ([Ranges(*(pair[k] for pair in row)) for row in pairs] for k in range(2))
+        return boxes, wide
 
     def _rounding(self, seen: list[Ranges]) -> Rounding:
         """Return the coarsest rounding that does not reach into a function's singularity."""
-        if any(_width_to_lattice(r.state) != to_lattice(r.state) for r in seen):
-            coarse, fine = (self._size_under(r, seen) for r in (to_lattice, _width_to_lattice))
-            if coarse > 100 * fine:
-                return _width_to_lattice
+        coarse, by_end, by_width = Lattice.by_magnitude, Lattice.by_each_end, Lattice.by_width
+        lattice, state = self._lattices[0][0], seen[0].state
+        is_narrow = by_width(lattice, state) != coarse(lattice, state)
+        if is_narrow and self._size_under(coarse, seen) > 100 * self._size_under(by_width, seen):
+            return by_width
         if all(axis.is_polynomial for axis in self._axes):
-            return to_lattice
-        sizes = {r: self._size_under(r, seen) for r in (to_lattice, _each_end_to_lattice)}
-        if not math.isfinite(sizes[_each_end_to_lattice]):
-            return to_lattice if math.isfinite(sizes[to_lattice]) else _unrounded
-        coarse_is_fair = sizes[to_lattice] <= 2 * sizes[_each_end_to_lattice]
-        return to_lattice if coarse_is_fair else _each_end_to_lattice
+            return coarse
+        coarse_size, fine_size = (self._size_under(r, seen) for r in (coarse, by_end))
+        if not math.isfinite(fine_size):
+            return coarse if math.isfinite(coarse_size) else Lattice.unrounded
+        return coarse if coarse_size <= 2 * fine_size else by_end
 
     def _size_under(self, rounding: Rounding, seen: list[Ranges]) -> float:
-        boxes = [Ranges(*(rounding(span)[0] for span in ranges)) for ranges in seen]
+        boxes, _ = self._rounded(rounding, seen)
         try:
             return _size(self._speeds_on(boxes))
         except (ValueError, ArithmeticError):  # as math.sqrt outside the data
@@ -192,7 +183,13 @@ class Governor:
         if wide != self._boxes or alphas != self._alphas:
             self._boxes = wide
             for axis, box, alpha in zip(self._axes, wide, self._alphas, strict=True):
-                axis.tune(box.state, alpha if self._recipe.viscous else None)
+                viscosity = alpha if self._recipe.viscous else None
+                axis.tune(box.state, viscosity, self.lattice or Lattice(box.state))
+            # The step that outgrows the form of a local law must be the last to use it.
+            self.steps_singly = self.watches and not all(
+                axis.suits(hull(box.state, self._problem.span))
+                for axis, box in zip(self._axes, wide, strict=True)
+            )
         self.bound = self._bound_on(wide, self._stiffness)
 
     def _check_viscosity(self, boxes: list[Ranges]) -> None:
@@ -261,6 +258,10 @@ class GovernedStepper(Stepper):
 
     def outgrown(self) -> Range | None:
         return self._governor.outgrown
+
+    @property
+    def lattice(self) -> Lattice | None:
+        return self._governor.lattice
 
     def carried(self) -> dict[str, float]:
         return self._governor.carried()

@@ -124,7 +124,7 @@ class FaceFluxes:
         if kernel is not None:
             stencil = face_weights(kernel, dx, recipe.quadrature, problem.reach)
             warn_unless_normalized(stencil.total, kernel, recipe.quadrature)
-        self.axis = FluxAxis(law, problem.gate, stencil, problem.data_range, always_product)
+        self.axis = FluxAxis(problem, law, stencil, recipe, always_product=always_product)
         self.mass = float(abs(self.axis.stencil.weights).sum()) + self.axis.stencil.tail or 1.0
         stencils = [self.axis.stencil]
         if recipe.reconstructs and kernel is not None:
@@ -143,8 +143,7 @@ class FaceFluxes:
             beta=unless_identity(self.axis.beta),
             average=average,
             slope_average=slope_average[0] if slope_average else None,
-            limiter=self.recipe.limiter[0],
-            theta=self.recipe.limiter[1],
+            slopes=self.axis.reconstruction.slopes,
             walls=self._walls,
             forward=self.axis.direction == 1,
         )
@@ -171,7 +170,7 @@ class FluxLineStepper(LineStepper, GovernedStepper):
             for operator in self._operators:
                 operator.watches = True
         else:
-            faces.axis.trust(problem.data_range)
+            faces.axis.trust(problem.span)
         self._totals = np.asarray(self._march.totals)
         self._totals[:] = [problem.carried.get(name, 0) for name in TOTALS]
         counted = [bool(self._ends), bool(self._ends), faces.forcing.source is not None]

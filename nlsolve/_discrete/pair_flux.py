@@ -23,8 +23,8 @@ class PairFlux:
 
     def __init__(self, model: PairInteraction, gate: Gate, span: Range) -> None:
         flux, self._given = model._functions(gate)
-        self._flux = Curve(flux, span)
-        profile = self._flux.checked_profile(span)
+        self.flux = Curve(flux, span)
+        profile = self.flux.checked_profile(span)
         self.speed = max(profile.greatest_slope, 0) + max(-profile.least_slope, 0)
         self.alpha: float | None = None
         self._extrema = np.empty((0, 2))
@@ -49,12 +49,12 @@ class PairFlux:
         self.splits = self._given is None and (
             model.pair_flux != "godunov" or len(self._extrema) < 2
         )
-        self.calls_python = self._given.trace is None if self._given else self._flux.calls_python
+        self.calls_python = self._given.trace is None if self._given else self.flux.calls_python
 
     def _examine(self, g: UserFunction, span: Range) -> None:
         """Refuse a g that is not consistent and monotone, and measure its slopes."""
         u = spread(span, _SHARES)
-        values, f = g(*np.meshgrid(u, u, indexing="ij")), self._flux(u)
+        values, f = g(*np.meshgrid(u, u, indexing="ij")), self.flux(u)
         where = f"between {span[0]:g} and {span[1]:g}, the range of the data"
         if not np.isfinite(values).all():
             raise ValueError(f"pair_flux is not finite everywhere {where}; it must be")
@@ -76,7 +76,7 @@ class PairFlux:
 
     def _cut(self, name: str, span: Range) -> None:
         """Cut f at its extrema into pieces that rise and fall."""
-        self._extrema = self._flux.extrema(span)
+        self._extrema = self.flux.extrema(span)
         points = spread(span, _SHARES)
         inside = [(p, f) for p, f in self._extrema.tolist() if points[0] < p < points[-1]]
         self._extrema = np.array(inside).reshape(-1, 2)
@@ -85,7 +85,7 @@ class PairFlux:
                 f"pair_flux='upwind' is not monotone here: the flux turns at u = {inside[0][0]:g}, "
                 "within the range of the data; use 'godunov' or 'engquist-osher'"
             )
-        first, last = self._flux(points[[0, -1]]).tolist()
+        first, last = self.flux(points[[0, -1]]).tolist()
         knots = [(-math.inf, first), *inside, (math.inf, last)]
         if name == "godunov" and len(inside) == 1:
             self.transonic = True
@@ -106,7 +106,7 @@ class PairFlux:
             return loops.TracedPairs(program_of(self._given.trace).interpreter(), weights)
         if self._given is not None:
             return loops.CalledPairs(self._fill, weights)
-        flux = unless_identity(self._flux)
+        flux = unless_identity(self.flux)
         if not self.splits:
             return loops.GodunovPairs(flux, weights, self._extrema)
         direct = all(plan.method == "direct" for plan in plans)

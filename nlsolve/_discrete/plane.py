@@ -15,17 +15,16 @@ import numpy as np
 from .._checks import Array
 from .._core import loops
 from .._math.curve import extent, hull
-from .._models import FluxModel
+from .._models import FluxModel, Law
 from .axis import NOTHING, FluxAxis, Ranges, Recipe
 from .forcing import Forcing
 from .governor import GovernedStepper, Governor, as_ranges
 from .grid import shape_of
-from .plane_average import Each, PlaneAverage
-from .plane_weights import local_weights, plane_weights
+from .plane_average import Each, PlaneAverage, ghost_cells
+from .plane_weights import PlaneStencil, local_weights, plane_weights
 from .stepper import Problem, blow_up
 from .weights import warn_unless_normalized
 
-_INNER = np.s_[2:-2, 2:-2]
 _EMPTY = np.empty((0, 1))
 _THREAD_CELLS = 2**15  # the least share of the grid that is worth a thread
 
@@ -64,14 +63,20 @@ class PlaneStepper(GovernedStepper):
         self.order = 2 if recipe.reconstructs else 1
         shape = shape_of(problem.grid)
         self._threads = min(problem.threads, max(1, problem.state.size // _THREAD_CELLS))
-        self._axes: list[FluxAxis] = []
-        self._averages: list[PlaneAverage | None] = []
-        for k in range(2):
-            self._add_axis(k)
+        laws = problem.model._laws(2)
+        stencils = self._stencils(laws)
+        self._axes = [
+            FluxAxis(problem, law, None if stencil is None else stencil.along(k), recipe, k)
+            for k, (law, stencil) in enumerate(zip(laws, stencils, strict=True))
+        ]
+        self._slopes = [axis.reconstruction.slopes for axis in self._axes]
+        self._ghosts = ghosts = ghost_cells(self._slopes)
+        self._inner = np.s_[ghosts:-ghosts, ghosts:-ghosts]
+        self._averages = self._plan_averages(stencils)
         self._operators = [[self._make_operator(k) for _ in range(self._threads)] for k in range(2)]
         self._governor = Governor(problem, self._axes, recipe, self.forcing)
-        self._now, self._middle, self._next = np.zeros((3, shape[0] + 4, shape[1] + 4))
-        self._now[_INNER] = problem.state
+        self._now, self._middle, self._next = np.zeros((3, *(n + 2 * ghosts for n in shape)))
+        self._now[self._inner] = problem.state
         self._state_range = extent(problem.state)
         self.batch = int(np.clip(4e6 / problem.state.size, 4, 64))
         directed = ("direction", "x", "y")
@@ -84,33 +89,33 @@ class PlaneStepper(GovernedStepper):
             "flux": directed,
         }
 
-    def _add_axis(self, k: int) -> None:
-        problem, recipe = self._problem, self._recipe
-        assert isinstance(problem.model, FluxModel)
-        laws = problem.model._laws(2)
-        law, average = laws[k], None
-        if law.kernel is None:
-            axis = FluxAxis(law, problem.gate, None, problem.data_range)
-            stencil = (
-                None if axis.merged else local_weights(axis.stencil.first, k, recipe.reconstructs)
-            )
-        else:
-            if k == 0 or law.kernel != laws[0].kernel or recipe.quadrature != "exact":
-                self._stencil = plane_weights(
-                    law.kernel, problem.grid, recipe.quadrature, k, recipe.reconstructs
-                )
-                warn_unless_normalized(self._stencil.layers[0].sum(), law.kernel, recipe.quadrature)
-            elif law.beta == laws[0].beta:
-                average = self._averages[0]
-            stencil = self._stencil
-            axis = FluxAxis(law, problem.gate, stencil.along(k), problem.data_range)
-        clamps = axis.velocity.polynomial is None
-        if average is not None:
-            average.tracks_range |= clamps
-        elif stencil is not None:
-            average = PlaneAverage(problem, stencil, axis.beta, recipe.limiter, clamps)
-        self._axes.append(axis)
-        self._averages.append(average)
+    def _stencils(self, laws: list[Law]) -> list[PlaneStencil | None]:
+        """Return each axis's weights: one object for both, if they can share it."""
+        recipe, grid = self._recipe, self._problem.grid
+        stencils: list[PlaneStencil | None] = []
+        for k, law in enumerate(laws):
+            if law.kernel is None:
+                stencils.append(None)
+            elif k and law.kernel == laws[0].kernel and recipe.quadrature == "exact":
+                stencils.append(stencils[0])
+            else:
+                stencil = plane_weights(law.kernel, grid, recipe.quadrature, k, recipe.reconstructs)
+                warn_unless_normalized(stencil.layers[0].sum(), law.kernel, recipe.quadrature)
+                stencils.append(stencil)
+        return stencils
+
+    def _plan_averages(self, stencils: list[PlaneStencil | None]) -> list[PlaneAverage | None]:
+        averages: list[PlaneAverage | None] = []
+        for k, (axis, stencil) in enumerate(zip(self._axes, stencils, strict=True)):
+            clamps, average = axis.velocity.polynomial is None, None
+            shares = k and stencil is stencils[0] and axis.law.beta == self._axes[0].law.beta
+            if shares and stencil is not None and (average := averages[0]):
+                average.tracks_range |= clamps
+            elif not axis.merged:
+                stencil = stencil or local_weights(axis.stencil.first, k, self._recipe.reconstructs)
+                average = PlaneAverage(self._problem, stencil, axis.beta, self._slopes, clamps)
+            averages.append(average)
+        return averages
 
     def _make_operator(self, k: int) -> loops.AxisOperator:
         axis, shape = self._axes[k], shape_of(self._problem.grid)
@@ -120,14 +125,14 @@ class PlaneStepper(GovernedStepper):
             k,
             max(cells // shape[1], 1 if k else 6),
             transport=axis.transport(self._recipe.rule),
-            limiter=self._recipe.limiter[0],
-            theta=self._recipe.limiter[1],
+            slopes=self._slopes[k],
+            ghosts=self._ghosts,
             walls=self._problem.boundary.walls(k),
         )
 
     @property
     def state(self) -> Array:
-        return self._now[_INNER]
+        return self._now[self._inner]
 
     def advance(self, times: Array, sizes: Array) -> int:
         governor, taken = self._governor, 0
@@ -142,7 +147,7 @@ class PlaneStepper(GovernedStepper):
                 if governor.watches and not governor.admits(self._seen):
                     break
                 if failed is not None:
-                    raise blow_up(self._problem.grid, failed[_INNER], t_next)
+                    raise blow_up(self._problem.grid, failed[self._inner], t_next)
                 self._now, self._next = self._next, self._now
                 self._state_range = self._written
                 taken += 1
@@ -171,19 +176,20 @@ class PlaneStepper(GovernedStepper):
                 return out
         new += now
         new *= 0.5
-        self._written = extent(new[_INNER])
+        self._written = extent(new[self._inner])
         return None
 
     def _fill_ghosts(self, u: Array, t: float) -> None:
+        ghosts = self._ghosts
         for k, (low, high) in enumerate(self._problem.boundary.axes):
             lines = u.T if k else u
             if low.kind == "periodic":
-                cells = len(lines) - 4
-                ghosts = np.array([0, 1, cells + 2, cells + 3])
-                lines[ghosts] = lines[(ghosts - 2) % cells + 2]
+                cells = len(lines) - 2 * ghosts
+                outer = np.r_[:ghosts, cells + ghosts : len(lines)]
+                lines[outer] = lines[(outer - ghosts) % cells + ghosts]
             else:
-                lines[:2] = low.value_at(t) if low.kind == "data" else lines[2]
-                lines[-2:] = high.value_at(t) if high.kind == "data" else lines[-3]
+                lines[:ghosts] = low.value_at(t) if low.kind == "data" else lines[ghosts]
+                lines[-ghosts:] = high.value_at(t) if high.kind == "data" else lines[-ghosts - 1]
 
     def _average(self, u: Array, t: float, each: Each) -> None:
         self._fill_ghosts(u, t)
@@ -224,8 +230,8 @@ class PlaneStepper(GovernedStepper):
         if self.forcing.source is None:
             return True
         with np.errstate(all="ignore"):
-            out[_INNER] += dt * self.forcing.source(t, u[_INNER])
-        span = extent(out[_INNER])
+            out[self._inner] += dt * self.forcing.source(t, u[self._inner])
+        span = extent(out[self._inner])
         finite = bool(np.isfinite(span).all())
         if finite:
             self._note_state(span)

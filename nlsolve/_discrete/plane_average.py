@@ -27,8 +27,13 @@ def _slices(count: int, width: int) -> list[slice]:
     return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
 
+def ghost_cells(slopes: list[loops.Slopes]) -> int:
+    """Return how many lie all round a state. The first of them needs a slope too."""
+    return 1 + max(along.reach for along in slopes)
+
+
 class PlaneAverage:
-    """Fills ``values`` from a state that has two ghost cells all round.
+    """Fills ``values`` from a state that has its ghost cells, with the ``slopes`` along each axis.
 
     ``averaged`` is then the range of what was averaged, if ``tracks_range``.
     """
@@ -38,10 +43,10 @@ class PlaneAverage:
         problem: Problem,
         stencil: PlaneStencil,
         beta: Curve,
-        limiter: tuple[loops.Limiter, float],
+        slopes: list[loops.Slopes],
         tracks_range: bool,
     ) -> None:
-        self._beta, self._limiter, self.tracks_range = beta, limiter, tracks_range
+        self._beta, self._slopes, self.tracks_range = beta, slopes, tracks_range
         self.corners = stencil.axis is None
         self.averaged = NOTHING
         grid, layers, first = problem.grid, stencil.layers, list(stencil.first)
@@ -64,7 +69,8 @@ class PlaneAverage:
         self.method = self._choose(problem.convolution, lengths)
         # The ghosted state's row and column for each row and column of the extended one.
         self._rows, self._columns = (
-            2 + (p % axis.cells if problem.boundary.periodic(k) else np.clip(p, -1, axis.cells))
+            ghost_cells(slopes)
+            + (p % axis.cells if problem.boundary.periodic(k) else np.clip(p, -1, axis.cells))
             for k, axis in enumerate(grid)
             for p in [first[k] + np.arange((lengths if self.method == "fft" else needed)[k])]
         )
@@ -119,9 +125,16 @@ class PlaneAverage:
             each(self._restore_rows, _slices(len(self.values), self._band))
         self.averaged = hull(*spans)
 
-    def _slopes(self, stacked: Array, stride: int) -> Array:
-        slopes = np.zeros(stacked.shape)
-        loops.slopes(stacked.ravel(), stride, *self._limiter, slopes.ravel())
+    def _slopes_in(self, u: Array, rows: np.ndarray, cells: Array) -> Array:
+        """Return the slopes along both axes in some rows, which hold ``cells``."""
+        slopes = np.zeros((2, *cells.shape))
+        x, y = self._slopes
+        if (np.diff(rows) == 1).all():
+            around, stride = u[rows[0] - x.reach : rows[-1] + 1 + x.reach], u.shape[1]
+        else:
+            around, stride = u[rows + np.arange(-x.reach, x.reach + 1)[:, None]], cells.size
+        x.find(around.ravel(), stride, slopes[0].ravel())
+        y.find(cells.ravel(), 1, slopes[1].ravel()[y.reach :])
         return slopes
 
     def _inputs(self, u: Array, rows: np.ndarray) -> tuple[Array, Range]:
@@ -130,8 +143,7 @@ class PlaneAverage:
         layers = [cells if self._beta.is_identity else self._beta(cells)]
         span = extent(layers[0][:, 1:-1]) if self.tracks_range else NOTHING
         if len(self._layers) > 1:
-            around = u[rows + np.array([[-1], [0], [1]])]
-            layers += [self._slopes(around, cells.size)[1], self._slopes(cells, 1)]
+            layers += list(self._slopes_in(u, rows, cells))
             if not self._beta.is_identity:
                 centre = layers[0].copy()
                 for k in (1, 2):

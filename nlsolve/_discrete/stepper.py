@@ -1,5 +1,6 @@
 """The contract between the driver and a scheme."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -9,7 +10,9 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._errors import BlowUpError
+from .._math.curve import covers, extent, hull
 from .._math.gate import Gate
+from .._math.lattice import Lattice
 from .._models import Model
 from .boundary import Boundary
 from .grid import Grid
@@ -32,10 +35,17 @@ class Problem:
     end: float
     boundary: Boundary
     boundary_range: Range | None  # over the whole run
-    data_range: Range  # of the initial and the boundary data
+    data_range: Range  # of the initial and the boundary data, of this run and those it continues
+    first_range: Range | None  # the reference of an earlier run's lattice
     convolution: str
     threads: int
     carried: Mapping[str, float]  # the running values of the result that is being continued
+
+    @functools.cached_property
+    def span(self) -> Range:
+        """Return the range of the data and of the state, which an earlier run may have widened."""
+        state = extent(self.state)
+        return self.data_range if covers(self.data_range, state) else hull(self.data_range, state)
 
     @property
     def reach(self) -> int:
@@ -76,6 +86,11 @@ class Stepper(ABC):
 
     def outgrown(self) -> Range | None:
         """Return the state's range, if the stepper must be built anew for it."""
+        return None
+
+    @property
+    def lattice(self) -> Lattice | None:
+        """Return the lattice for the state, once there is one."""
         return None
 
     @abstractmethod

@@ -9,7 +9,6 @@ import xarray as xr
 
 from .._checks import Range
 from .._discrete.stepper import TOTALS
-from .._math.curve import covers
 
 FORMAT = 1
 
@@ -33,12 +32,12 @@ class Earlier:
             return self.running
         return {name: value for name, value in self.running.items() if name in TOTALS}
 
-    def data_range(self, model: object, span: Range) -> Range:
-        """Keep the first run's range, and with it every choice that was made from it."""
-        stored = self.attrs.get("data_range")
-        if stored is not None and self.same("model", model) and covers(stored, span):
-            return float(stored[0]), float(stored[1])
-        return span
+    def recorded_range(self, model: object, name: str) -> Range | None:
+        """Return a range from which the same model's earlier run made its choices."""
+        stored = np.asarray(self.attrs.get(name) if self.same("model", model) else None)
+        if stored.shape != (2,) or stored.dtype.kind not in "fi" or not np.isfinite(stored).all():
+            return None
+        return float(stored.min()), float(stored.max())
 
 
 def check_format(attrs: dict[Any, Any], name: str) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 from .._checks import Array, Range
 from .._discrete.outlook.planner import Planner
 from .._discrete.stepper import Problem, blow_up
-from .._errors import warn_unstable
+from .._errors import warn_of_model, warn_unstable
 from .._math.callables import describe
 from .._math.curve import ROUNDING, covers, hull
+from .._models import Model
 from .._version import __version__
 from ..schemes._base import Scheme
 from .earlier import FORMAT
@@ -21,6 +22,15 @@ from .schedule import Leg
 from .timeline import rounding
 
 _LEAST_FORCED_STEPS = 32  # slow waves say nothing of how fast the given data change
+
+
+def warn_if_range_matters(model: Model, old: Range, new: Range) -> None:
+    if model._depends_on_data_range:
+        warn_of_model(
+            f"the range of the data grows from ({old[0]:g}, {old[1]:g}) to ({new[0]:g}, "
+            f"{new[1]:g}), and the default alpha follows it, so the equation may change on the "
+            "way; give PairInteraction an alpha that covers the whole range"
+        )
 
 
 class Run:
@@ -147,17 +157,22 @@ class Run:
         return True
 
     def _start_afresh(self, boundary_range: Range | None, reached: Range) -> None:
+        known, lattice = self._problem.data_range, self.stepper.lattice
+        if not covers(known, reached):
+            warn_if_range_matters(self._problem.model, known, hull(known, reached))
         self._problem = dataclasses.replace(
             self._problem,
             state=self.stepper.state.copy(),
             start=self.t,
             boundary_range=boundary_range,
-            data_range=hull(self._problem.data_range, reached),
+            data_range=hull(known, reached),
+            first_range=lattice.reference if lattice else None,
             carried={**self.stepper.totals(), **self.stepper.carried()},
         )
         self.stepper = self._scheme._stepper(self._problem)
 
     def attributes(self) -> dict[str, Any]:
+        lattice = self.stepper.lattice
         return {
             **self._settings,
             "dt": self._smallest_dt,
@@ -165,6 +180,7 @@ class Run:
             **self.stepper.attributes(),
             "python_functions": ", ".join(self._problem.gate.called_in_python()) or "none",
             "data_range": np.array(self._problem.data_range),
+            **({"first_range": np.array(lattice.reference)} if lattice else {}),
             "nlsolve_version": __version__,
             "nlsolve_format": FORMAT,
         }

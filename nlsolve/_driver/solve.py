@@ -27,7 +27,7 @@ from .clock import Clock, read_stamps
 from .earlier import Earlier, read_earlier
 from .progress import Progress
 from .result import Layout, MemoryRecorder, choose_fields
-from .run import Run
+from .run import Run, warn_if_range_matters
 from .store import StoreRecorder, store_path
 from .timeline import read_timeline
 
@@ -111,7 +111,9 @@ def solve(
     Warns
     -----
     StabilityWarning
-        If ``dt``, ``cfl`` or ``alpha`` is outside its proven bound, or weights do not sum to 1.
+        If the scheme, as it was asked for, may not converge to the model's solution.
+    ModelWarning
+        If the arguments probably do not say what you meant.
 
     Examples
     --------
@@ -152,6 +154,7 @@ def solve(
         boundary=ends,
         boundary_range=ends.data_range(),
         data_range=_checked_range(model, earlier, given, grid, state, ends),
+        first_range=earlier.recorded_range(model, "first_range"),
         convolution=convolution,
         threads=threads,
         carried=earlier.carried(model, scheme) if timeline.continues else {},
@@ -197,10 +200,17 @@ def _checked_range(
     span = extent(state)
     if not earlier.same("model", model):  # its own result may rightly exceed rho_max
         model._check_data("initial", *span)
+    recorded = earlier.recorded_range(model, "data_range")
     if model._depends_on_data_range:
         true_span = initial_state.range_before_gridding(given, grid[0])
         span = true_span if covers(true_span, span) else hull(span, true_span)
-    return earlier.data_range(model, hull(span, boundary.data_range() or span))
+    elif recorded:
+        span = recorded  # where the state has got to since is no part of the data
+    span = hull(span, boundary.data_range() or span)
+    if recorded and not covers(recorded, span):
+        warn_if_range_matters(model, recorded, span := hull(recorded, span))
+        return span
+    return recorded or span
 
 
 def _read_step(dt: Any, cfl: Any, clock: Clock) -> tuple[float | None, float | None]:

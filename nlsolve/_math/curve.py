@@ -122,6 +122,12 @@ class Curve:
         return self.polynomial == _IDENTITY
 
     @property
+    def is_quadratic(self) -> bool:
+        """Tell whether it is a polynomial of degree 2 at most."""
+        known = self.polynomial
+        return known is not None and len(known.coefficients) <= 3 and known.floor == -math.inf
+
+    @property
     def proportion(self) -> float | None:
         """Return c if the function is c times its argument."""
         match self.polynomial:

@@ -6,6 +6,7 @@ from .._discrete.boundary import Boundary
 from .._discrete.line import FaceFluxes, FluxLineStepper
 from .._discrete.plane import PlaneStepper
 from .._discrete.plane_weights import PLANE_QUADRATURES
+from .._discrete.reconstruction import Limiting
 from .._discrete.stepper import Problem, Stepper
 from .._models import FluxModel, Model
 
@@ -15,6 +16,10 @@ LIMITERS = {
     "van-leer": (loops.Limiter.VAN_LEER, 2.0),
     "superbee": (loops.Limiter.SUPERBEE, 2.0),
 }
+
+
+def named_limiter(name: str, way_out: str) -> Limiting:
+    return Limiting(*LIMITERS[name], f"limiter={name!r}", way_out)
 
 
 class Scheme:

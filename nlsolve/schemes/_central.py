@@ -10,6 +10,7 @@ from .._discrete.axis import Recipe, Speeds, compiled
 from .._discrete.boundary import Boundary
 from .._discrete.convolution import plan_average, tiling
 from .._discrete.line import FaceFluxes, FluxLineStepper
+from .._discrete.reconstruction import Limiting
 from .._discrete.stepper import Problem, Stepper
 from .._discrete.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
 from .._math.kernel import Kernel
@@ -76,7 +77,9 @@ class Central(Scheme):
         def rate(speeds: Speeds, alpha: float) -> float:
             return (speeds.outflow + speeds.coupling * max(min(1, nearest), speeds.peak)) / _COURANT
 
-        recipe = Recipe(loops.Rule.GODUNOV, rate, limiter=(loops.Limiter.THETA_MINMOD, self.theta))
+        way_out = "use Central(theta=1) or scheme='muscl'"
+        limiting = Limiting(loops.Limiter.THETA_MINMOD, self.theta, repr(self), way_out)
+        recipe = Recipe(loops.Rule.GODUNOV, rate, limiting=limiting)
         faces = FaceFluxes(problem, recipe, always_product=True)
         stencils = (
             [Stencil(0, np.ones(1))] if kernel is None else _stencils(kernel, dx, problem.reach)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from .. import _checks
 from .._core import loops
 from .._discrete.axis import Recipe, Speeds
+from .._discrete.reconstruction import Limiting
 from .._models import Model
-from ._base import LIMITERS, FaceScheme
+from ._base import LIMITERS, FaceScheme, named_limiter
 
 
 def _rate(speeds: Speeds, alpha: float) -> float:
@@ -23,13 +24,19 @@ class MUSCL(FaceScheme):
 
     Parameters
     ----------
-    limiter : {"mc", "minmod", "van-leer", "superbee"}
+    limiter : {"auto", "mc", "minmod", "van-leer", "superbee"}
+        "auto" is "mc", but "minmod" in cells around which the flux is neither convex nor concave.
+        For such a flux, only "auto" and "minmod" are sure to find the entropy solution.
     """
 
-    limiter: str = "mc"
+    limiter: str = "auto"
 
     def __post_init__(self) -> None:
-        _checks.choice("limiter", self.limiter, LIMITERS)
+        _checks.choice("limiter", self.limiter, ["auto", *LIMITERS])
 
     def _recipe(self, model: Model) -> Recipe:
-        return Recipe(loops.Rule.GODUNOV, _rate, limiter=LIMITERS[self.limiter])
+        if self.limiter == "auto":
+            limiting = Limiting(*LIMITERS["mc"], yields=True)
+        else:
+            limiting = named_limiter(self.limiter, "leave the limiter out, or use 'minmod'")
+        return Recipe(loops.Rule.GODUNOV, _rate, limiting=limiting)

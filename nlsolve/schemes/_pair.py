@@ -13,6 +13,7 @@ from .._discrete.boundary import Boundary
 from .._discrete.convolution import plan_average, tiling
 from .._discrete.line import LineStepper
 from .._discrete.pair_flux import PairFlux
+from .._discrete.reconstruction import FLAT, Reconstruction
 from .._discrete.stepper import Problem, Stepper
 from .._discrete.weights import (
     Stencil,
@@ -22,9 +23,12 @@ from .._discrete.weights import (
     warn_unless_normalized,
 )
 from .._math.kernel import Kernel
+from .._math.lattice import Lattice
 from .._models import Model, PairInteraction
 from ..kernels import _as_called
-from ._base import LIMITERS, Scheme
+from ._base import LIMITERS, Scheme, named_limiter
+
+_MOSTLY_LOCAL = 0.6  # the weight of the reconstruction above which its limiter shapes the shocks
 
 
 def pair_weights(kernel: Kernel | None, dx: float, order: int) -> Array:
@@ -87,10 +91,16 @@ class Pair(Scheme):
 class _PairStepper(LineStepper):
     def __init__(self, problem: Problem, scheme: Pair) -> None:
         assert isinstance(problem.model, PairInteraction)
-        (axis,), g = problem.grid, PairFlux(problem.model, problem.gate, problem.data_range)
+        (axis,), g = problem.grid, PairFlux(problem.model, problem.gate, problem.span)
         weights = pair_weights(problem.model.kernel, axis.dx, scheme.order)
         local, spread = float(weights[0]), weights[1:] / np.arange(1, len(weights))
-        limiter, theta = LIMITERS[scheme.limiter] if scheme.order == 2 else (loops.Limiter.FLAT, 0)
+        limiting = named_limiter(scheme.limiter, "use 'minmod'") if scheme.order == 2 else FLAT
+        limiter, theta = limiting.kind, limiting.theta
+        reconstruction = Reconstruction(
+            limiting, [g.flux] if local > _MOSTLY_LOCAL else [], axis.cells
+        )
+        reconstruction.tune(problem.span, Lattice(problem.span))
+        reconstruction.warn_if_misled(problem.span)
         # (3.12) of the paper, tightened where the reconstruction carries most of the weight.
         rate = g.speed * max(1, (1 + theta / 2) * local + float(spread.sum()))
         self._bound = axis.dx / rate if rate else math.inf

@@ -55,7 +55,88 @@ cdef void edge_values(
         out[j] = u[j] + side * slope[j]
 
 
-def slopes(const double[::1] u, Py_ssize_t stride, Limiter limiter, double theta, double[::1] out):
-    """Limited slopes of a flattened array. The first and last `stride` entries stay as they are."""
-    with nogil:
-        limit_slopes(u, stride, limiter, theta, out[stride:u.shape[0] - stride])
+cdef enum:
+    STEEPEST_RETURN = 32  # how fast a slope returns to its limiter's as an inflection is left
+    CHUNK = 128  # cells that are tested together for holding an inflection
+
+
+cdef void nearby_ranges(
+    const double* u, Py_ssize_t stride, Py_ssize_t reach, Py_ssize_t count, double* low,
+    double* high
+) noexcept nogil:
+    cdef Py_ssize_t j, k
+    for j in range(count):
+        low[j] = high[j] = u[j]
+    for k in range(-reach, reach + 1):
+        for j in range(count):
+            low[j] = smaller(u[j + k * stride], low[j])
+            high[j] = larger(u[j + k * stride], high[j])
+
+
+cdef void yield_to_minmod(
+    const double* u, Py_ssize_t stride, const double* low, const double* high,
+    Interval inflection, Py_ssize_t count, double* slope
+) noexcept nogil:
+    """The change is continuous in u, so that rounding errors stay small."""
+    cdef Py_ssize_t j
+    cdef double depth, flattest, size
+    for j in range(count):
+        depth = larger(smaller(high[j] - inflection.high, inflection.low - low[j]), 0)
+        flattest = fabs(minmod(u[j] - u[j - stride], u[j + stride] - u[j]))
+        size = larger(fabs(slope[j]) - <double>STEEPEST_RETURN * depth, flattest)
+        slope[j] = larger(-size, smaller(slope[j], size))
+
+
+@cython.final
+cdef class Slopes:
+    """A limiter, which yields to minmod where the values within `reach` cells span an inflection.
+
+    Each row of `inflections` has the two ends of a range of the state.
+    """
+
+    cdef Limiter limiter
+    cdef double theta
+    cdef readonly Py_ssize_t reach
+    cdef public const double[:, ::1] inflections
+
+    def __init__(self, Limiter limiter, double theta, Py_ssize_t reach):
+        self.limiter = limiter
+        self.theta = theta
+        self.reach = reach
+        self.inflections = np.empty((0, 2))
+
+    cdef void fill(self, const double[::1] u, Py_ssize_t stride, double[::1] out) noexcept nogil:
+        """out[j] is the slope in cell j + reach stride, whose neighbours are `stride` away."""
+        cdef Py_ssize_t at = 0, count = out.shape[0]
+        limit_slopes(u[(self.reach - 1) * stride:], stride, self.limiter, self.theta, out)
+        while self.inflections.shape[0] and at < count:
+            self.flatten(
+                &u[at + self.reach * stride], stride, min(<Py_ssize_t>CHUNK, count - at), &out[at]
+            )
+            at += CHUNK
+
+    cdef void flatten(
+        self, const double* u, Py_ssize_t stride, Py_ssize_t count, double* slope
+    ) noexcept nogil:
+        cdef double low[CHUNK]
+        cdef double high[CHUNK]
+        cdef Py_ssize_t k, reach = self.reach
+        cdef bint is_measured = False
+        cdef Interval inflection, span = nothing()
+        if stride == 1:
+            span = extent_at(u - reach, count + 2 * reach)
+        else:
+            for k in range(-reach, reach + 1):
+                span = hull(extent_at(u + k * stride, count), span)
+        for k in range(self.inflections.shape[0]):
+            inflection = Interval(self.inflections[k, 0], self.inflections[k, 1])
+            if span.low < inflection.low and inflection.high < span.high:
+                if not is_measured:
+                    nearby_ranges(u, stride, reach, count, low, high)
+                    is_measured = True
+                yield_to_minmod(u, stride, low, high, inflection, count, slope)
+
+    def find(self, const double[::1] u, Py_ssize_t stride, double[::1] out):
+        """The slopes of a flattened array, but for its first and last `reach` `stride` entries."""
+        with nogil:
+            self.fill(u, stride, out[:u.shape[0] - 2 * self.reach * stride])

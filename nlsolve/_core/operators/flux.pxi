@@ -24,10 +24,11 @@ cdef class FluxOperator(Operator):
     cdef Transport transport
     cdef Function beta
     cdef Average average, slope_average
-    cdef Limiter limiter
-    cdef double theta
+    cdef Slopes slopes
+    cdef bint flat
     cdef bint left_wall, right_wall
     cdef Py_ssize_t extra  # faces before the first whose speed the flux needs
+    cdef Py_ssize_t lead_in  # cells before the tile that have a slope
     cdef Py_ssize_t block
     cdef Interval averaged_range
     cdef bint forward
@@ -37,16 +38,16 @@ cdef class FluxOperator(Operator):
 
     def __init__(
         self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, Transport transport,
-        Function beta, Average average, Average slope_average, Limiter limiter, double theta,
-        walls, bint forward
+        Function beta, Average average, Average slope_average, Slopes slopes, walls,
+        bint forward
     ):
         Operator.__init__(self, cells, dx, tile, cost)
         self.transport = transport
         self.beta = beta
         self.average = average
         self.slope_average = slope_average
-        self.limiter = limiter
-        self.theta = theta
+        self.slopes = slopes
+        self.flat = slopes.limiter == FLAT
         self.left_wall, self.right_wall = walls
         self.extra = transport.rule == CELL_LAX_FRIEDRICHS
         # A state that looks `forward` and needs no watching moves forward, with no wall or factor.
@@ -59,9 +60,10 @@ cdef class FluxOperator(Operator):
         called = any([isinstance(f, CalledFunction) for f in (transport.flux, transport.velocity)])
         self.block = self.tile if called else FLUX_BLOCK
         behind, ahead = reach_of([average, slope_average])
-        # One more for the face between two tiles, and one for the outermost slope.
-        self.behind = behind + 2
-        self.ahead = ahead + 2
+        # One more for the face between two tiles, and those that the outermost slope reads.
+        self.lead_in = behind + 1
+        self.behind = behind + 1 + slopes.reach
+        self.ahead = ahead + 1 + slopes.reach
         transport.reserve(self.tile + 2)
         self.w, self.flux, self.other_edge, self.speed = scratch(4, self.tile + 2)
         self.slope, self.edge, self.averaged, self.averaged_slope = scratch(
@@ -71,16 +73,17 @@ cdef class FluxOperator(Operator):
     cdef int face_averages(
         self, const double[::1] u, Py_ssize_t extra, bint clamps, double[::1] w
     ) except -1 nogil:
-        """Fill w from `extra` faces before the tile on, and leave u[1:]'s slopes in self.slope.
+        """Fill w from `extra` faces before the tile on, and leave the slopes in self.slope.
 
         With `clamps`, also find the range of what is averaged.
         """
-        cdef Py_ssize_t count = u.shape[0] - 2, at = self.behind - 1 - extra
-        cdef const double[::1] values = u[1:count + 1], slope = self.slope
+        cdef Py_ssize_t reach = self.slopes.reach
+        cdef Py_ssize_t count = u.shape[0] - 2 * reach, at = self.lead_in - extra
+        cdef const double[::1] values = u[reach:reach + count], slope = self.slope
         cdef Interval averaged = nothing()
-        if self.limiter != FLAT:
-            limit_slopes(u, 1, self.limiter, self.theta, self.slope[:count])
-        if self.beta is not None and self.limiter != FLAT:
+        if not self.flat:
+            self.slopes.fill(u, 1, self.slope[:count])
+        if self.beta is not None and not self.flat:
             edge_values(values, slope, -0.5, self.edge[:count])
             self.beta.apply(self.edge, self.averaged[:count])
             edge_values(values, slope, 0.5, self.edge[:count])
@@ -138,9 +141,9 @@ cdef class FluxOperator(Operator):
     ) noexcept nogil:
         """The reconstruction at one edge of the cells from u, which lies `at` into the tile."""
         cdef Py_ssize_t j
-        if self.limiter == FLAT:
+        if self.flat:
             return u
-        cdef const double* slope = &self.slope[at + self.behind - 1]
+        cdef const double* slope = &self.slope[at + self.lead_in]
         for j in range(faces):
             out[j] = u[j] + side * slope[j]
         return out
@@ -194,8 +197,8 @@ cdef class FluxOperator(Operator):
         cdef const double[::1] factor = u[:0], slope = factor
         if place >= 0:
             factor = self.factor.values[place:place + faces]
-        if self.limiter != FLAT:
-            slope = self.slope[at + self.behind - 2:]
+        if not self.flat:
+            slope = self.slope[at + self.lead_in - 1:]
         return self.transport.fluxes(
             self.w[at:at + faces + self.extra], factor, u[self.behind + at - 1:], slope, 1,
             self.flux[:faces],

@@ -1,6 +1,6 @@
 # Two dimensions: the direct average, and a sweep along either axis.
 #
-# A state is stored flat, row by row, with two ghost cells all round. A neighbour in x is
+# A state is stored flat, row by row, with `ghosts` cells all round. A neighbour in x is
 # a whole row away and one in y is adjacent, so both sweeps run along memory.
 #
 # Needs: arrays/elementwise, averages/average, fluxes/slopes, fluxes/transport, operators/updates,
@@ -35,25 +35,24 @@ cdef class AxisOperator:
     """out = base - ratio * (differences along one axis of the fluxes of u), in bands of rows."""
 
     cdef Transport transport
-    cdef Limiter limiter
-    cdef double theta
-    cdef Py_ssize_t nx, ny, axis, pitch, stride, band
+    cdef Slopes slopes
+    cdef Py_ssize_t nx, ny, axis, ghosts, pitch, stride, band
     cdef bint low_wall, high_wall, finite
     cdef Interval seen[WATCHED]
     cdef double[::1] w, factor, slope, flux
 
     def __init__(
-        self, shape, Py_ssize_t axis, Py_ssize_t band, *, Transport transport, Limiter limiter,
-        double theta, walls
+        self, shape, Py_ssize_t axis, Py_ssize_t band, *, Transport transport, Slopes slopes,
+        Py_ssize_t ghosts, walls
     ):
         self.nx, self.ny = shape
         self.axis = axis
-        self.pitch = self.ny + 4
+        self.ghosts = ghosts
+        self.pitch = self.ny + 2 * ghosts
         self.stride = 1 if axis else self.pitch
         self.band = min(band, self.nx)
         self.transport = transport
-        self.limiter = limiter
-        self.theta = theta
+        self.slopes = slopes
         self.low_wall, self.high_wall = walls
         transport.reserve((self.band + 2) * self.pitch)
         self.w, self.factor, self.slope, self.flux = scratch(4, (self.band + 2) * self.pitch)
@@ -96,11 +95,12 @@ cdef class AxisOperator:
         const double[:, ::1] averages, bint corners, Interval averaged,
         const double[:, ::1] factors, Py_ssize_t start, Py_ssize_t stop
     ) except -1 nogil:
-        cdef Py_ssize_t i, at, stride = self.stride, first = (start + 2) * self.pitch + 2
+        cdef Py_ssize_t i, at, stride = self.stride
+        cdef Py_ssize_t first = (start + self.ghosts) * self.pitch + self.ghosts
         cdef Py_ssize_t faces = (stop - start - 1) * self.pitch + self.ny + stride
         cdef double[::1] w = self.w[:faces], flux = self.flux[:faces]
         cdef double[::1] factor = self.factor[:faces if factors.shape[0] else 0]
-        cdef double[::1] slope = self.slope[:0 if self.limiter == FLAT else faces + stride]
+        cdef double[::1] slope = self.slope[:0 if self.slopes.limiter == FLAT else faces + stride]
         if averages.shape[0]:
             self.collect(averages, corners, start, stop, self.w)
         else:
@@ -111,7 +111,7 @@ cdef class AxisOperator:
             self.transport.confine(averaged, w.shape[0], &w[0])
         watch(w, &self.seen[AVERAGE])
         watch(factor, &self.seen[FACTOR])
-        limit_slopes(u[first - 2 * stride:], stride, self.limiter, self.theta, slope)
+        self.slopes.fill(u[first - (self.slopes.reach + 1) * stride:], stride, slope)
         self.transport.fluxes(w, factor, u[first - stride:], slope, stride, flux)
         self.close_walls(start, stop, flux)
         for i in range(stop - start):

@@ -10,10 +10,10 @@ import numpy as np
 from ..._checks import Array, Range
 from ..._math.curve import extent, hull, magnitude
 from ..._math.gate import UserFunction
+from ..._math.lattice import Lattice
 from ..._math.tracing.graph import Trace
 from ..axis import NOTHING
 from ..forcing import OnGrid
-from ..governor import to_lattice
 from ..stepper import Problem, Stepper
 from .sampled import SampledCourse
 from .traced import Forecast, Switch, TracedCourse
@@ -69,7 +69,7 @@ class _Courses:
     ) -> _Input:
         problem = self._problem
         # A factor is a pure number, and a source changes the state over the run.
-        usual = 1.0 if axis is not None else magnitude(problem.data_range) / self._length
+        usual = 1.0 if axis is not None else magnitude(problem.span) / self._length
 
         def sampled(state: Array) -> SampledCourse:
             course = SampledCourse(call, 0, 1e-6 * usual, self._share, self.tick)
@@ -82,7 +82,7 @@ class _Courses:
 
     def of_boundary(self, function: UserFunction) -> _Input:
         """What counts here is the range of the data, twice their distance from its middle."""
-        low, high = span = self._problem.data_range
+        low, high = span = self._problem.span
 
         def sampled(state: Array) -> SampledCourse:
             size = max((high - low) / 2, 1e-9 * magnitude(span))
@@ -115,7 +115,7 @@ class Planner:
 
     def __init__(self, problem: Problem, stepper: Stepper, cfl: float) -> None:
         self._cfl, self._caution = cfl, min(1, cfl / stepper.default_cfl)
-        self._data_range, self._dimensions = problem.data_range, len(problem.grid)
+        self._data_range, self._dimensions = problem.span, len(problem.grid)
         self._forcing = forcing = stepper.forcing
         courses = _Courses(problem, stepper.order)
         self._tick = courses.tick
@@ -139,7 +139,8 @@ class Planner:
         if switch.before <= t:
             return Stretch(dt, 0, t, switch.after)
         state = stepper.state
-        box = to_lattice(extent(state))[0] if self._source else (0.0, 0.0)
+        lattice = stepper.lattice or Lattice()
+        box = lattice.by_magnitude(extent(state))[0] if self._source else (0.0, 0.0)
         steps = _SAMPLED_STEPS if unseen else stepper.batch
         end = min(t + min(steps * dt, max(4 * self._last_length, dt)), switch.before)
         dt, end, found = self._bound(stepper, (t, end), box, dt, unseen)

@@ -1,0 +1,85 @@
+"""The slopes of a second-order scheme, and what becomes of them where the flux is not convex.
+
+A limiter that is sharper than minmod keeps a shock together that should split into a shock and
+a rarefaction. The scheme then converges to a weak solution that is not the entropy solution.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array, Range
+from .._core import loops
+from .._errors import warn_unstable
+from .._math.curve import Curve, hull
+from .._math.inflections import inflections
+from .._math.lattice import Lattice
+
+# The weight of one cell above which a nonlocal scheme has the shocks of the local one.
+NEARLY_LOCAL = 0.8
+
+
+class Limiting(NamedTuple):
+    """A limiter. Across an inflection it ``yields`` to minmod, or else warns with a ``way_out``."""
+
+    kind: loops.Limiter
+    theta: float
+    name: str = ""
+    way_out: str = ""
+    yields: bool = False
+
+    @property
+    def is_sharp(self) -> bool:
+        return self.theta > 1
+
+
+FLAT = Limiting(loops.Limiter.FLAT, 0)
+
+
+def _reach(cells: int) -> int:
+    """Return how far from a shock minmod must be used.
+
+    Where the sharp limiter takes over, it cuts off the shock's foot. That leaves an error which
+    no refinement removes and which falls like reach⁻³, so this makes it fall like dx.
+    """
+    return max(3, math.ceil((cells / 16) ** (1 / 3) - 1e-9))
+
+
+class Reconstruction:
+    """``slopes`` serves all threads. ``fluxes`` are the curves on which a shock's fate depends."""
+
+    def __init__(self, limiting: Limiting, fluxes: list[Curve], cells: int) -> None:
+        self._limiting = limiting
+        self._fluxes = [f for f in fluxes if limiting.is_sharp and not f.is_quadratic]
+        reach = _reach(cells) if limiting.yields and self._fluxes else 1
+        self.slopes = loops.Slopes(limiting.kind, limiting.theta, reach)
+        self._searched, self._lattice = (0.0, 0.0), Lattice()
+        self._inflections = np.empty((0, 2))
+
+    def tune(self, span: Range, lattice: Lattice) -> None:
+        """Find the inflections in a range that the state may reach."""
+        is_known = lattice == self._lattice and hull(span, self._searched) == self._searched
+        if is_known or not self._fluxes:
+            return
+        self._searched, self._lattice = span, lattice
+        self._inflections = np.concatenate([inflections(f, span, lattice) for f in self._fluxes])
+        if self._limiting.yields:
+            self.slopes.inflections = self._inflections
+
+    @property
+    def may_mislead(self) -> bool:
+        return bool(self._inflections.size) and not self._limiting.yields
+
+    def warn_if_misled(self, span: Range) -> None:
+        """Warn, once, if the state has both sides of an inflection."""
+        starts, ends = self._inflections.T
+        crossed: Array = self._inflections[(span[0] <= starts) & (ends <= span[1])]
+        if self.may_mislead and crossed.size:
+            self._fluxes, self._inflections = [], self._inflections[:0]
+            place = round(crossed[0].mean(), 2 - int(np.log10(span[1] - span[0])))
+            warn_unstable(
+                f"the flux is neither convex nor concave around u = {place + 0:g}, which the state "
+                f"crosses, so {self._limiting.name} may converge to a solution that is not the "
+                f"entropy solution; {self._limiting.way_out}"
+            )
