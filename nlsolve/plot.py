@@ -102,7 +102,9 @@ def spacetime(
         positions = paths.trajectories(ds, trajectories).values  # type: ignore[arg-type]
     ax = ax or drawing.new_axes()
     times = drawing.time_axis(ax, a["time"])
-    mesh = ax.pcolormesh(axis.centres, times, a.values, shading="nearest", rasterized=True, **style)
+    mesh = ax.pcolormesh(
+        drawing.places(a), times, a.values, shading="nearest", rasterized=True, **style
+    )
     ax.figure.colorbar(mesh, ax=ax, label=drawing.label(a))
     for path in () if positions is None else positions.T:
         laps = (

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .. import _checks
+from .._driver.clock import clock_of, read_stamps
 from .._driver.initial_state import function_means, read_grid
 from .._driver.solve import solve
 from .._math.callables import describe
@@ -83,27 +84,30 @@ def convergence(
             raise ValueError(f"reference={reference!r} needs at least two runs; give more cells")
     elif not callable(reference):
         reference = _frame_at(field_of(reference, "reference", field), time)
+    elif isinstance(reference, RiemannSolution):
+        _check_riemann(_at(runs[0][0], runs[0][2]), field, len(runs[0][1]))
 
     def run(model: Any, cells: tuple[int, ...], dx: float) -> xr.DataArray:
         options = {"fields": field, **solve_options}
         for name in {"scheme", "dt"} & set(options):
             options[name] = _at(options[name], dx)
         ds = solve(_at(model, dx), initial, time, domain=domain, cells=cells, **options)
-        return field_of(ds, "the result", field).isel(time=-1, drop=True)
+        found = field_of(ds, "the result", field)
+        if "x" not in found.dims:
+            raise ValueError(f"field={field!r} does not vary in space; compare 'u' or 'w'")
+        return found.isel(time=-1)
 
     results = [run(*arguments) for arguments in runs]
     if isinstance(reference, str):
         targets = results[1:] if reference == "successive" else [results[-1]] * (len(results) - 1)
     else:
-        targets = [
-            _exact(reference, time, u) if callable(reference) else reference for u in results
-        ]
-    errors = np.array(
-        [
-            float(distance(u, v, norm=p, compare=compare))
-            for u, v in zip(results, targets, strict=False)
-        ]
-    )
+        targets = [_exact(reference, u) if callable(reference) else reference for u in results]
+    gaps = [distance(u, v, norm=p, compare=compare) for u, v in zip(results, targets, strict=False)]
+    if extra := set(gaps[0].dims) - {"direction"}:
+        raise ValueError(
+            f"reference has the further dims {sorted(map(str, extra))}; select one of each"
+        )
+    errors = np.array([np.linalg.norm(gap.values.ravel(), p) for gap in gaps])
     rows, dx = labels[: len(errors)], np.array([dx for *_, dx in runs[: len(errors)]])
     with np.errstate(divide="ignore", invalid="ignore"):
         orders = np.append(
@@ -171,23 +175,40 @@ def _runs(
     return "horizon", horizons, runs
 
 
+def _check_riemann(model: Any, field: str, dimensions: int) -> None:
+    if dimensions > 1:
+        raise ValueError("reference is one-dimensional; in the plane give a function of (t, x, y)")
+    if field != "u" and (field != "w" or checked_model(model)._averages != "state"):
+        raise ValueError(
+            f"reference gives the state, and field={field!r} is something else here; "
+            "compare 'u', or give a function of (t, x) for that field"
+        )
+
+
 def _frame_at(reference: xr.DataArray, time: Any) -> xr.DataArray:
     if "time" not in reference.coords:
         return reference
     reference = reference if "time" in reference.dims else reference.expand_dims("time")
-    times = reference["time"].values
-    if times.dtype.kind == "f":
-        matches = np.isclose(times, time, rtol=1e-12, atol=0)
-    else:
-        matches = times == np.asarray(time, times.dtype)
+    clock = clock_of(reference["time"])
+    times = clock.seconds("reference", read_stamps("reference", reference["time"]))
+    wanted = clock.seconds("time", read_stamps("time", time))
+    matches = np.isclose(times, wanted, rtol=1e-12, atol=0 if clock.kind == "f" else 1e-9)
     if not matches.any():
         raise ValueError(f"reference has no frame at time={time!r}; solve it up to that time")
     return reference.isel(time=np.argmax(matches), drop=True)
 
 
-def _exact(solution: Callable[..., Any], time: Any, like: xr.DataArray) -> xr.DataArray:
-    grid = grid_of(like, "the result")
-    if isinstance(solution, RiemannSolution) and len(grid) == 1:
-        return like.copy(data=solution._means(time, grid[0].edges))
-    means = function_means(lambda *x: solution(time, *x), "reference", grid)
-    return like.copy(data=_checks.real_array("reference", means))
+def _exact(solution: Callable[..., Any], like: xr.DataArray) -> xr.DataArray:
+    """Return cell averages at the model's time of a frame."""
+    grid, stamp = grid_of(like, "the result"), like["time"]
+    t = float(clock_of(stamp).seconds("time", read_stamps("time", stamp)))
+    if "direction" in like.dims:
+        raise ValueError(
+            f"field={like.name!r} has two directions, and reference is one function; "
+            "compare 'u', or give a result as reference"
+        )
+    if isinstance(solution, RiemannSolution):
+        means = solution._means(t, grid[0].edges)
+    else:
+        means = function_means(lambda *x: solution(t, *x), "reference", grid)
+    return xr.DataArray(_checks.real_array("reference", means), like.coords, like.dims)

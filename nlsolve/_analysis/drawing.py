@@ -18,7 +18,7 @@ from matplotlib.lines import Line2D
 
 from .._checks import Array
 from .._driver.clock import read_stamps
-from .labelled import field_of, grid_of
+from .labelled import field_of, grid_of, is_at_faces
 
 INITIAL: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 1.1}
 
@@ -86,10 +86,15 @@ def shades(count: int) -> list[Any]:
     return list(mpl.colormaps["viridis"](np.linspace(0.05, 0.8, count)[::-1]))
 
 
+def places(a: xr.DataArray) -> Array:
+    (axis,) = grid_of(a, "ds")
+    return axis.edges[:-1] if is_at_faces(a) else axis.centres
+
+
 def line(ax: Axes, frame: xr.DataArray, **style: Any) -> Line2D:
     (axis,) = grid_of(frame, "ds")
     ax.set(xlabel=label(frame[axis.name]), ylabel=label(frame), xlim=(axis.low, axis.high))
-    return ax.plot(axis.centres, frame.values, label=moment(frame), **style)[0]
+    return ax.plot(places(frame), frame.values, label=moment(frame), **style)[0]
 
 
 def _limits(a: xr.DataArray) -> tuple[float, float]:

@@ -9,17 +9,42 @@ from .. import _checks
 from .._checks import Array
 from .._discrete.grid import Grid
 from .._driver.coordinates import is_whole, uniform_axis
+from .._driver.result import LEFT_FACE
 
 
 def field_of(data: Any, name: str, field: str = "u") -> xr.DataArray:
     """Return a DataArray as it is, or a Dataset's field."""
     if isinstance(data, xr.Dataset):
-        return data[_checks.choice("field", field, list(map(str, data.data_vars)))]
+        found = data[_checks.choice("field", field, list(map(str, data.data_vars)))]
+        return found.assign_attrs(location=LEFT_FACE) if _lacks_location(data, field) else found
     if not isinstance(data, xr.DataArray):
         raise TypeError(
             f"{name} must be a result or a field such as ds.u, not {_checks.shown(data)}"
         )
     return data
+
+
+def _lacks_location(ds: xr.Dataset, field: str) -> bool:
+    """Tell whether this is a field at the faces, from a release that did not say so."""
+    return (
+        field in ("w", "velocity")
+        and str(ds.attrs.get("scheme")).startswith(("MUSCL", "Central"))
+        and ds.attrs.get("kernel", "None") != "None"
+        and "y" not in ds.coords
+    )
+
+
+def is_at_faces(field: xr.DataArray) -> bool:
+    return field.attrs.get("location") == LEFT_FACE
+
+
+def cell_means(field: xr.DataArray) -> xr.DataArray:
+    """Return a field of cell averages as it is, and else the mean of each cell's two faces."""
+    if not is_at_faces(field) or field.sizes["x"] < 2:
+        return field
+    beyond = 2 * field.isel(x=-1, drop=True) - field.isel(x=-2, drop=True)
+    has_next = (field["x"] != field["x"].values[-1]) | on_ring(field, "x")
+    return (field + field.roll(x=-1).where(has_next, beyond)) / 2
 
 
 def grid_of(field: xr.DataArray, name: str, most_dimensions: int = 2) -> Grid:
@@ -50,11 +75,14 @@ def seconds_of(field: xr.DataArray | xr.Dataset, name: str) -> Array:
     if field.sizes.get("time", 0) < 2:
         raise ValueError(f"{name} needs at least two frames over 'time'; ask solve for more times")
     times = field["time"].values
-    return (
-        times.astype(float)
-        if times.dtype.kind in "fiu"
-        else (times - times[0]) / np.timedelta64(1, "s")
-    )
+    if "time" not in field.coords or times.dtype.kind not in "fiumM":
+        raise ValueError(f"{name} needs numbers, dates or durations as the coordinate 'time'")
+    seconds = (times - times[0]) / np.timedelta64(1, "s") if times.dtype.kind in "mM" else times
+    if not (seconds[1:] > seconds[:-1]).all():
+        raise ValueError(
+            f"the times of {name} must increase; use .sortby('time') and .drop_duplicates('time')"
+        )
+    return seconds.astype(float)
 
 
 def labelled(

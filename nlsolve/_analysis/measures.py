@@ -11,7 +11,7 @@ from .._checks import Array
 from .._discrete.grid import Axis
 from .._math.steps import common_edges, regrid, repeat
 from .._math.units import product, quotient
-from .labelled import field_of, grid_of, labelled, on_ring
+from .labelled import cell_means, field_of, grid_of, labelled, on_ring
 
 COMPARISONS = ("average", "repeat")
 
@@ -92,7 +92,8 @@ def distance(
     Parameters
     ----------
     a, b : xarray.DataArray
-        Cell averages. Other dims are kept, and must have the same labels in both.
+        Cell averages, or a second-order result's ``w`` or ``velocity``, which lie on faces.
+        Other dims are kept, and must have the same labels in both.
     norm : float
         p, from 1 to ``np.inf``.
     compare : {"average", "repeat"}
@@ -111,6 +112,8 @@ def distance(
     for dim in set(a.indexes) & set(b.indexes) - set(dims):
         if not a.indexes[dim].equals(b.indexes[dim]):
             raise ValueError(f"a and b differ in {dim!r}; select the same values of it from both")
+    if compare == "average":
+        a, b = cell_means(a), cell_means(b)
     edges = [_shared_edges(*axes, compare) for axes in zip(*grids, strict=True)]
     move = regrid if compare == "average" else repeat
     sizes = math.prod(np.ix_(*map(np.diff, edges)))

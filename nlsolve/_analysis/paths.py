@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +13,35 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array
 from .._driver.coordinates import is_whole
+from .._math.curve import VACUUM
 from .labelled import grid_of, labelled, on_ring, seconds_of
+
+_MOST_SUBSTEPS = 1e6
+
+
+def _slope_at_zero(ds: xr.Dataset) -> Any:
+    """Return the limit of f(u) / u: a number, an array over directions or a sweep, or NaN."""
+    names = ["flux_slope_x", "flux_slope_y"] if "direction" in ds.dims else ["flux_slope"]
+    model = str(ds.attrs.get("model", ds["model"].values.flat[0] if "model" in ds else ""))
+    is_unit = re.match(r"LWR|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model)
+    slopes = [
+        xr.DataArray(ds.get(name, ds.attrs.get(name, 1.0 if is_unit else np.nan))) for name in names
+    ]
+    return xr.concat(xr.broadcast(*slopes), ds["direction"]) if len(names) > 1 else slopes[0]
+
+
+def _speed_of_mass(ds: xr.Dataset) -> xr.DataArray:
+    """Return flux / u, and in vacuum its limit."""
+    u, limit = ds["u"], ds["velocity"] * _slope_at_zero(ds)
+    largest = abs(u).max([dim for dim in ("time", "x", "y") if dim in u.dims])
+    filled = (abs(u) > 1e-100) & ((abs(u) > VACUUM * largest) | limit.isnull())
+    speed = (ds["flux"] / u.where(filled)).where(filled, limit)
+    if (speed.isnull() & u.notnull() & ds["velocity"].notnull()).any():
+        raise ValueError(
+            "ds has vacuum, and no speed for it: flux(u) / u has no limit at u = 0, or the result "
+            "does not record it as flux_slope; solve it again, or assign that attribute"
+        )
+    return speed
 
 
 class _Flow:
@@ -22,8 +51,7 @@ class _Flow:
         if not isinstance(ds, xr.Dataset):
             raise TypeError(f"ds must be the Dataset that solve returned, not {_checks.shown(ds)}")
         if {"u", "flux", "velocity"} <= set(ds.data_vars):
-            filled = abs(ds["u"]) > 1e-100
-            speed = (ds["flux"] / ds["u"].where(filled)).where(filled, ds["velocity"])
+            speed = _speed_of_mass(ds)
         elif "velocity" in ds and str(ds.attrs.get("model")).startswith("LWR"):
             speed = ds["velocity"]
         else:
@@ -105,7 +133,13 @@ class _Flow:
             )
 
         # Under half a cell a substep, so that no one jumps a red light.
-        steps = max(2, math.ceil(2 * span * abs(pair).max() / self._dx.min()))
+        crossings = 2 * span * abs(pair).max() / self._dx.min()
+        if not crossings < _MOST_SUBSTEPS:
+            raise ValueError(
+                f"in ds, flux / u reaches {abs(pair).max():g}, which crosses too many cells "
+                "between two frames; paths need a flux that is 0 at u = 0, and more frames"
+            )
+        steps = max(2, math.ceil(crossings))
         for before, after in itertools.pairwise(np.linspace(0, 1, steps + 1)):
             middle = points + span / (2 * steps) * speed(before, points)
             points = np.clip(

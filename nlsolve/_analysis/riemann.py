@@ -11,6 +11,39 @@ from .._math.curve import Curve
 from .._math.gate import Pointwise
 
 _STATES = 2**21  # so that even a state beside a shock is found to 5e-7 of the jump
+_HIGHEST_DEGREE = 8
+
+
+def _slopes_between(flux: Curve, left: float, right: float) -> tuple[Array, Array]:
+    """Return states from left to right, and the flux's mean slope between each two."""
+    # Between close states, finer secants would be all rounding error.
+    secants = _STATES * 16 * abs(right - left) / max(abs(left), abs(right))
+    states = np.linspace(left, right, _STATES + 1)
+    if secants < _STATES:
+        middles = (states[:-1] + states[1:]) / 2
+        slopes = flux.exact_slopes(middles)
+        if slopes is None or not np.isfinite(slopes).all():
+            slopes = _fitted_slopes(flux, middles)
+        if slopes is not None:
+            return states, slopes
+        states = np.linspace(left, right, max(int(secants), 1) + 1)
+    return states, np.diff(flux(states)) / np.diff(states)
+
+
+def _fitted_slopes(flux: Curve, states: Array) -> Array | None:
+    """Return the slopes of the simplest polynomial that is the flux to rounding, if one is."""
+    samples = np.unique(states[::64])
+    values = flux(samples)
+    noise = (
+        4
+        * np.finfo(float).eps
+        * (abs(values).max() + abs(samples).max() * abs(np.ptp(values) / np.ptp(states)))
+    )
+    for degree in range(1, min(_HIGHEST_DEGREE, len(samples) // 4) + 1):
+        fit = np.polynomial.Chebyshev.fit(samples, values - values[0], degree)
+        if abs(fit(samples) - (values - values[0])).max() <= noise:
+            return fit.deriv()(states)
+    return None
 
 
 class RiemannSolution:
@@ -26,11 +59,9 @@ class RiemannSolution:
         if left == right:
             self._speeds, self._states = np.zeros(1), np.array([left, right])
             return
-        # Between close states, finer secants would be all rounding error.
-        count = int(np.clip(_STATES * 16 * abs(right - left) / max(map(abs, span)), 1, _STATES))
-        states = np.linspace(left, right, count + 1)
-        # The envelope's slopes are the closest nondecreasing sequence to the flux's secants.
-        fit = isotonic_regression(np.diff(self._flux(states)) / np.diff(states))
+        states, slopes = _slopes_between(self._flux, left, right)
+        # The envelope's slopes are the closest nondecreasing sequence to the flux's own.
+        fit = isotonic_regression(slopes)
         self._speeds, self._states = fit.x[fit.blocks[:-1]], states[fit.blocks]
 
     def __repr__(self) -> str:

@@ -108,7 +108,8 @@ def stack(
         types = [blank.dtype for blank in blanks]
         if len(blanks) < len(runs) and types[0].kind in "biu":
             types.append(np.dtype(float))
-        like = blanks[0]._replace(dtype=np.result_type(*types))
+        labels_of_any = {key: value for blank in blanks[::-1] for key, value in blank.attrs.items()}
+        like = blanks[0]._replace(dtype=np.result_type(*types), attrs=labels_of_any)
         variables[name] = xr.Variable(
             dims + like.dims, gather(name, like).reshape(shape + like.shape), like.attrs
         )

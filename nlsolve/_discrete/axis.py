@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._core import loops
+from .._math.braking import Parts
 from .._math.curve import ROUNDING, SHARES, Curve, magnitude, spread
 from .._math.gate import Product, UserFunction
 from .._math.lattice import Lattice
@@ -110,7 +111,8 @@ class FluxAxis:
         averages = self.average_range(span)
         self.velocity = Curve(velocity, averages)
         self.velocity.checked_profile(averages)
-        self._as_given = self.flux, self.velocity, self.beta
+        self._as_given = Parts(self.flux, self.velocity, self.beta)
+        self.slope_at_zero: float | None = None  # of f, for those who move in vacuum
         self.merged = False
         self._upwinds_product = 0  # the direction in which the local law takes v, if that matters
         if stencil is None and not always_product:
@@ -137,7 +139,8 @@ class FluxAxis:
 
     def suits(self, span: Range) -> bool:
         """Tell whether the form that the local law was given stays monotone over a range."""
-        return not self._upwinds_product or self._slows(self._upwinds_product, span)
+        direction = self._upwinds_product
+        return not direction or self._as_given.slows(direction, span, self.average_range(span))
 
     def _sharpness(self) -> Range:
         weights = self.stencil.weights[:: self.direction or 1]
@@ -147,21 +150,8 @@ class FluxAxis:
         peak = float(abs(np.diff(weights, prepend=0, append=0)).sum()) / 2
         return peak, 2 * peak
 
-    def _slows(self, direction: int, span: Range) -> bool:
-        """Tell whether the state is a density whose speed in this direction falls as it rises."""
-        if not self.flux.proportion or span[0] < -ROUNDING * span[1]:
-            return False
-        sign = direction * math.copysign(1, self.flux.proportion)
-        beta, velocity = self.beta.profile(span), self.velocity.profile(self.average_range(span))
-        return any(beta.never(-s) and velocity.never(s * sign) for s in (1, -1))
-
     def _brakes(self, direction: int, span: Range) -> bool:
-        """Tell whether it also moves in this direction only."""
-        if not self._slows(direction, span):
-            return False
-        velocity = self.velocity.profile(self.average_range(span))
-        slowest = velocity.low if direction * (self.flux.proportion or 0) > 0 else -velocity.high
-        return slowest >= -ROUNDING * velocity.largest
+        return self._as_given.brakes(direction, span, self.average_range(span))
 
     def keeps_range(self, span: Range) -> bool:
         """Tell whether the maximum principle holds, in the absence of walls and sources."""
@@ -258,6 +248,8 @@ class FluxAxis:
         flux, velocity, beta = self._as_given
         if self.merged:
             w = beta(u)
+        if self.slope_at_zero is None and self.law.flux is not None:
+            self.slope_at_zero = flux.slope_at_zero(u)
         with np.errstate(all="ignore"):
             speed = velocity(w) if factor is None else velocity(w) * factor
             return {"w": w, "velocity": speed, "flux": (u if flux.is_identity else flux(u)) * speed}

@@ -237,7 +237,11 @@ class Governor:
 
     def attributes(self) -> dict[str, float]:
         fixed = self._recipe.viscous and not self.carried()
-        return dict(zip(self._names, self._alphas, strict=True)) if fixed else {}
+        attributes = dict(zip(self._names, self._alphas, strict=True)) if fixed else {}
+        for name, axis in zip(self._names, self._axes, strict=True):
+            if axis.slope_at_zero is not None and math.isfinite(axis.slope_at_zero):
+                attributes[name.replace("alpha", "flux_slope")] = axis.slope_at_zero
+        return attributes
 
 
 class GovernedStepper(Stepper):

@@ -163,6 +163,7 @@ class FluxLineStepper(LineStepper, GovernedStepper):
             problem, *(other or (method, faces.tiles, faces.make_operator)), faces.forcing
         )
         self._faces = faces
+        self.at_faces = faces.recipe.reconstructs and not faces.axis.merged
         lead = self._operators[0]
         self._observer = lead if isinstance(lead, loops.FluxOperator) else faces.make_operator()
         self._governor = Governor(problem, [faces.axis], faces.recipe, faces.forcing)

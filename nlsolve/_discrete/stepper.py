@@ -59,6 +59,7 @@ class Stepper(ABC):
     substeps = 1  # equal time steps that `advance` takes as one
     default_cfl = 0.9
     order: int  # in time
+    at_faces = False  # whether w and the velocity are second-order values at the left faces
     forcing: "Forcing | None" = None
     batch: int  # steps for one call of `advance`; never from a clock, so that runs repeat exactly
     fields: dict[str, tuple[str, ...]]  # what `observe` can give, with its dims besides time

@@ -118,3 +118,12 @@ class Clock:
             "time_zone": self.zone,
         }
         return {name: value for name, value in attributes.items() if value is not None}
+
+
+def clock_of(time: xr.DataArray) -> Clock:
+    """Return the clock that a result's coordinate was written from."""
+    stamps = read_stamps("time", time)
+    origin = None
+    if stamps.kind == "M":
+        origin = np.datetime64(time.attrs.get("time_origin", stamps.values.flat[0]), "ns")
+    return Clock(stamps.kind, origin, stamps.zone, stamps.units)

@@ -19,6 +19,7 @@ from .clock import Clock
 from .coordinates import coordinate
 from .timeline import Timeline
 
+LEFT_FACE = "left face"
 _SMALL = 50_000  # coordinate values
 _LONG_NAMES = {
     "w": "nonlocal average",
@@ -53,6 +54,7 @@ class Layout:
     fields: dict[str, tuple[str, ...]]
     carried: tuple[str, ...]  # coordinates along time
     state_units: str | None
+    at_faces: bool
 
     def frame_shapes(self) -> dict[str, tuple[int, ...]]:
         sizes = {"direction": 2} | {axis.name: axis.cells for axis in self.grid}
@@ -68,7 +70,9 @@ class Layout:
             long_name, unit = "viscosity of the Lax-Friedrichs flux", speed
         else:
             long_name, unit = _LONG_NAMES.get(name, self.model._state_name), units.get(name, mass)
-        return (("long_name", long_name), ("units", unit)) if unit else (("long_name", long_name),)
+        location = LEFT_FACE if self.at_faces and name in ("w", "velocity") else None
+        attributes = {"long_name": long_name, "units": unit, "location": location}
+        return tuple((key, value) for key, value in attributes.items() if value)
 
     def dataset(self, frames: Mapping[str, Array], count: int, attrs: dict[str, Any]) -> xr.Dataset:
         """Label the first ``count`` frames."""
@@ -93,6 +97,9 @@ class Layout:
         )
         ds = blank.copy(data={name: frames[name][:count] for name in self.fields})
         ds.attrs = attrs
+        for axis in self.grid:
+            labels = ds.variables[axis.name].attrs
+            labels.update({name: labels[name].copy() for name in ("domain", "walls")})
         for name in self.carried:
             ds.coords[name] = "time", frames[name][:count], dict(self._attributes(name))
         return ds

@@ -163,7 +163,8 @@ def solve(
 
     stored = choose_fields(fields, run.stepper.fields, grid)
     carried = tuple(run.stepper.carried())
-    layout = Layout(model, grid, ends, timeline, stored, carried, _state_units(earlier, ends))
+    units = _state_units(earlier, ends)
+    layout = Layout(model, grid, ends, timeline, stored, carried, units, run.stepper.at_faces)
     recorder: Recorder
     if path is None:
         recorder = MemoryRecorder(layout)

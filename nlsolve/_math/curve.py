@@ -14,6 +14,7 @@ from .tracing.polynomial import Expansion, Polynomial, expand
 from .tracing.program import Enclosure
 
 ROUNDING = 1e-9  # relative to a range: far above rounding errors, far below anything modelled
+VACUUM = 1e-7  # the share of the largest state below which f(u) / u may be all rounding error
 
 # Denser near the ends, where a slope is usually steepest.
 SHARES = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
@@ -204,6 +205,38 @@ class Curve:
         if exact is not None and np.isfinite(exact).all():
             return exact
         return np.diff(values) / np.diff(points)
+
+    def exact_slopes(self, points: Array) -> Array | None:
+        """Return the slopes with no secants, which lose digits, or None if there is no trace."""
+        if self.polynomial is not None:
+            slopes = self.polynomial.derivative()(points)
+            return np.where(self(points) > self.polynomial.floor, slopes, 0)
+        if self.trace is None:
+            return None
+        bounds = Enclosure(self.trace).over(np.column_stack([points, points]))
+        return (bounds.least_slope + bounds.greatest_slope) / 2
+
+    def slope_at_zero(self, u: Array) -> float | None:
+        """Return the limit of f(u) / u, NaN if there is none, or None if u is nowhere near 0."""
+        if self.polynomial is not None and self.polynomial.floor == -math.inf:
+            offset, slope, *_ = (*self.polynomial.coefficients, 0.0)
+            return math.nan if offset else slope
+        sizes = abs(u)
+        if sizes.min() > VACUUM * sizes.max():
+            return None
+        points = (float(u.flat[sizes.argmax()]) or 1.0) * 0.25 ** np.arange(2, 26)
+        try:
+            with np.errstate(all="ignore"):
+                ratios = self(points) / points
+        except (ValueError, ArithmeticError):
+            return math.nan
+        # Richardson's estimates settle, and then drown in rounding errors.
+        estimates = ratios[1:] + np.diff(ratios) / 3
+        changes = np.nan_to_num(abs(np.diff(estimates)), nan=math.inf)
+        settled = changes <= 1e-7 * abs(estimates[1:])
+        if settled.any():
+            return float(estimates[1 + settled.argmax()])
+        return 0.0 if abs(ratios[-1]) < 1e-3 * abs(ratios[0]) else math.nan
 
     def checked_profile(self, span: Range) -> Profile:
         profile = self.profile(span)
