@@ -148,6 +148,58 @@ def test_a_nonlocal_flux_with_an_inflection_has_godunovs_limit():
     assert gap(2400) < gap(150) / 6
 
 
+@pytest.mark.parametrize("limiter", ["auto", "mc", "van-leer", "superbee"])
+@pytest.mark.parametrize(
+    ("velocity", "capacity"),
+    [
+        (nl.velocities.Greenshields(), 1 / 4),
+        (lambda w: np.clip(0.3 / (w + 1e-99) - 0.3, 0, 1), 3 / 13),
+    ],
+)
+@pytest.mark.parametrize(("level", "field"), [(0.95, "outflow"), (0.02, "inflow")])
+def test_a_queue_drains_at_capacity_through_an_end(level, field, velocity, capacity, limiter):
+    options = {"domain": (0, 1), "boundary": (1, 0), "scheme": nl.schemes.MUSCL(limiter)}
+    ds = nl.solve(nl.LWR(None, velocity), np.full(1600, level), 0.4, **options)
+    assert_allclose(ds[field][-1], 0.4 * capacity, rtol=0.008)
+
+
+def ends_as_printed(u, dt, sides, reach):
+    """One Heun step for u (1 - u), with minmod in the fans that span 1/2 beside the ends."""
+
+    def euler(u):
+        padded = np.pad(u, reach + 1, constant_values=sides)
+        cell = np.arange(-1, len(u) + 1)
+        at = [padded[cell + reach + 1 + k] for k in (-reach, -1, 0, 1, reach)]
+        a, b = at[2] - at[1], at[3] - at[2]
+        is_outer = (cell < reach) | (cell >= len(u) - reach)
+        depth = is_outer * np.maximum(np.minimum(at[0] - 0.5, 0.5 - at[4]), 0)
+        size = abs(reference.limited("mc", a, b)) - 32 * depth
+        slope = np.sign(a) * np.maximum(size, abs(reference.minmod(a, b)))
+        return u - dt * np.diff((at[2] + slope / 2)[:-1] * (1 - at[2] + slope / 2)[1:])
+
+    return (u + euler(euler(u))) / 2
+
+
+@pytest.mark.parametrize(("cells", "reach"), [(2, 3), (5, 3), (7, 3), (60, 3), (9000, 9)])
+def test_the_slopes_beside_boundary_data_as_printed(cells, reach):
+    u = np.linspace(1, 0, 7)[np.arange(cells) % 7] * 0.9
+    u[: 2 * reach] = 0.9 / np.arange(1, 2 * reach + 1)[:cells]
+    u[-reach:] = (0.6 - 0.5 * np.linspace(0, 1, reach) ** 2)[-cells:]
+    expected, options = ends_as_printed(u, 0.1, (1, 0), reach), {"dt": 0.1, "scheme": "muscl"}
+    ds = nl.solve(nl.LWR(), u, 0.1, domain=(0, cells), boundary=(1, 0), **options)
+    assert_allclose(ds.u[-1], expected, rtol=0, atol=1e-14)
+    options["domain"] = (0, cells)
+    mirrored = nl.solve(nl.LWR(None, lambda w: w - 1), u[::-1], 0.1, boundary=(0, 1), **options)
+    assert_allclose(mirrored.u[-1, ::-1], expected, rtol=0, atol=1e-14)
+    for along in (1, -1):
+        speeds = (lambda w: 1 - w, lambda w: 0 * w)[::along]
+        options["domain"] = [(0, cells), (0, 3)][::along]
+        options["boundary"] = dict(zip("xy"[::along], [(1, 0), "periodic"], strict=True))
+        lanes = np.stack([u] * 3, axis=max(along, 0))
+        ds = nl.solve(nl.NonlocalFlux(None, lambda u: u, speeds), lanes, 0.1, **options)
+        assert_allclose(ds.u[-1], np.stack([expected] * 3, axis=max(along, 0)), rtol=0, atol=1e-14)
+
+
 def test_an_oblique_shock_in_the_plane_splits():
     exact = nl.exact.riemann(local(cubic), 1, -1)
 

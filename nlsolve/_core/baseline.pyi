@@ -130,7 +130,11 @@ class RunningAverage(Average):
 class Slopes:
     reach: int
     inflections: Array
+    sonic: Array
     def __init__(self, limiter: Limiter, theta: float, reach: int) -> None: ...
+    def mend_ends(
+        self, u: Array, layout: tuple[int, int, int, int], start: int, stop: int, slope: Array
+    ) -> None: ...
     def find(self, u: Array, stride: int, out: Array) -> None: ...
 
 class Transport:

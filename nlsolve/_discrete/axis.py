@@ -120,10 +120,13 @@ class FluxAxis:
         self.direction = self.stencil.direction()
         self._peak, self._edge = self._sharpness()
         self._transports: list[loops.Transport] = []
-        fluxes = [self.flux]
+        fluxes, at_ends = [self.flux], None
         if recipe.limiting.is_sharp and self._peak > NEARLY_LOCAL and not self.merged:
             fluxes.append(Curve(Product(functions), span))
-        self.reconstruction = Reconstruction(recipe.limiting, fluxes, problem.grid[along].cells)
+            if any(side.kind == "data" for side in problem.boundary.axes[along]):
+                at_ends = fluxes[-1]
+        cells = problem.grid[along].cells
+        self.reconstruction = Reconstruction(recipe.limiting, fluxes, cells, at_ends)
 
     def _make_local(
         self, problem: Problem, functions: list[UserFunction | None], viscous: bool

@@ -2,8 +2,9 @@
 
 Under a maximum principle both follow from the data, once. Otherwise they are computed for
 ranges a little wider than the present ones; the core refuses a step that leaves those ranges,
-and they are computed again. The ranges are rounded to a lattice, so they depend on the state
-alone and not on its history or on rounding errors: a continued run finds the same ones.
+and they are computed again. The ranges are rounded to a lattice, which the first data
+fix. So they do not depend on units, on the state's path or on rounding errors, and a continued
+run finds the same ones.
 """
 
 import functools
@@ -152,6 +153,10 @@ class Governor:
         """Return the ranges rounded, and those with room for rounding errors."""
         pairs = [list(map(rounding, *both)) for both in zip(self._lattices, seen, strict=True)]
         boxes, wide = ([Ranges(*(pair[k] for pair in row)) for row in pairs] for k in range(2))
+        for k, axis in enumerate(self._axes):
+            if axis.merged:  # its speed reads no average
+                boxes[k] = boxes[k]._replace(average=(0.0, 0.0))
+                wide[k] = wide[k]._replace(average=(-math.inf, math.inf))
         return boxes, wide
 
     def _rounding(self, seen: list[Ranges]) -> Rounding:

@@ -2,6 +2,7 @@
 
 A limiter that is sharper than minmod keeps a shock together that should split into a shock and
 a rarefaction. The scheme then converges to a weak solution that is not the entropy solution.
+With the flux f(upwind state) v(downwind state), it also holds a fan shut beside boundary data.
 """
 
 import math
@@ -38,27 +39,41 @@ FLAT = Limiting(loops.Limiter.FLAT, 0)
 
 
 def _reach(cells: int) -> int:
-    """Return how far from a shock minmod must be used.
+    """Return how far from a shock, or from an end, minmod must be used.
 
-    Where the sharp limiter takes over, it cuts off the shock's foot. That leaves an error which
+    Where the sharp limiter takes over, it cuts off the wave's foot. That leaves an error which
     no refinement removes and which falls like reach⁻³, so this makes it fall like dx.
     """
     return max(3, math.ceil((cells / 16) ** (1 / 3) - 1e-9))
 
 
-class Reconstruction:
-    """``slopes`` serves all threads. ``fluxes`` are the curves on which a shock's fate depends."""
+def _sonic_points(flux: Curve, span: Range) -> Array:
+    places, values = flux.extrema(span).T
+    low, high = flux(np.array(span))
+    return np.column_stack([places, -np.sign(np.diff(np.r_[low, values, high], 2))])
 
-    def __init__(self, limiting: Limiting, fluxes: list[Curve], cells: int) -> None:
-        self._limiting = limiting
+
+class Reconstruction:
+    """``slopes`` serves all threads.
+
+    ``fluxes`` are the curves on which a shock's fate depends, and ``at_ends`` is the one whose
+    fans must open beside boundary data.
+    """
+
+    def __init__(
+        self, limiting: Limiting, fluxes: list[Curve], cells: int, at_ends: Curve | None = None
+    ) -> None:
+        self._limiting, self._at_ends = limiting, at_ends
         self._fluxes = [f for f in fluxes if limiting.is_sharp and not f.is_quadratic]
-        reach = _reach(cells) if limiting.yields and self._fluxes else 1
+        reach = _reach(cells) if at_ends or (limiting.yields and self._fluxes) else 1
         self.slopes = loops.Slopes(limiting.kind, limiting.theta, reach)
         self._searched, self._lattice = (0.0, 0.0), Lattice()
         self._inflections = np.empty((0, 2))
 
     def tune(self, span: Range, lattice: Lattice) -> None:
-        """Find the inflections in a range that the state may reach."""
+        """Find the inflections and sonic points in a range that the state may reach."""
+        if self._at_ends is not None:
+            self.slopes.sonic = _sonic_points(self._at_ends, span)
         is_known = lattice == self._lattice and hull(span, self._searched) == self._searched
         if is_known or not self._fluxes:
             return

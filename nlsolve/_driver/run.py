@@ -130,7 +130,8 @@ class Run:
         if self.t < stretch.stop:
             self._check_progress(stretch.dt)
             leg = Leg(self.t, stretch.stop, stretch.dt, equal=False)
-            self._take(*leg.batch(0, stretch.steps), stretch.dt)
+            if self._take(*leg.batch(0, stretch.steps), stretch.dt):
+                planner.note_progress()
         if self.t >= stretch.stop:
             self.t = stretch.resume
 

@@ -73,37 +73,52 @@ cdef void nearby_ranges(
             high[j] = larger(u[j + k * stride], high[j])
 
 
+cdef inline double toward_minmod(
+    double slope, double behind, double ahead, double depth
+) noexcept nogil:
+    """Flatten a slope as `depth` rises from 0: continuously, so that rounding errors stay small."""
+    cdef double size = fabs(slope) - <double>STEEPEST_RETURN * larger(depth, 0)
+    size = larger(size, fabs(minmod(behind, ahead)))
+    return larger(-size, smaller(slope, size))
+
+
 cdef void yield_to_minmod(
     const double* u, Py_ssize_t stride, const double* low, const double* high,
     Interval inflection, Py_ssize_t count, double* slope
 ) noexcept nogil:
-    """The change is continuous in u, so that rounding errors stay small."""
     cdef Py_ssize_t j
-    cdef double depth, flattest, size
     for j in range(count):
-        depth = larger(smaller(high[j] - inflection.high, inflection.low - low[j]), 0)
-        flattest = fabs(minmod(u[j] - u[j - stride], u[j + stride] - u[j]))
-        size = larger(fabs(slope[j]) - <double>STEEPEST_RETURN * depth, flattest)
-        slope[j] = larger(-size, smaller(slope[j], size))
+        slope[j] = toward_minmod(
+            slope[j], u[j] - u[j - stride], u[j + stride] - u[j],
+            smaller(high[j] - inflection.high, inflection.low - low[j]),
+        )
+
+
+cdef struct Lines:
+    Py_ssize_t cells  # in each
+    Py_ssize_t stride  # from a cell to the next
+    Py_ssize_t count
+    Py_ssize_t step  # from a line to the next
 
 
 @cython.final
 cdef class Slopes:
     """A limiter, which yields to minmod where the values within `reach` cells span an inflection.
 
-    Each row of `inflections` has the two ends of a range of the state.
+    Each row of `inflections` has the two ends of a range of the state. Each row of `sonic` has
+    the place of an extremum of the flux, and 1 for a maximum or -1 for a minimum.
     """
 
     cdef Limiter limiter
     cdef double theta
     cdef readonly Py_ssize_t reach
-    cdef public const double[:, ::1] inflections
+    cdef public const double[:, ::1] inflections, sonic
 
     def __init__(self, Limiter limiter, double theta, Py_ssize_t reach):
         self.limiter = limiter
         self.theta = theta
         self.reach = reach
-        self.inflections = np.empty((0, 2))
+        self.inflections = self.sonic = np.empty((0, 2))
 
     cdef void fill(self, const double[::1] u, Py_ssize_t stride, double[::1] out) noexcept nogil:
         """out[j] is the slope in cell j + reach stride, whose neighbours are `stride` away."""
@@ -135,6 +150,41 @@ cdef class Slopes:
                     nearby_ranges(u, stride, reach, count, low, high)
                     is_measured = True
                 yield_to_minmod(u, stride, low, high, inflection, count, slope)
+
+    cdef void open_fans(
+        self, const double* u, Py_ssize_t stride, Py_ssize_t step, Py_ssize_t count, double* slope
+    ) noexcept nogil:
+        """Yield to minmod in `count` cells, `step` apart, where a fan holds a sonic point."""
+        cdef Py_ssize_t n, j, k, far = self.reach * stride
+        cdef double place, sign
+        for k in range(self.sonic.shape[0]):
+            place, sign = self.sonic[k, 0], self.sonic[k, 1]
+            for n in range(count):
+                j = n * step
+                slope[j] = toward_minmod(
+                    slope[j], u[j] - u[j - stride], u[j + stride] - u[j],
+                    smaller(sign * (u[j - far] - place), sign * (place - u[j + far])),
+                )
+
+    cdef void open_fans_at_ends(
+        self, const double* u, Lines lines, Py_ssize_t start, Py_ssize_t stop, double* slope
+    ) noexcept nogil:
+        """u and `slope` hold each line's cells from `start` to `stop`. Only the outer change."""
+        cdef Py_ssize_t at, j = max(start, 0)
+        while self.sonic.shape[0] and j < min(stop, lines.cells):
+            if self.reach <= j < lines.cells - self.reach:
+                j = lines.cells - self.reach
+            else:
+                at = (j - start) * lines.stride
+                self.open_fans(u + at, lines.stride, lines.step, lines.count, slope + at)
+                j += 1
+
+    def mend_ends(
+        self, const double[::1] u, layout, Py_ssize_t start, Py_ssize_t stop, double[::1] slope
+    ):
+        """`open_fans_at_ends` for what `find` took and gave, with the fields of `Lines`."""
+        cdef Lines lines = Lines(layout[0], layout[1], layout[2], layout[3])
+        self.open_fans_at_ends(&u[self.reach * lines.stride], lines, start, stop, &slope[0])
 
     def find(self, const double[::1] u, Py_ssize_t stride, double[::1] out):
         """The slopes of a flattened array, but for its first and last `reach` `stride` entries."""

@@ -71,7 +71,7 @@ cdef class FluxOperator(Operator):
         )
 
     cdef int face_averages(
-        self, const double[::1] u, Py_ssize_t extra, bint clamps, double[::1] w
+        self, Py_ssize_t start, const double[::1] u, Py_ssize_t extra, bint clamps, double[::1] w
     ) except -1 nogil:
         """Fill w from `extra` faces before the tile on, and leave the slopes in self.slope.
 
@@ -83,6 +83,10 @@ cdef class FluxOperator(Operator):
         cdef Interval averaged = nothing()
         if not self.flat:
             self.slopes.fill(u, 1, self.slope[:count])
+            self.slopes.open_fans_at_ends(
+                &values[0], Lines(self.cells, 1, 1, 0), start - self.lead_in,
+                start - self.lead_in + count, &self.slope[0],
+            )
         if self.beta is not None and not self.flat:
             edge_values(values, slope, -0.5, self.edge[:count])
             self.beta.apply(self.edge, self.averaged[:count])
@@ -114,7 +118,9 @@ cdef class FluxOperator(Operator):
         cdef bint moves_forward = self.forward and not self.watches and count >= PARTS * WIDTH
         if moves_forward and self.velocity is None:
             block = count  # there is only one pass
-        self.face_averages(u, self.extra, self.transport.clamps, self.w[:count + 1 + self.extra])
+        self.face_averages(
+            start, u, self.extra, self.transport.clamps, self.w[:count + 1 + self.extra]
+        )
         while at < count:
             size = count - at if count - at <= block * 5 // 4 else block
             if self.transport.clamps:
@@ -233,7 +239,8 @@ cdef class FluxOperator(Operator):
             while start < out.shape[0]:
                 stop = min(start + self.tile, out.shape[0])
                 self.face_averages(
-                    padded[start:stop - 1 + self.behind + self.ahead], 0, True, out[start:stop]
+                    start, padded[start:stop - 1 + self.behind + self.ahead], 0, True,
+                    out[start:stop],
                 )
                 self.transport.confine(self.averaged_range, stop - start, &out[start])
                 start = stop

@@ -112,6 +112,15 @@ cdef class AxisOperator:
         watch(w, &self.seen[AVERAGE])
         watch(factor, &self.seen[FACTOR])
         self.slopes.fill(u[first - (self.slopes.reach + 1) * stride:], stride, slope)
+        if slope.shape[0] and self.axis:
+            self.slopes.open_fans_at_ends(
+                &u[first], Lines(self.ny, 1, stop - start, self.pitch), 0, self.ny, &slope[1]
+            )
+        elif slope.shape[0]:
+            self.slopes.open_fans_at_ends(
+                &u[first - stride], Lines(self.nx, stride, self.ny, 1), start - 1, stop + 1,
+                &slope[0],
+            )
         self.transport.fluxes(w, factor, u[first - stride:], slope, stride, flux)
         self.close_walls(start, stop, flux)
         for i in range(stop - start):

@@ -128,6 +128,7 @@ class Planner:
         if self._source:
             self._inputs.append(courses.of_grid(self._source, self._source, None))
         self._last_dt = self._last_length = math.inf
+        self._planned = math.inf, math.inf
 
     def __bool__(self) -> bool:
         return bool(self._inputs)
@@ -169,8 +170,12 @@ class Planner:
             steps = min(batch, math.floor((end - t) / dt + 1e-9)) if dt else 0
         if dt == _GROWTH * self._last_dt:
             steps = min(steps, 2)
-        self._last_dt, self._last_length = dt, max(end - t, _FEW_STEPS * dt)
+        self._planned = dt, max(end - t, _FEW_STEPS * dt)
         return Stretch(dt, steps, *switch)
+
+    def note_progress(self) -> None:
+        """Let the next stretch grow from the last, of which some steps were taken."""
+        self._last_dt, self._last_length = self._planned
 
     def _first_switch(self, t: float, stop: float, dt: float) -> tuple[Switch, list[_Input]]:
         """Return where to land, and the inputs whose switches only samples can find."""
