@@ -1,0 +1,344 @@
+"""Whole problems for Hypothesis to draw, which can be posed in any units.
+
+Everything is written for the unit interval or square, with states and speeds of about 1.
+A new model, scheme or kind of input gets an entry here.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+from strategies import untraced
+
+import nlsolve as nl
+
+K = nl.kernels
+
+# Switches lie at no round place or time, so that rounding decides nothing.
+FLUXES = {
+    "linear": lambda u: u,
+    "logistic": lambda u: u * (1 - u),
+    "triangle": lambda u: np.minimum(u, (1 - u) / 2),
+    "sine": lambda u: np.sin(5 * u) / 5,
+    "buckley": lambda u: u * u / (u * u + (1 - u) ** 2) / 2,
+    "table": lambda u: np.interp(u, [0, 0.21, 0.52, 1], [0, 0.2, 0.05, 0]),
+    "burgers": lambda u: u * u / 2,
+    "cubic": lambda u: (u - 0.5) ** 3 + 0.125,
+}
+BRAKING = {
+    "greenshields": lambda w: 1 - w,
+    "krystek": lambda w: (1 - w) ** 4,
+    "underwood": lambda w: np.exp(-4 * w),
+    "triangular": lambda w: np.clip(0.3 * (1 / np.maximum(w, 1e-9) - 1), 0, 1),
+    "root": lambda w: (1 - w) ** 1.5,  # which has no value beyond the jam
+    "constant": lambda w: 1,
+}
+VELOCITIES = BRAKING | {
+    "turning": lambda w: 0.6 - w,
+    "waving": lambda w: np.cos(3 * w),
+    "rising": lambda w: 0.2 + np.tanh(w),
+}
+BETAS = {"square": lambda u: u * u, "tanh": np.tanh}
+PAIR_FLUXES = ["godunov", "engquist-osher", "lax-friedrichs", "own"]
+FALLING = {
+    "linear": K.Linear,
+    "constant": K.Constant,
+    "exponential": lambda h: K.Exponential(h / 4),
+    "singular": lambda h: K.Power(h, -0.5),
+}
+ONE_SIDED = FALLING | {"rising": lambda h: K.Power(h, 1)}
+ROUND = {"bump": K.Bump, "gaussian": lambda h: K.Gaussian(h / 3)}
+KERNELS = ONE_SIDED | ROUND | {"off-centre": lambda h: K.Bump(h, 2, h / 2)}
+FACTORS = {
+    "half": 0.5,
+    "backward": -1.0,
+    "limit": lambda t, x: 1 - 0.6 * (abs(x - 0.52) < 0.1513),
+    "closed": lambda t, x: 1.0 * (abs(x - 0.52) > 0.1513),
+    "signal": lambda t, x: 1.0 if t % 0.1713 > 0.0919 or abs(x - 0.52) > 0.1513 else 0.0,
+    "late start": lambda t, x: np.where(t > 0.1313, 1, 0.001),
+    "pulsing": lambda t, x: np.sin(10 * np.pi * t) ** 2,
+    "reversing": lambda t, x: np.cos(11 * t),
+    "wave": lambda t, x: np.sin(2 * np.pi * (x - t) + 0.3),
+}
+# These keep a state between 0 and 1.
+GENTLE = {
+    "ramp": lambda t, x, u: 2 * (abs(x - 0.41) < 0.1513) * (1 - u),
+    "decay": lambda t, x, u: -3 * u,
+    "late decay": lambda t, x, u: -60 * u * (t > 0.1313),
+    "growth": lambda t, x, u: 5 * u * (1 - u) * np.cos(9 * t) ** 2,
+}
+SOURCES = GENTLE | {
+    "drain": lambda t, x, u: -2.0 * (abs(x - 0.41) < 0.1513),
+    "burst": lambda t, x, u: 25.0 * (abs(t - 0.0717) < 0.0113) * (abs(x - 0.41) < 0.1513),
+    "tide": lambda t, x, u: 2 * np.sin(2 * np.pi * x) * np.sin(13 * t),
+}
+SIDES = {
+    "outflow": "outflow",
+    "wall": "wall",
+    "empty": 0.0,
+    "some": 0.35,
+    "jam": 1.0,
+    "swell": lambda t: 0.45 - 0.45 * np.cos(17 * t),
+    "gate": lambda t: 0.8 if 0.0517 < t < 0.1313 else 0.1,
+    "table": pd.Series([0.0, 0.0, 0.9, 0.3], [0, 0.0613, 0.1717, 1]),
+}
+FIRST_ORDER = ["godunov", "lax-friedrichs", "modified-lax-friedrichs"]
+SCHEMES = {name: name for name in [*FIRST_ORDER, "muscl"]} | {
+    **{name: nl.schemes.MUSCL(name) for name in ("minmod", "van-leer", "superbee")},
+    "central": nl.schemes.Central(),
+    "central 1": nl.schemes.Central(1),
+    "pair 1": nl.schemes.Pair(1),
+    "pair 2": nl.schemes.Pair(2),
+    "pair mc": nl.schemes.Pair(2, "mc"),
+}
+
+
+@dataclass(frozen=True)
+class Units:
+    """x = origin + length ξ, t = epoch + time τ and u = state ũ. A negative length reflects x."""
+
+    length: float = 1
+    time: float = 1
+    state: float = 1
+    origin: float = 0
+    epoch: float = 0
+
+    @property
+    def speed(self):
+        return abs(self.length) / self.time
+
+    def plain(self, t, x, y=None):
+        """Return τ and ξ. In the plane, functions of one place are sheared along y."""
+        xi = (x - self.origin) / self.length
+        shear = 0 if y is None else 0.1 * np.sin(2 * np.pi * y / abs(self.length))
+        return (t - self.epoch) / self.time, xi + shear
+
+
+@dataclass(frozen=True)
+class Problem:
+    kind: str
+    scheme: str
+    levels: tuple
+    sides: tuple | None  # None is a ring
+    end: float
+    frames: tuple = ()  # as shares of the end
+    plane: bool = False
+    smooth: bool = False
+    kernel: str | None = None
+    horizon: float = 0.1
+    flux: str = "linear"
+    velocity: str = "constant"
+    beta: str | None = None
+    pair_flux: str = "godunov"
+    factor: str | float | None = None
+    source: str | float | None = None
+    hidden: bool = False  # from the tracer
+    units: Units = Units()
+
+    def but(self, **changes):
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def cells(self):
+        return 16 if self.plane else 48
+
+    @property
+    def has_wall(self):
+        return "wall" in (self.sides or ())
+
+    @property
+    def has_maximum_principle(self):
+        if self.kind == "pair":
+            return True
+        if self.factor or self.source or self.has_wall:
+            return False
+        brakes = self.flux == "linear" and self.velocity in BRAKING and self.kernel in FALLING
+        return brakes or (self.kernel is None and not self.scheme.startswith("central"))
+
+    @property
+    def keeps_zero(self):
+        return self.source is None or self.source in GENTLE
+
+    @property
+    def keeps_one(self):
+        return self.flux in ("logistic", "triangle") and self.keeps_zero
+
+    def _as_given(self, function):
+        return untraced(function) if self.hidden else function
+
+    def _of_state(self, function, scale):
+        state = self.units.state
+        return self._as_given(lambda u: scale * function(u / state))
+
+    def _kernel(self):
+        if self.kernel is None:
+            return None
+        length = self.units.length
+        kernel = KERNELS[self.kernel](self.horizon * abs(length))
+        if length > 0 or self.kernel in ROUND or self.kind == "pair":
+            return kernel
+        if self.kernel == "off-centre":
+            return K.Bump(kernel.horizon, 2, -kernel.horizon / 2)
+        reach = kernel.horizon * (36 if self.kernel == "exponential" else 1)
+        return K.Custom(lambda s: kernel(-s), (-reach, 0))
+
+    def _forcing(self):
+        units = self.units
+        factor, source = FACTORS.get(self.factor, self.factor), SOURCES.get(self.source)
+        if self.source == 0:
+            source = lambda t, x, u: 0 * u  # noqa: E731
+
+        def scaled_factor(*where):
+            return factor(*units.plain(*where))
+
+        def scaled_source(*arguments):
+            *where, u = arguments
+            return units.state / units.time * source(*units.plain(*where), u / units.state)
+
+        return {
+            "speed_factor": self._as_given(scaled_factor) if callable(factor) else factor,
+            "source": source and self._as_given(scaled_source),
+        }
+
+    def model(self):
+        state, speed, sign = self.units.state, self.units.speed, np.sign(self.units.length)
+        f, v = FLUXES[self.flux], VELOCITIES[self.velocity]
+        if self.kind == "pair":
+            scale = sign * speed * state
+
+            def own(a, b):
+                return scale * (f(a / state) + f(b / state)) / 2 + 0.7 * speed * (a - b)
+
+            g = self._as_given(own) if self.pair_flux == "own" else self.pair_flux
+            return nl.PairInteraction(self._kernel(), self._of_state(f, scale), pair_flux=g)
+        velocity = self._of_state(v, sign * speed)
+        if self.kind == "general":
+            return nl.NonlocalFlux(
+                self._kernel(),
+                self._of_state(f, state),
+                (velocity, self._of_state(v, -0.6 * speed)) if self.plane else velocity,
+                beta=self.beta and self._of_state(BETAS[self.beta], state),
+                **self._forcing(),
+            )
+        return nl.LWR(self._kernel(), velocity, average=self.kind, **self._forcing())
+
+    def _side(self, name):
+        side, units = SIDES[name], self.units
+        if isinstance(side, pd.Series):
+            return pd.Series(side.values * units.state, units.epoch + side.index * units.time)
+        if callable(side):
+            return self._as_given(lambda t: units.state * side((t - units.epoch) / units.time))
+        return side if isinstance(side, str) else side * units.state
+
+    def boundary(self):
+        if self.sides is None:
+            return "periodic"
+        pair = tuple(map(self._side, self.sides))
+        across = pair if self.units.length > 0 else pair[::-1]
+        return {"x": across, "y": "wall" if self.has_wall else "periodic"} if self.plane else across
+
+    def initial(self, cells):
+        x = (np.arange(cells) + 0.5) / cells
+        count = len(self.levels)
+        if self.smooth:
+            u = np.interp(x, (np.arange(count) + 0.5) / count, self.levels, period=1)
+        else:
+            u = np.take(self.levels, (x * count).astype(int))
+        return np.where(x < 0.5, u[:, None], np.roll(u, cells // 4)[:, None]) if self.plane else u
+
+    def times(self):
+        shares = np.array([0, *self.frames, 1])
+        return self.units.epoch + self.units.time * self.end * shares
+
+    def solve(self, cells=None, initial=None, times=None, dt=None, **options):
+        """``dt`` is in plain units, and the result in the problem's own."""
+        units = self.units
+        if initial is None:
+            initial = units.state * self.initial(cells or self.cells)[:: int(np.sign(units.length))]
+            x = sorted([units.origin, units.origin + units.length])
+            options["domain"] = (x, (0, abs(units.length))) if self.plane else x
+            options["start"] = units.epoch
+        return nl.solve(
+            self.model(),
+            initial,
+            self.times() if times is None else times,
+            boundary=self.boundary(),
+            dt=dt and dt * units.time,
+            **{"scheme": SCHEMES[self.scheme]} | options,
+        )
+
+    def plain(self, ds):
+        """Return the frames of the state in plain units."""
+        return ds.u.values[:, :: int(np.sign(self.units.length))] / self.units.state
+
+
+def one_of(*names):
+    return st.sampled_from([name for group in names for name in group])
+
+
+def perhaps(names):
+    return st.none() | one_of(names)
+
+
+LEVELS = st.sampled_from([0.0, 1.0]) | st.integers(1, 99).map(lambda k: k / 100)
+
+
+@st.composite
+def problems(draw):
+    kind = draw(one_of(["density", "density", "velocity", "general", "general", "plane", "pair"]))
+    sides = [name for name in SIDES if kind != "pair" or name != "wall"]
+    problem = Problem(
+        kind="general" if kind == "plane" else kind,
+        plane=kind == "plane",
+        scheme="",
+        levels=tuple(draw(LEVELS) for _ in range(draw(one_of([2, 4, 2, 1])))),
+        smooth=draw(st.booleans()),
+        sides=draw(st.none() | st.tuples(one_of(sides), one_of(sides))),
+        end=draw(one_of([0.2, 0.4, 0.1])),
+        frames=tuple(sorted(draw(st.sets(one_of([0.5, 0.25, 0.375, 0.8125]), max_size=2)))),
+        kernel=draw(perhaps({"plane": ROUND, "pair": ONE_SIDED}.get(kind, KERNELS))),
+        horizon=draw(one_of([0.125, 0.31, 0.07, 1.3, 0.011])),
+    )
+    if kind == "pair":
+        return problem.but(
+            flux=draw(one_of(FLUXES)),
+            pair_flux=draw(one_of(PAIR_FLUXES)),
+            scheme=draw(one_of(["pair 2", "pair 1", "pair mc"])),
+        )
+    problem = problem.but(factor=draw(perhaps(FACTORS)), source=draw(perhaps(SOURCES)))
+    problem = problem.but(velocity=draw(one_of(VELOCITIES)))
+    if problem.kind == "general":
+        problem = problem.but(flux=draw(one_of(FLUXES)), beta=draw(perhaps(BETAS)))
+    schemes = ["muscl", *FIRST_ORDER, "muscl", "minmod", "van-leer", "superbee"]
+    is_plain = not (problem.factor or problem.source) and set(problem.sides or ()) <= {"outflow"}
+    if kind == "density" and is_plain:
+        schemes += 4 * ["central", "central 1"]
+    problem = problem.but(scheme=draw(one_of(schemes)))
+    return _tamed(problem)
+
+
+def _tamed(problem):
+    """Replace functions that have no value, or no bounded slope, where the state may go."""
+    is_central = problem.scheme.startswith("central")
+    if problem.keeps_one or (problem.has_maximum_principle and not is_central):
+        return problem
+    velocity = {"root": "greenshields", "krystek": "triangular"}.get(problem.velocity)
+    if velocity and not (is_central and problem.has_maximum_principle and velocity == "triangular"):
+        problem = problem.but(velocity=velocity)
+    if problem.velocity == "underwood" and not problem.keeps_zero:
+        problem = problem.but(velocity="waving")
+    if problem.flux in ("burgers", "cubic", "logistic"):
+        problem = problem.but(flux="sine" if problem.flux == "cubic" else "triangle")
+    return problem
+
+
+POWERS = st.integers(-600, 600).map(lambda k: 10 ** (k / 100))
+
+
+@st.composite
+def units(draw):
+    length, time = draw(POWERS) * draw(one_of([1, -1])), draw(POWERS)
+    shifts = one_of([0, 0, -0.5, 3.7, -100, 100])
+    return Units(length, time, draw(POWERS), length * draw(shifts), time * draw(shifts))

@@ -1,0 +1,175 @@
+"""Relations that hold for any problem, whatever features meet in it. They need no oracle."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from problems import FIRST_ORDER, SIDES, problems, units
+
+import nlsolve as nl
+
+pytestmark = pytest.mark.filterwarnings("ignore:the flux is neither convex nor concave")
+many = settings(max_examples=2 * settings().max_examples)
+
+
+def coarsened(u, cells):
+    for axis in range(u.ndim):
+        u = np.moveaxis(u, axis, 0)
+        u = np.moveaxis(u.reshape(cells, -1, *u.shape[1:]).mean(axis=1), 0, axis)
+    return u
+
+
+def gap(a, b):
+    """Return the L¹ distance of two last frames, on the first one's grid."""
+    a, b = a.u.values[-1], b.u.values[-1]
+    return abs(a - coarsened(b, len(a))).mean()
+
+
+def displacement(a, b):
+    """Return how far mass must move along each axis, which stays small where it piles up."""
+    difference = a.u.values[-1] - coarsened(b.u.values[-1], a.sizes["x"])
+    for axis in range(difference.ndim):
+        difference = difference.cumsum(axis) / len(difference)
+    return abs(difference - np.median(difference)).mean() + abs(difference.flat[-1]) / 4
+
+
+def side_values(name):
+    side = SIDES[name]
+    if callable(side):
+        return [side(t) for t in (0, 0.1, np.pi / 17)]  # where they have their extremes
+    return [] if isinstance(side, str) else np.ravel(side).tolist()
+
+
+@many
+@given(problems())
+def test_mass_balances_and_bounds_hold(problem):
+    ds = problem.solve()
+    u, mass = ds.u.values, nl.diagnostics.mass(ds.u).values
+    is_closed = set(problem.sides or ()) <= {"wall"} and not (problem.plane and problem.source)
+    if is_closed or "inflow" in ds:
+        gain = ds.get("inflow", 0) - ds.get("outflow", 0) + ds.get("source", 0)
+        assert_allclose(mass - gain, mass[0], rtol=0, atol=1e-12)
+    # Central keeps the range only nearly.
+    slack = 0.02 if problem.scheme.startswith("central") else 1e-11
+    if problem.has_maximum_principle:
+        data = [*u[0].ravel(), *(x for name in problem.sides or () for x in side_values(name))]
+        assert min(data) - slack <= u.min() <= u.max() <= max(data) + slack
+    if problem.keeps_zero and not problem.scheme.startswith("central"):
+        assert u.min() >= -slack
+    if problem.keeps_one:
+        assert u.max() <= 1 + slack
+
+
+def finely(problem, automatic):
+    """Return a run with steps 8 times smaller, and the error that the scheme may have."""
+    dt = automatic.attrs["dt"] / 8
+    assume(problem.end / dt < 20_000)
+    fine, finer = (problem.solve(k * problem.cells, dt=dt / k) for k in (1, 2))
+    moved = abs(fine.u.values[-1] - fine.u.values[0]).mean()
+    return fine, 4 * gap(fine, finer) + 0.01 * max(moved, abs(fine.u.values).mean()) + 1e-9
+
+
+@many
+@given(problems())
+def test_the_automatic_step_agrees_with_a_smaller_one_whatever_the_frames(problem):
+    automatic = problem.solve()
+    fine, error = finely(problem, automatic)
+    assert gap(automatic, fine) <= error
+    assert gap(automatic, problem.solve(times=np.linspace(0, problem.end, 21))) <= error
+
+
+@given(problems())
+def test_both_orders_approach_each_other(problem):
+    # Where the flow enters through "outflow", each scheme has an inflow of its own.
+    sides = problem.sides and tuple(name.replace("outflow", "some") for name in problem.sides)
+    first, second = ("pair 1", "pair 2") if problem.kind == "pair" else ("godunov", "muscl")
+    first = problem.scheme if problem.scheme in FIRST_ORDER else first
+    second = problem.scheme if problem.scheme in ("minmod", "central 1") else second
+    problem = problem.but(sides=problem.sides if second == "central 1" else sides, frames=())
+    # Both grids must resolve the horizon, and stay cheap.
+    least, most = (0.125, 0.31) if problem.plane else (0.07, 0.125 if problem.kind == "pair" else 9)
+    problem = problem.but(horizon=float(np.clip(problem.horizon, least, most)))
+    grids, share = ((16, 64), 0.7) if problem.plane else ((96, 1536), 0.3)
+    if problem.kind == "pair" and problem.kernel:
+        grids, share = (48, 384), 0.5
+
+    def run(scheme, cells):
+        # Where a source or a factor sets the step, only frames make it shrink with the cells.
+        times = (
+            np.linspace(0, problem.end, cells // 3) if problem.source or problem.factor else None
+        )
+        return problem.but(scheme=scheme).solve(cells, times=times, fields="u")
+
+    (coarse, sharper), (fine, sharp) = ([run(s, cells) for s in (first, second)] for cells in grids)
+    assume(abs(sharp.u).max() < 12)  # or the solution blows up, and has no limit after that
+    # On the coarse grid the two errors may happen to be alike, or the waves may not leave a cell.
+    before = max(displacement(coarse, sharper), displacement(coarse, fine))
+    assert displacement(fine, sharp) <= share * before + 0.03 / grids[1]
+
+
+@many
+@given(problems(), st.sampled_from(["factor", "source", "hidden"]))
+def test_what_changes_no_equation_changes_no_result(problem, change):
+    if change == "hidden" or problem.kind == "pair" or problem.scheme.startswith("central"):
+        same = problem.but(hidden=True)
+    else:
+        problem = problem.but(**{change: None})
+        same = problem.but(**{change: {"factor": 1, "source": 0}[change]})
+    automatic = problem.solve()
+    fine, error = finely(problem, automatic)
+    assert gap(same.solve(), automatic) <= error
+    if same.hidden and not problem.scheme.endswith("friedrichs"):
+        dt = 4 * fine.attrs["dt"]
+        assert_allclose(same.solve(dt=dt).u, problem.solve(dt=dt).u, rtol=0, atol=1e-8)
+
+
+@many
+@pytest.mark.filterwarnings("ignore:alpha=")  # for a table's values after the end
+@given(problems(), units())
+def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
+    if problem.kind != "general" and problem.scheme == "lax-friedrichs":
+        problem = problem.but(scheme="modified-lax-friedrichs") if units.length < 0 else problem
+    other, options = problem.but(units=units), [{}, {}]
+    if problem.scheme.endswith("friedrichs"):
+        # The default alpha is rounded up in the user's units.
+        ds = problem.solve()
+        names = [name for name in [*ds.coords, *ds.attrs] if name.startswith("alpha")]
+        alpha = 1.3 * max(float(np.max(ds.attrs.get(name, ds.get(name)))) for name in names) + 0.1
+        kind = (
+            nl.schemes.LaxFriedrichs
+            if problem.scheme[0] == "l"
+            else nl.schemes.ModifiedLaxFriedrichs
+        )
+        options = [{"scheme": kind(alpha * speed)} for speed in (1, units.speed)]
+    ds, posed = problem.solve(**options[0]), other.solve(**options[1])
+    assert_allclose(other.plain(posed), ds.u, rtol=1e-6, atol=1e-6)
+    assert_allclose(np.sort((posed.x - units.origin) / units.length), ds.x)
+    assert_allclose((posed.time - units.epoch) / units.time, ds.time, atol=1e-12)
+
+
+@many
+@given(problems(), st.sampled_from([0.5, 0.125, 0.75]), st.booleans())
+def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
+    problem = problem.but(frames=(share,))
+    steps = 8 * np.ceil(problem.end / problem.solve().attrs["dt"] / 4)
+    assume(steps < 20_000)
+    options, (_, middle, end) = {"dt": problem.end / steps}, problem.times()
+    whole = problem.solve(**options)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "run"
+        first = problem.solve(times=middle, store=path if streamed else None, **options)
+        if not streamed:
+            first.to_netcdf(path)
+        first = xr.open_zarr(path).load() if streamed else xr.load_dataset(path)
+    widens = not np.array_equal(first.attrs["data_range"], whole.attrs["data_range"])
+    assume(not (widens and problem.pair_flux == "lax-friedrichs"))
+    rest = problem.solve(initial=first, times=end, **options)
+    if not widens:
+        xr.testing.assert_equal(rest.isel(time=-1), whole.isel(time=-1))
+    elif np.allclose(rest.u[0], whole.u[1], rtol=0, atol=1e-11) or problem.kernel:
+        assert_allclose(rest.u[-1], whole.u[-1], rtol=0, atol=1e-9)
