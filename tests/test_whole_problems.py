@@ -14,6 +14,7 @@ from problems import FIRST_ORDER, SIDES, problems, units
 import nlsolve as nl
 
 pytestmark = pytest.mark.filterwarnings("ignore:the flux is neither convex nor concave")
+STRAIGHT = ("linear", "constant", "rising")  # kernels for which Central has a rule of its own
 many = settings(max_examples=2 * settings().max_examples)
 
 
@@ -32,7 +33,7 @@ def gap(a, b):
 
 def displacement(a, b):
     """Return how far mass must move along each axis, which stays small where it piles up."""
-    difference = a.u.values[-1] - coarsened(b.u.values[-1], a.sizes["x"])
+    difference = a.u.values[-1] - b.u.values[-1]
     for axis in range(difference.ndim):
         difference = difference.cumsum(axis) / len(difference)
     return abs(difference - np.median(difference)).mean() + abs(difference.flat[-1]) / 4
@@ -94,22 +95,26 @@ def test_both_orders_approach_each_other(problem):
     # Both grids must resolve the horizon, and stay cheap.
     least, most = (0.125, 0.31) if problem.plane else (0.07, 0.125 if problem.kind == "pair" else 9)
     problem = problem.but(horizon=float(np.clip(problem.horizon, least, most)))
-    grids, share = ((16, 64), 0.7) if problem.plane else ((96, 1536), 0.3)
+    grids, share = ((16, 64, 128, 384), 0.5) if problem.plane else ((96, 768, 3072, 12288), 0.25)
     if problem.kind == "pair" and problem.kernel:
-        grids, share = (48, 384), 0.5
+        grids = (48, 384, 1536, 3072)
 
     def run(scheme, cells):
         # Where a source or a factor sets the step, only frames make it shrink with the cells.
-        times = (
-            np.linspace(0, problem.end, cells // 3) if problem.source or problem.factor else None
-        )
-        return problem.but(scheme=scheme).solve(cells, times=times, fields="u")
+        count = (cells if problem.plane else cells // 4) if problem.source or problem.factor else 2
+        times = np.linspace(0, problem.end, count)
+        return problem.but(scheme=scheme).solve(cells, times=times, fields="u").isel(time=[-1])
 
-    (coarse, sharper), (fine, sharp) = ([run(s, cells) for s in (first, second)] for cells in grids)
-    assume(abs(sharp.u).max() < 12)  # or the solution blows up, and has no limit after that
-    # On the coarse grid the two errors may happen to be alike, or the waves may not leave a cell.
-    before = max(displacement(coarse, sharper), displacement(coarse, fine))
-    assert displacement(fine, sharp) <= share * before + 0.03 / grids[1]
+    # On coarse grids the two errors may happen to be alike, or the waves may not leave a cell.
+    # So a gap has some grids in which to shrink. That between two different limits never does.
+    gaps = []
+    for cells in grids:
+        blunt, sharp = run(first, cells), run(second, cells)
+        assume(abs(sharp.u).max() < 12)  # or the solution blows up, and has no limit after that
+        gaps.append(displacement(blunt, sharp))
+        if len(gaps) > 1 and gaps[-1] <= share * max(gaps) + 0.01 / cells:
+            return
+    pytest.fail(f"the gaps on {grids} cells are {gaps}")
 
 
 @many
@@ -132,8 +137,11 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
 @pytest.mark.filterwarnings("ignore:alpha=")  # for a table's values after the end
 @given(problems(), units())
 def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
-    if problem.kind != "general" and problem.scheme == "lax-friedrichs":
-        problem = problem.but(scheme="modified-lax-friedrichs") if units.length < 0 else problem
+    # Two published formulas are for forward kernels, and have no mirror image.
+    if units.length < 0 and problem.kind != "general" and problem.scheme == "lax-friedrichs":
+        problem = problem.but(scheme="modified-lax-friedrichs")
+    if units.length < 0 and problem.scheme.startswith("central") and problem.kernel in STRAIGHT:
+        problem = problem.but(kernel="exponential")
     other, options = problem.but(units=units), [{}, {}]
     if problem.scheme.endswith("friedrichs"):
         # The default alpha is rounded up in the user's units.

@@ -118,6 +118,8 @@ class FluxAxis:
         if stencil is None and not always_product:
             self._make_local(problem, functions, recipe.viscous)
         self.direction = self.stencil.direction()
+        if stencil is None and always_product and self._brakes(-1, span):
+            self.direction = -1  # a centred scheme takes the one weight either way
         self._peak, self._edge = self._sharpness()
         self._transports: list[loops.Transport] = []
         fluxes, at_ends = [self.flux], None

@@ -72,7 +72,8 @@ class Central(Scheme):
     def _stepper(self, problem: Problem) -> Stepper:
         kernel = None if problem.model.kernel is None else _as_called(problem.model.kernel)
         dx = problem.grid[0].dx
-        nearest = 1.0 if kernel is None or kernel._poles else dx * float(kernel(1e-12 * dx))
+        beside = np.array([-1e-12, 1e-12]) * dx
+        nearest = 1.0 if kernel is None or kernel._poles else dx * float(np.max(kernel(beside)))
 
         def rate(speeds: Speeds, alpha: float) -> float:
             return (speeds.outflow + speeds.coupling * max(min(1, nearest), speeds.peak)) / _COURANT
