@@ -95,6 +95,8 @@ def test_both_orders_approach_each_other(problem):
     # Both grids must resolve the horizon, and stay cheap.
     least, most = (0.125, 0.31) if problem.plane else (0.07, 0.125 if problem.kind == "pair" else 9)
     problem = problem.but(horizon=float(np.clip(problem.horizon, least, most)))
+    if problem.plane and problem.source == "late decay":  # which would set the step on every grid
+        problem = problem.but(source="decay")
     grids, share = ((16, 64, 128, 384), 0.5) if problem.plane else ((96, 768, 3072, 12288), 0.25)
     if problem.kind == "pair" and problem.kernel:
         grids = (48, 384, 1536, 3072)
@@ -128,7 +130,10 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
     automatic = problem.solve()
     fine, error = finely(problem, automatic)
     assert gap(same.solve(), automatic) <= error
-    if same.hidden and not problem.scheme.endswith("friedrichs"):
+    # A default alpha is sampled, and a local law takes the product form only for a traced flux.
+    has_alpha = problem.scheme.endswith("friedrichs") or problem.pair_flux == "lax-friedrichs"
+    has_two_forms = problem.kind == "general" and not problem.kernel and problem.flux == "linear"
+    if same.hidden and not has_alpha and not has_two_forms:
         dt = 4 * fine.attrs["dt"]
         assert_allclose(same.solve(dt=dt).u, problem.solve(dt=dt).u, rtol=0, atol=1e-8)
 
