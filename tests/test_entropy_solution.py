@@ -163,6 +163,41 @@ def test_a_queue_drains_at_capacity_through_an_end(level, field, velocity, capac
     assert_allclose(ds[field][-1], 0.4 * capacity, rtol=0.008)
 
 
+def bottleneck(t, x, y=0):
+    return 1 + 2 * (x > 0.5)
+
+
+WIDE, NARROW = nl.kernels.Gaussian(0.05), nl.kernels.Linear(1e-6)
+
+
+@pytest.mark.parametrize("level", [0.58, 0.62])
+@pytest.mark.parametrize(
+    ("model", "limiter"),
+    [
+        (local(nl.fluxes.Logistic()), "superbee"),
+        (nl.NonlocalFlux(WIDE, nl.fluxes.Logistic(), lambda w: 1), "auto"),
+        (nl.LWR(speed_factor=bottleneck), "auto"),
+        (nl.LWR(speed_factor=bottleneck), "mc"),
+        (nl.LWR(NARROW, speed_factor=bottleneck), "auto"),
+        (nl.NonlocalFlux(WIDE, nl.fluxes.Logistic(), lambda w: 1, speed_factor=bottleneck), "auto"),
+    ],
+)
+def test_no_cell_holds_a_fan_shut(model, limiter, level):
+    queue = 800 if model.speed_factor else 1600
+    u, scheme = np.where(np.arange(1600) < queue, level, 0.05), nl.schemes.MUSCL(limiter)
+    ds = nl.solve(model, u, 0.4, domain=(0, 1), boundary=(level, 0), scheme=scheme)
+    drained = ds.inflow[-1] + (u - ds.u[-1])[:queue].sum() / 1600
+    assert_allclose(drained, 0.4 / 4, rtol=0.006)
+
+
+def test_no_cell_holds_a_fan_shut_in_the_plane():
+    model = local(nl.fluxes.Logistic(), speed_factor=bottleneck)
+    u = np.where(np.arange(400) < 200, 0.62, 0.05)[:, None] * np.ones(2)
+    boundary = {"x": "outflow", "y": "periodic"}
+    ds = nl.solve(model, u, 0.4, domain=[(0, 1), (0, 1)], boundary=boundary, scheme="muscl")
+    assert_allclose(0.4 * 0.62 * 0.38 + (u - ds.u[-1])[:200].sum() / 800, 0.4 / 4, rtol=1e-3)
+
+
 def ends_as_printed(u, dt, sides, reach):
     """One Heun step for u (1 - u), with minmod in the fans that span 1/2 beside the ends."""
 

@@ -31,14 +31,6 @@ def gap(a, b):
     return abs(a - coarsened(b, len(a))).mean()
 
 
-def displacement(a, b):
-    """Return how far mass must move along each axis, which stays small where it piles up."""
-    difference = a.u.values[-1] - b.u.values[-1]
-    for axis in range(difference.ndim):
-        difference = difference.cumsum(axis) / len(difference)
-    return abs(difference - np.median(difference)).mean() + abs(difference.flat[-1]) / 4
-
-
 def side_values(name):
     side = SIDES[name]
     if callable(side):
@@ -97,9 +89,9 @@ def test_both_orders_approach_each_other(problem):
     problem = problem.but(horizon=float(np.clip(problem.horizon, least, most)))
     if problem.plane and problem.source == "late decay":  # which would set the step on every grid
         problem = problem.but(source="decay")
-    grids, share = ((16, 64, 128, 384), 0.5) if problem.plane else ((96, 768, 3072, 12288), 0.25)
+    grids = (24, 96, 384) if problem.plane else (192, 768, 3072, 12288)
     if problem.kind == "pair" and problem.kernel:
-        grids = (48, 384, 1536, 3072)
+        grids = (48, 192, 768, 3072)
 
     def run(scheme, cells):
         # Where a source or a factor sets the step, only frames make it shrink with the cells.
@@ -113,8 +105,9 @@ def test_both_orders_approach_each_other(problem):
     for cells in grids:
         blunt, sharp = run(first, cells), run(second, cells)
         assume(abs(sharp.u).max() < 12)  # or the solution blows up, and has no limit after that
-        gaps.append(displacement(blunt, sharp))
-        if len(gaps) > 1 and gaps[-1] <= share * max(gaps) + 0.01 / cells:
+        gaps.append(gap(blunt, sharp))
+        # A contact's gap only halves on four times the cells.
+        if cells >= (96 if problem.plane else 768) and gaps[-1] <= 0.55 * gaps[-2] + 0.01 / cells:
             return
     pytest.fail(f"the gaps on {grids} cells are {gaps}")
 

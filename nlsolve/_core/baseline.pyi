@@ -130,7 +130,9 @@ class RunningAverage(Average):
 class Slopes:
     reach: int
     inflections: Array
+    margin: int
     sonic: Array
+    sonic_at_ends: Array
     def __init__(self, limiter: Limiter, theta: float, reach: int) -> None: ...
     def mend_ends(
         self, u: Array, layout: tuple[int, int, int, int], start: int, stop: int, slope: Array

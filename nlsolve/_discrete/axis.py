@@ -122,13 +122,25 @@ class FluxAxis:
             self.direction = -1  # a centred scheme takes the one weight either way
         self._peak, self._edge = self._sharpness()
         self._transports: list[loops.Transport] = []
-        fluxes, at_ends = [self.flux], None
-        if recipe.limiting.is_sharp and self._peak > NEARLY_LOCAL and not self.merged:
-            fluxes.append(Curve(Product(functions), span))
-            if any(side.kind == "data" for side in problem.boundary.axes[along]):
-                at_ends = fluxes[-1]
-        cells = problem.grid[along].cells
-        self.reconstruction = Reconstruction(recipe.limiting, fluxes, cells, at_ends)
+        self.reconstruction = self._reconstruction(problem, recipe.limiting, functions, along)
+
+    def _reconstruction(
+        self, problem: Problem, limiting: Limiting, functions: list[UserFunction | None], along: int
+    ) -> Reconstruction:
+        cells, fluxes, whole = problem.grid[along].cells, [self.flux], None
+        if not limiting.is_sharp:
+            return Reconstruction(limiting, [], cells)
+        if self._peak > NEARLY_LOCAL and not self.merged:
+            fluxes.append(whole := Curve(Product(functions), problem.span))
+        has_data = any(side.kind == "data" for side in problem.boundary.axes[along])
+        may_yield = limiting.yields or self.merged
+        jumps_inside = may_yield and callable(self.law.speed_factor)
+        fans = jumps_inside or (may_yield and has_data)
+        at_ends = whole if has_data or jumps_inside else None
+        found = Reconstruction(limiting, fluxes, cells, self.flux if fans else None, at_ends)
+        if jumps_inside:
+            found.slopes.margin = cells
+        return found
 
     def _make_local(
         self, problem: Problem, functions: list[UserFunction | None], viscous: bool

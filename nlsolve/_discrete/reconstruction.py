@@ -2,7 +2,8 @@
 
 A limiter that is sharper than minmod keeps a shock together that should split into a shock and
 a rarefaction. The scheme then converges to a weak solution that is not the entropy solution.
-With the flux f(upwind state) v(downwind state), it also holds a fan shut beside boundary data.
+Whatever the flux, it also holds a fan shut beside a jump that stays: that to boundary data, or
+that of a speed factor.
 """
 
 import math
@@ -56,14 +57,19 @@ def _sonic_points(flux: Curve, span: Range) -> Array:
 class Reconstruction:
     """``slopes`` serves all threads.
 
-    ``fluxes`` are the curves on which a shock's fate depends, and ``at_ends`` is the one whose
-    fans must open beside boundary data.
+    ``fluxes`` are the curves on which a shock's fate depends. Fans must open through the extrema
+    of ``fanned``, and beside the ends through those of the product ``at_ends``.
     """
 
     def __init__(
-        self, limiting: Limiting, fluxes: list[Curve], cells: int, at_ends: Curve | None = None
+        self,
+        limiting: Limiting,
+        fluxes: list[Curve],
+        cells: int,
+        fanned: Curve | None = None,
+        at_ends: Curve | None = None,
     ) -> None:
-        self._limiting, self._at_ends = limiting, at_ends
+        self._limiting, self._fanned, self._at_ends = limiting, fanned, at_ends
         self._fluxes = [f for f in fluxes if limiting.is_sharp and not f.is_quadratic]
         reach = _reach(cells) if at_ends or (limiting.yields and self._fluxes) else 1
         self.slopes = loops.Slopes(limiting.kind, limiting.theta, reach)
@@ -73,7 +79,9 @@ class Reconstruction:
     def tune(self, span: Range, lattice: Lattice) -> None:
         """Find the inflections and sonic points in a range that the state may reach."""
         if self._at_ends is not None:
-            self.slopes.sonic = _sonic_points(self._at_ends, span)
+            self.slopes.sonic_at_ends = _sonic_points(self._at_ends, span)
+        if self._fanned is not None:
+            self.slopes.sonic = self._fanned.extrema(span)[:, 0].copy()
         is_known = lattice == self._lattice and hull(span, self._searched) == self._searched
         if is_known or not self._fluxes:
             return

@@ -57,7 +57,7 @@ cdef void edge_values(
 
 cdef enum:
     STEEPEST_RETURN = 32  # how fast a slope returns to its limiter's as an inflection is left
-    CHUNK = 128  # cells that are tested together for holding an inflection
+    CHUNK = 128  # cells that are tested together for holding an inflection or an extremum
 
 
 cdef void nearby_ranges(
@@ -94,6 +94,23 @@ cdef void yield_to_minmod(
         )
 
 
+cdef void release_sonic_cells(
+    const double* u, Py_ssize_t stride, double place, Py_ssize_t count, double* slope
+) noexcept nogil:
+    """Flatten a cell that spans `place` and whose edge meets its neighbour's mean.
+
+    Such a cell can hold a standing shock that should be a fan.
+    """
+    cdef Py_ssize_t j
+    cdef double behind, ahead, lopsided
+    for j in range(count):
+        behind, ahead = u[j] - u[j - stride], u[j + stride] - u[j]
+        lopsided = 0.5 * fabs(behind + ahead) - 2 * smaller(fabs(behind), fabs(ahead))
+        slope[j] = toward_minmod(
+            slope[j], behind, ahead, smaller(lopsided, 0.5 * fabs(slope[j]) - fabs(u[j] - place))
+        )
+
+
 cdef struct Lines:
     Py_ssize_t cells  # in each
     Py_ssize_t stride  # from a cell to the next
@@ -105,26 +122,30 @@ cdef struct Lines:
 cdef class Slopes:
     """A limiter, which yields to minmod where the values within `reach` cells span an inflection.
 
-    Each row of `inflections` has the two ends of a range of the state. Each row of `sonic` has
-    the place of an extremum of the flux, and 1 for a maximum or -1 for a minimum.
+    Each row of `inflections` has the two ends of a range of the state. `sonic` has the extrema
+    that no cell may hide. Each row of `sonic_at_ends` has an extremum through which fans must
+    open within `margin` cells of the ends, and 1 for a maximum or -1 for a minimum.
     """
 
     cdef Limiter limiter
     cdef double theta
     cdef readonly Py_ssize_t reach
-    cdef public const double[:, ::1] inflections, sonic
+    cdef public Py_ssize_t margin
+    cdef public const double[:, ::1] inflections, sonic_at_ends
+    cdef public const double[::1] sonic
 
     def __init__(self, Limiter limiter, double theta, Py_ssize_t reach):
         self.limiter = limiter
         self.theta = theta
-        self.reach = reach
-        self.inflections = self.sonic = np.empty((0, 2))
+        self.reach = self.margin = reach
+        self.inflections = self.sonic_at_ends = np.empty((0, 2))
+        self.sonic = np.empty(0)
 
     cdef void fill(self, const double[::1] u, Py_ssize_t stride, double[::1] out) noexcept nogil:
         """out[j] is the slope in cell j + reach stride, whose neighbours are `stride` away."""
         cdef Py_ssize_t at = 0, count = out.shape[0]
         limit_slopes(u[(self.reach - 1) * stride:], stride, self.limiter, self.theta, out)
-        while self.inflections.shape[0] and at < count:
+        while self.inflections.shape[0] + self.sonic.shape[0] and at < count:
             self.flatten(
                 &u[at + self.reach * stride], stride, min(<Py_ssize_t>CHUNK, count - at), &out[at]
             )
@@ -150,6 +171,9 @@ cdef class Slopes:
                     nearby_ranges(u, stride, reach, count, low, high)
                     is_measured = True
                 yield_to_minmod(u, stride, low, high, inflection, count, slope)
+        for k in range(self.sonic.shape[0]):
+            if span.low < self.sonic[k] < span.high:
+                release_sonic_cells(u, stride, self.sonic[k], count, slope)
 
     cdef void open_fans(
         self, const double* u, Py_ssize_t stride, Py_ssize_t step, Py_ssize_t count, double* slope
@@ -157,8 +181,8 @@ cdef class Slopes:
         """Yield to minmod in `count` cells, `step` apart, where a fan holds a sonic point."""
         cdef Py_ssize_t n, j, k, far = self.reach * stride
         cdef double place, sign
-        for k in range(self.sonic.shape[0]):
-            place, sign = self.sonic[k, 0], self.sonic[k, 1]
+        for k in range(self.sonic_at_ends.shape[0]):
+            place, sign = self.sonic_at_ends[k, 0], self.sonic_at_ends[k, 1]
             for n in range(count):
                 j = n * step
                 slope[j] = toward_minmod(
@@ -171,9 +195,9 @@ cdef class Slopes:
     ) noexcept nogil:
         """u and `slope` hold each line's cells from `start` to `stop`. Only the outer change."""
         cdef Py_ssize_t at, j = max(start, 0)
-        while self.sonic.shape[0] and j < min(stop, lines.cells):
-            if self.reach <= j < lines.cells - self.reach:
-                j = lines.cells - self.reach
+        while self.sonic_at_ends.shape[0] and j < min(stop, lines.cells):
+            if self.margin <= j < lines.cells - self.margin:
+                j = lines.cells - self.margin
             else:
                 at = (j - start) * lines.stride
                 self.open_fans(u + at, lines.stride, lines.step, lines.count, slope + at)
