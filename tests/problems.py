@@ -319,6 +319,14 @@ def problems(draw):
     return _tamed(problem)
 
 
+@st.composite
+def local_jumps(draw):
+    """Large jumps under a local law, which has the most weak solutions to choose from."""
+    levels = draw(one_of([0.9, 1.0, 0.7])), draw(one_of([0.05, 0.0, 0.2]))
+    problem = Problem("general", "muscl", levels, None, draw(one_of([0.4, 0.2])))
+    return problem.but(flux=draw(one_of(FLUXES)), velocity=draw(one_of(VELOCITIES)))
+
+
 def _tamed(problem):
     """Replace functions that have no value, or no bounded slope, where the state may go."""
     is_central = problem.scheme.startswith("central")

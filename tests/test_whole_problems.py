@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import assume, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from problems import FIRST_ORDER, SIDES, problems, units
+from problems import FIRST_ORDER, SIDES, local_jumps, problems, units
 
 import nlsolve as nl
 
@@ -31,6 +31,11 @@ def gap(a, b):
     return abs(a - coarsened(b, len(a))).mean()
 
 
+def change_on_refinement(coarse, fine):
+    coarse, fine = coarse.u.values[-1], fine.u.values[-1]
+    return abs(np.kron(coarse, np.ones([len(fine) // len(coarse)] * fine.ndim)) - fine).mean()
+
+
 def side_values(name):
     side = SIDES[name]
     if callable(side):
@@ -49,6 +54,8 @@ def test_mass_balances_and_bounds_hold(problem):
         assert_allclose(mass - gain, mass[0], rtol=0, atol=1e-12)
     # Central keeps the range only nearly.
     slack = 0.02 if problem.scheme.startswith("central") else 1e-11
+    if problem.scheme.endswith("friedrichs"):  # whose default alpha may come from secants
+        slack = 1e-9
     if problem.has_maximum_principle:
         data = [*u[0].ravel(), *(x for name in problem.sides or () for x in side_values(name))]
         assert min(data) - slack <= u.min() <= u.max() <= max(data) + slack
@@ -76,7 +83,8 @@ def test_the_automatic_step_agrees_with_a_smaller_one_whatever_the_frames(proble
     assert gap(automatic, problem.solve(times=np.linspace(0, problem.end, 21))) <= error
 
 
-@given(problems())
+@settings(phases=[Phase.generate])  # a failure takes too long to shrink
+@given(local_jumps() | problems())
 def test_both_orders_approach_each_other(problem):
     # Where the flow enters through "outflow", each scheme has an inflow of its own.
     sides = problem.sides and tuple(name.replace("outflow", "some") for name in problem.sides)
@@ -89,9 +97,9 @@ def test_both_orders_approach_each_other(problem):
     problem = problem.but(horizon=float(np.clip(problem.horizon, least, most)))
     if problem.plane and problem.source == "late decay":  # which would set the step on every grid
         problem = problem.but(source="decay")
-    grids = (24, 96, 384) if problem.plane else (192, 768, 3072, 12288)
+    grids = (24, 96, 384) if problem.plane else (768, 3072, 12288)
     if problem.kind == "pair" and problem.kernel:
-        grids = (48, 192, 768, 3072)
+        grids = (192, 768, 3072)
 
     def run(scheme, cells):
         # Where a source or a factor sets the step, only frames make it shrink with the cells.
@@ -99,17 +107,18 @@ def test_both_orders_approach_each_other(problem):
         times = np.linspace(0, problem.end, count)
         return problem.but(scheme=scheme).solve(cells, times=times, fields="u").isel(time=[-1])
 
-    # On coarse grids the two errors may happen to be alike, or the waves may not leave a cell.
-    # So a gap has some grids in which to shrink. That between two different limits never does.
-    gaps = []
-    for cells in grids:
-        blunt, sharp = run(first, cells), run(second, cells)
-        assume(abs(sharp.u).max() < 12)  # or the solution blows up, and has no limit after that
-        gaps.append(gap(blunt, sharp))
-        # A contact's gap only halves on four times the cells.
-        if cells >= (96 if problem.plane else 768) and gaps[-1] <= 0.55 * gaps[-2] + 0.01 / cells:
+    # Between two different limits, the gap stays while each scheme comes to rest.
+    # A contact is the slowest wave to converge: its error halves on four times the cells.
+    before = run(first, grids[0]), run(second, grids[0])
+    for cells in grids[1:]:
+        assume(abs(before[1].u).max() < 12)  # or the solution blows up, and has no limit after that
+        now = run(first, cells), run(second, cells)
+        unrest = sum(map(change_on_refinement, before, now))
+        if gap(*now) <= max(0.55 * gap(*before), unrest) + 0.01 / cells:
             return
-    pytest.fail(f"the gaps on {grids} cells are {gaps}")
+        before = now
+    assume(abs(now[1].u).max() < 12)
+    pytest.fail(f"on {cells} cells the gap is {gap(*now)}, and the schemes moved by {unrest}")
 
 
 @many

@@ -49,9 +49,14 @@ def _reach(cells: int) -> int:
 
 
 def _sonic_points(flux: Curve, span: Range) -> Array:
+    """Return rows of an extremum's place, and 1 for a maximum or -1 for a minimum."""
     places, values = flux.extrema(span).T
     low, high = flux(np.array(span))
-    return np.column_stack([places, -np.sign(np.diff(np.r_[low, values, high], 2))])
+    values = np.r_[low, values, high]
+    rises = np.diff(values)
+    # Rounding alone puts a flat end, such as the jam of u (1 - u)⁴, inside the range.
+    is_clear = np.minimum(abs(rises[:-1]), abs(rises[1:])) > 1e-13 * abs(values).max()
+    return np.column_stack([places, np.sign(rises[:-1])])[is_clear]
 
 
 class Reconstruction:
@@ -81,7 +86,7 @@ class Reconstruction:
         if self._at_ends is not None:
             self.slopes.sonic_at_ends = _sonic_points(self._at_ends, span)
         if self._fanned is not None:
-            self.slopes.sonic = self._fanned.extrema(span)[:, 0].copy()
+            self.slopes.sonic = _sonic_points(self._fanned, span)[:, 0].copy()
         is_known = lattice == self._lattice and hull(span, self._searched) == self._searched
         if is_known or not self._fluxes:
             return
