@@ -83,7 +83,7 @@ def test_the_automatic_step_agrees_with_a_smaller_one_whatever_the_frames(proble
     assert gap(automatic, problem.solve(times=np.linspace(0, problem.end, 21))) <= error
 
 
-@settings(phases=[Phase.generate])  # a failure takes too long to shrink
+@settings(many, phases=[Phase.generate])  # a failure takes too long to shrink
 @given(local_jumps() | problems())
 def test_both_orders_approach_each_other(problem):
     # Where the flow enters through "outflow", each scheme has an inflow of its own.
