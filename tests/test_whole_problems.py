@@ -9,7 +9,7 @@ import xarray as xr
 from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from problems import FIRST_ORDER, SIDES, local_jumps, problems, units
+from problems import FIRST_ORDER, SIDES, Problem, Units, local_jumps, problems, units
 
 import nlsolve as nl
 
@@ -165,6 +165,16 @@ def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
     assert_allclose(other.plain(posed), ds.u, rtol=1e-6, atol=1e-6)
     assert_allclose(np.sort((posed.x - units.origin) / units.length), ds.x)
     assert_allclose((posed.time - units.epoch) / units.time, ds.time, atol=1e-12)
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+@pytest.mark.parametrize("kernel", [None, "linear"])
+@pytest.mark.parametrize("levels", [(0.0, 1.0), (1.0,)])
+def test_a_jam_that_beta_rounds_beyond_the_velocitys_domain_is_still_a_jam(levels, kernel, hidden):
+    functions = {"flux": "logistic", "velocity": "root", "beta": "square", "hidden": hidden}
+    problem = Problem("general", "muscl", levels, None, 0.1, kernel=kernel, **functions)
+    other = problem.but(units=Units(state=42.65795188015925))
+    assert_allclose(other.plain(other.solve()), problem.solve().u, rtol=0, atol=1e-7)
 
 
 @many

@@ -75,9 +75,8 @@ def compiled(curve: Curve) -> loops.Function:
     if curve.trace is None:
         return loops.CalledFunction(curve.fill)
     partial = any(node.op in _PARTIAL for node in curve.trace.nodes)
-    return program_of(curve.trace).interpreter(
-        curve.span, partial * ROUNDING * magnitude(curve.span)
-    )
+    span = curve.safe_span if partial else curve.span
+    return program_of(curve.trace).interpreter(span, partial * ROUNDING * magnitude(span))
 
 
 def unless_identity(curve: Curve) -> loops.Function | None:

@@ -1,5 +1,6 @@
 """What a scalar function does over a range: its bounds, its slopes and its extrema."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -144,10 +145,22 @@ class Curve:
         values = self._function(x)
         if np.isnan(values).any():
             # A state one ulp above 1 must not make (1 - u)**1.5 NaN.
-            inside = np.clip(x, *self.span)
+            inside = np.clip(x, *self.safe_span)
             strays = abs(x - inside) <= ROUNDING * magnitude(self.span)
             values = self._function(np.where(strays, inside, x))
         return values
+
+    @functools.cached_property
+    def safe_span(self) -> Range:
+        """Return the span, with an end moved back if rounding put it beyond the domain."""
+        assert self._function is not None
+        tries = np.add.outer(self.span, magnitude(self.span) * np.array([0, -1e-15, 1e-15]))
+        with np.errstate(all="ignore"):
+            is_outside = np.isnan(self._function(np.array(self.span)))
+            if not is_outside.any():
+                return self.span
+            is_nan = np.isnan(self._function(tries.ravel())).reshape(tries.shape)
+        return extent(tries[[0, 1], is_nan.argmin(axis=1)])
 
     def fill(self, x: Array, out: Array) -> None:
         out[:] = self(x)
