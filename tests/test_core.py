@@ -23,6 +23,7 @@ import nlsolve as nl
 from nlsolve import _core
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsolve.StabilityWarning")
+MC = nl.schemes.MUSCL("mc"), {"limiter": "mc"}
 
 # Around the widths of a vector, a block, a stretch and a tile.
 SIZES = st.sampled_from(
@@ -73,9 +74,7 @@ def noise(*shape):
     SIZES,
     HORIZONS,
     st.sampled_from([1, 1, 0, -1, 2, -3]),
-    st.sampled_from(
-        [("godunov", {}), (nl.schemes.LaxFriedrichs(2), {"alpha": 2}), ("muscl", {"limiter": "mc"})]
-    ),
+    st.sampled_from([("godunov", {}), (nl.schemes.LaxFriedrichs(2), {"alpha": 2}), MC]),
     st.sampled_from([*ENDS, "wall"]),
     METHODS,
     st.sampled_from(["quadratic", "traced", "called", "logistic"]),
@@ -106,7 +105,7 @@ def test_face_schemes(cells, horizon, shift, scheme, boundary, method, kind):
 @many
 @given(
     SIZES,
-    st.sampled_from([("godunov", {}), ("muscl", {"limiter": "mc"})]),
+    st.sampled_from([("godunov", {}), MC]),
     st.sampled_from([None, lambda t, x: np.cos(x), lambda t, x: np.cos(x + 9 * t)]),
     st.sampled_from([None, lambda t, x, u: np.sin(x), lambda t, x, u: np.sin(x + 9 * t) * u]),
     st.sampled_from([np.cos, lambda w: 1 - w]),
@@ -232,9 +231,7 @@ def test_pair_schemes(cells, horizon, limiter, boundary, method, turns):
     st.tuples(*[st.sampled_from([1, 2, 3, 5, 7, 33, 130])] * 2),
     st.tuples(*[st.integers(-4, 2)] * 2),
     st.tuples(*[st.sampled_from(["outflow", "periodic", "wall"])] * 2),
-    st.sampled_from(
-        [("godunov", {}), (nl.schemes.LaxFriedrichs(2), {"alpha": 2}), ("muscl", {"limiter": "mc"})]
-    ),
+    st.sampled_from([("godunov", {}), (nl.schemes.LaxFriedrichs(2), {"alpha": 2}), MC]),
     st.sampled_from(["direct", "fft"]),
 )
 def test_planes(shape, corner, modes, scheme, method):
