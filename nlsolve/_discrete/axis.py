@@ -102,7 +102,7 @@ class FluxAxis:
     ) -> None:
         self.law, span = law, problem.span
         self.stencil = stencil or Stencil(0, np.ones(1))
-        self._sums = self.stencil.signed_sums()
+        self._is_local, self._sums = stencil is None, self.stencil.signed_sums()
         flux, velocity, beta = functions = law.functions(problem.gate)
         self.flux, self.beta = Curve(flux, span), Curve(beta, span)
         self.flux.checked_profile(span)
@@ -135,7 +135,8 @@ class FluxAxis:
         may_yield = limiting.yields or self.merged
         jumps_inside = may_yield and callable(self.law.speed_factor)
         fans = jumps_inside or (may_yield and has_data)
-        at_ends = whole if has_data or jumps_inside else None
+        # With a kernel, a limiter that was named is a published scheme, and keeps its formula.
+        at_ends = whole if fans or (has_data and self._is_local) else None
         found = Reconstruction(limiting, fluxes, cells, self.flux if fans else None, at_ends)
         if jumps_inside:
             found.slopes.margin = cells
