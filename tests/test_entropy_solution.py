@@ -198,6 +198,19 @@ def test_no_cell_holds_a_fan_shut_in_the_plane():
     assert_allclose(0.4 * 0.62 * 0.38 + (u - ds.u[-1])[:200].sum() / 800, 0.4 / 4, rtol=1e-3)
 
 
+@pytest.mark.parametrize("shape", [(12,), (12, 12)])
+@pytest.mark.parametrize("axis", [0, -1])
+def test_a_fan_across_the_seam_of_a_ring_is_like_any_other(shape, axis):
+    kernel = nl.kernels.Linear(0.5) if len(shape) == 1 else nl.kernels.Bump(0.2)
+    velocity = (lambda w: 1 - w) if len(shape) == 1 else (lambda w: 1 - w,) * 2
+    model = nl.NonlocalFlux(kernel, nl.fluxes.Linear(), velocity, speed_factor=lambda t, *x: 1 + t)
+    u = np.moveaxis(np.broadcast_to(np.linspace(0.95, 0.05, 12) ** 2, shape), -1, axis)
+    options = {"boundary": "periodic", "scheme": "muscl", "dt": 0.05}
+    options["domain"] = (0, 12) if len(shape) == 1 else [(0, 12)] * 2
+    last = [nl.solve(model, np.roll(u, k, axis), 1, **options).u.values[-1] for k in (0, -3)]
+    assert_allclose(np.roll(last[0], -3, axis), last[1], rtol=0, atol=1e-13)
+
+
 def ends_as_printed(u, dt, sides, reach):
     """One Heun step for u (1 - u), with minmod in the fans that span 1/2 beside the ends."""
 

@@ -130,7 +130,7 @@ class RunningAverage(Average):
 class Slopes:
     reach: int
     inflections: Array
-    margin: int
+    everywhere: bool
     sonic: Array
     sonic_at_ends: Array
     def __init__(self, limiter: Limiter, theta: float, reach: int) -> None: ...

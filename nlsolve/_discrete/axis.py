@@ -138,8 +138,7 @@ class FluxAxis:
         # With a kernel, a limiter that was named is a published scheme, and keeps its formula.
         at_ends = whole if fans or (has_data and self._is_local) else None
         found = Reconstruction(limiting, fluxes, cells, self.flux if fans else None, at_ends)
-        if jumps_inside:
-            found.slopes.margin = cells
+        found.slopes.everywhere = jumps_inside
         return found
 
     def _make_local(

@@ -124,20 +124,21 @@ cdef class Slopes:
 
     Each row of `inflections` has the two ends of a range of the state. `sonic` has the extrema
     that no cell may hide. Each row of `sonic_at_ends` has an extremum through which fans must
-    open within `margin` cells of the ends, and 1 for a maximum or -1 for a minimum.
+    open within `reach` cells of the ends, and 1 for a maximum or -1 for a minimum. With
+    `everywhere` they open in all cells: in ghost cells too, or a ring would lose mass at its seam.
     """
 
     cdef Limiter limiter
     cdef double theta
     cdef readonly Py_ssize_t reach
-    cdef public Py_ssize_t margin
+    cdef public bint everywhere
     cdef public const double[:, ::1] inflections, sonic_at_ends
     cdef public const double[::1] sonic
 
     def __init__(self, Limiter limiter, double theta, Py_ssize_t reach):
         self.limiter = limiter
         self.theta = theta
-        self.reach = self.margin = reach
+        self.reach = reach
         self.inflections = self.sonic_at_ends = np.empty((0, 2))
         self.sonic = np.empty(0)
 
@@ -150,6 +151,8 @@ cdef class Slopes:
                 &u[at + self.reach * stride], stride, min(<Py_ssize_t>CHUNK, count - at), &out[at]
             )
             at += CHUNK
+        if self.everywhere and count:
+            self.open_fans(&u[self.reach * stride], stride, 1, count, &out[0])
 
     cdef void flatten(
         self, const double* u, Py_ssize_t stride, Py_ssize_t count, double* slope
@@ -195,9 +198,9 @@ cdef class Slopes:
     ) noexcept nogil:
         """u and `slope` hold each line's cells from `start` to `stop`. Only the outer change."""
         cdef Py_ssize_t at, j = max(start, 0)
-        while self.sonic_at_ends.shape[0] and j < min(stop, lines.cells):
-            if self.margin <= j < lines.cells - self.margin:
-                j = lines.cells - self.margin
+        while self.sonic_at_ends.shape[0] and not self.everywhere and j < min(stop, lines.cells):
+            if self.reach <= j < lines.cells - self.reach:
+                j = lines.cells - self.reach
             else:
                 at = (j - start) * lines.stride
                 self.open_fans(u + at, lines.stride, lines.step, lines.count, slope + at)
