@@ -177,6 +177,12 @@ def test_a_jam_that_beta_rounds_beyond_the_velocitys_domain_is_still_a_jam(level
     assert_allclose(other.plain(other.solve()), problem.solve().u, rtol=0, atol=1e-7)
 
 
+def test_rounding_at_a_zero_of_the_flux_makes_no_pair_flux_inconsistent():
+    problem = Problem("pair", "pair 1", (1.0,), None, 0.1, kernel="linear", flux="logistic")
+    problem = problem.but(pair_flux="own", units=Units(state=0.09772372209558107))
+    assert_allclose(problem.plain(problem.solve()), 1)
+
+
 @many
 @given(problems(), st.sampled_from([0.5, 0.125, 0.75]), st.booleans())
 def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):

@@ -58,21 +58,22 @@ class PairFlux:
         where = f"between {span[0]:g} and {span[1]:g}, the range of the data"
         if not np.isfinite(values).all():
             raise ValueError(f"pair_flux is not finite everywhere {where}; it must be")
-        slack = 1e-12 * abs(values).max()
+        rises, falls = np.diff(values, axis=0), -np.diff(values, axis=1)
+        self.speed = max(self.speed, (rises.max() + falls.max()) / (u[1] - u[0]))
+        # Near a zero of the flux, the rounding of u outweighs that of the values.
+        slack = 1e-12 * abs(values).max() + 1e-14 * self.speed * abs(u).max()
         worst = np.argmax(abs(values.diagonal() - f))
         if abs(values[worst, worst] - f[worst]) > slack:
             raise ValueError(
                 f"pair_flux is not consistent: g(u, u) = {values[worst, worst]:g} but flux(u) = "
                 f"{f[worst]:g} at u = {u[worst]:g}; pass the flux that belongs to this g"
             )
-        rises, falls = np.diff(values, axis=0), -np.diff(values, axis=1)
         for changes, fault in [(rises, "falls in its first"), (falls, "rises in its second")]:
             if changes.min() < -slack:
                 raise ValueError(
                     f"pair_flux is not monotone: it {fault} argument {where}; "
                     "add viscosity to it, or use 'godunov'"
                 )
-        self.speed = max(self.speed, (rises.max() + falls.max()) / (u[1] - u[0]))
 
     def _cut(self, name: str, span: Range) -> None:
         """Cut f at its extrema into pieces that rise and fall."""
