@@ -78,7 +78,7 @@ cdef class RunningAverage(Average):
     """Weights that are polynomial or geometric on a window, and a few loose ones besides.
 
     tables[i] holds level i's weights on the window, which begins `skip` cells into the
-    stencil. `loss` is positive for geometric weights. No strip is longer than `longest`.
+    stencil. `loss` is positive for geometric weights. No strip is much longer than `longest`.
     """
 
     cdef const double[:, ::1] tables
@@ -110,11 +110,13 @@ cdef class RunningAverage(Average):
         cdef Py_ssize_t k, start = 0, count = out.shape[0]
         cdef Py_ssize_t rounds = (count - 1) // (WIDTH * self.longest) + 1
         # An odd number of cache lines keeps the strips out of each other's cache sets.
-        cdef Py_ssize_t length = (((count - 1) // (WIDTH * rounds) + 7) // 8 | 1) * 8
-        length = min(length, min(count - 1, self.longest + 16) // WIDTH * WIDTH)
-        while start < count:
+        cdef Py_ssize_t length = (((count - 2) // (WIDTH * rounds) + 8) // 8 | 1) * 8
+        cdef Py_ssize_t limit = max(self.longest + min(16, self.longest // 4), <Py_ssize_t>WIDTH)
+        length = min(length, min(count - 1, limit) // WIDTH * WIDTH)
+        # A strip's last output is the next one's first, so that each begins a cache line.
+        while start < count - (count > 1):
             self.slide_strips(x[self.skip:], start, length, out)
-            start += WIDTH * (length + 1)
+            start += WIDTH * max(length, 1)
         for k in range(0, self.loose.shape[0] - 1, 2):
             add_two(
                 self.loose[k], x[self.loose_at[k]:], self.loose[k + 1], x[self.loose_at[k + 1]:],
@@ -132,7 +134,7 @@ cdef class RunningAverage(Average):
         cdef Py_ssize_t strip, level, last, gap, levels = self.tables.shape[0]
         strips.length = length
         for strip in range(WIDTH - 1, -1, -1):
-            last = min(start + strip * (length + 1) + length, out.shape[0] - 1)
+            last = min(start + strip * max(length, 1) + length, out.shape[0] - 1)
             strips.start[strip] = last - length
             if strips.loss > 0 and strip < WIDTH - 1 and 2 * (length + 1) < strips.window:
                 gap = strips.start[strip + 1] - strips.start[strip]
