@@ -63,6 +63,38 @@ def test_traces_give_what_calls_give(problem, scheme):
     assert [ds.attrs["python_functions"] for ds in results] == ["none", f"{names}, velocity"]
 
 
+@pytest.mark.parametrize("scheme", ["godunov", "muscl"])
+@pytest.mark.parametrize(("low", "high"), [(0, 0), (0, 1), (759, 761), (1000, 1500), (2499, 2500)])
+@pytest.mark.parametrize(
+    "forcing",
+    [
+        lambda on: {"source": lambda t, x, u: on(x) * (1 - u) * u * np.cos(t)},
+        lambda on: {"source": lambda t, x, u: np.where(on(x), np.sqrt(u), 0)},
+        lambda on: {"source": lambda t, x, u: on(x) * u + (t > 0.15) * np.maximum(u - 0.6, 0)},
+        lambda on: {"speed_factor": lambda t, x: on(x) * (1 + t)},
+    ],
+)
+def test_a_forcing_that_is_0_on_most_of_the_road_gives_what_calls_give(forcing, low, high, scheme):
+    def solved(wrap):
+        given = {k: wrap(f) for k, f in forcing(lambda x: (low < x) & (x < high)).items()}
+        model, u = nl.LWR(nl.kernels.Linear(5), **given), 0.5 + 0.3 * np.sin(np.arange(2500))
+        return nl.solve(model, u, 0.3, domain=(0, 2500), dt=0.05, scheme=scheme)
+
+    xr.testing.assert_allclose(solved(lambda f: f), solved(untraced), rtol=1e-13, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        lambda t, x, u: (x < 0.1) * np.sqrt(u - t * x),
+        lambda t, x, u: (x < 0.1) * np.sqrt(0.9 - x) * u,
+    ],
+)
+def test_0_times_an_undefined_source_is_still_undefined(source):
+    with pytest.raises((nl.BlowUpError, ValueError), match=r"NaN|finite"):
+        nl.solve(nl.LWR(source=source), 0.3, 1, domain=(0, 1), cells=200, dt=0.001)
+
+
 def test_a_traced_pair_flux_gives_what_calls_give():
     def g(a, b):
         return (max(a, 0) ** 2 + min(b, 0) ** 2) / 2

@@ -165,6 +165,30 @@ def test_runs_of_operations_with_numbers_give_numpys_bits(links):
 
 
 @many
+@given(
+    st.sampled_from([None, 1e-9, -2.0, np.inf, -np.inf, np.nan]),
+    st.sampled_from([*SPECIAL, 0.3]),
+    st.lists(LINKS.filter(lambda link: link[0] in "+-*"), max_size=3),
+    st.booleans(),
+)
+def test_a_quotient_among_such_operations_gives_numpys_bits(floor, numerator, links, again):
+    def function(a):
+        divisor = a if floor is None else np.maximum(a, floor)
+        a = numerator / divisor
+        for name, number, is_first in links:
+            a = EXACT[2][name](number, a) if is_first else EXACT[2][name](a, number)
+        return divisor + 2 / a if again else a
+
+    a = np.array([*SPECIAL, *np.random.default_rng(0).normal(0, 2, 50)])
+    assert_same_bits(compiled(function, a), function(a))
+
+
+def test_a_triangular_diagram_takes_one_pass():
+    trace = traced(lambda w: np.minimum(1, 0.3 * (1 / np.maximum(w, 1e-9) - 1)))
+    assert len(program_of(trace).body) == 1
+
+
+@many
 @given(expressions(EXACT), st.sampled_from(SPECIAL))
 def test_what_depends_on_the_time_alone_gives_the_same(tree, t):
     b = np.resize(SPECIAL, 300)

@@ -67,6 +67,7 @@ class Op(enum.IntEnum):
     RINT = 40
     SIGN = 41
     RESCALE = 42
+    RESCALE_QUOTIENT = 43
 
 class Function: ...
 
@@ -99,7 +100,9 @@ class Field:
     def __init__(self, values: Array, varies: bool) -> None: ...
 
 class TracedField(Field):
-    def __init__(self, program: Interpreter, columns: Array, tile: int) -> None: ...
+    def __init__(
+        self, program: Interpreter, columns: Array, tile: int, support: tuple[int, int]
+    ) -> None: ...
 
 class Average:
     first: int

@@ -10,13 +10,15 @@ from .._math.curve import extent, magnitude
 from .._math.gate import UserFunction
 from .._math.python_calls import scattered
 from .._math.tracing.graph import Trace
-from .._math.tracing.program import program_of
+from .._math.tracing.program import Bounds, Enclosure, program_of
 from .._models import FluxModel
 from .grid import mesh
 from .stepper import Problem
 
 _CHECKED_TIMES = scattered(3)
 _CHECKED_CELLS = scattered(64)
+_GROUP = 32  # cells that are tested together for a function's being 0
+_MODERATE = 1e30  # beyond which a product with 0 is still 0, though its other factor overflows
 
 
 class OnGrid:
@@ -56,7 +58,25 @@ class OnGrid:
 
     def compiled(self, tile: int) -> loops.Field:
         assert self.trace is not None
-        return loops.TracedField(program_of(self.trace, True).interpreter(), self.columns, tile)
+        program = program_of(self.trace, True).interpreter()
+        return loops.TracedField(program, self.columns, tile, self.support())
+
+    def support(self) -> tuple[int, int]:
+        """Return the start and stop of the points on a line where it may not be 0, as a ramp's."""
+        trace, starts = self.trace, np.arange(0, self.shape[0], _GROUP)
+        assert trace is not None
+        ends = [extreme.reduceat(self.columns, starts, 1) for extreme in (np.minimum, np.maximum)]
+        places, enclosure = np.transpose(ends), Enclosure(trace)
+
+        def bounds(size: float) -> Bounds:
+            boxes = np.full((len(starts), trace.inputs, 2), [-size, size])
+            boxes[:, 1 : 1 + len(self.columns)] = places
+            return enclosure.over(boxes.reshape(len(starts), -1))
+
+        found = bounds(np.inf)
+        is_nan = np.isnan(places).any(axis=(1, 2)) | (bounds(_MODERATE).may_be_nan != 0)
+        active = starts[(found.low != 0) | (found.high != 0) | is_nan].tolist()
+        return (active[0], active[-1] + _GROUP) if active else (0, 0)
 
 
 class Factor:

@@ -27,28 +27,37 @@ cdef struct Quadratic:
     double c2
 
 
+cdef inline Packed quadratic_upwind(
+    Quadratic v, bint linear, const double* w, const double* factor, const double* left,
+    const double* right, Py_ssize_t j
+) noexcept nogil:
+    cdef Packed at = pack(w + j)
+    cdef Packed speed = v.c1 * at + v.c0 if linear else (v.c2 * at + v.c1) * at + v.c0
+    if factor != NULL:
+        speed *= pack(factor + j)
+    return most(zeros(), speed) * pack(left + j) + least(zeros(), speed) * pack(right + j)
+
+
 cdef Interval quadratic_upwind_fluxes(
     Quadratic v, const double* w, const double* factor, const double* left, const double* right,
     Py_ssize_t count, double* out
 ) noexcept nogil:
-    """Upwind with the speed v(w) factor through at least WIDTH faces, and return w's range.
+    """Upwind with the speed v(w) factor through at least 2 WIDTH faces, and return w's range.
 
     `factor` may be NULL.
     """
     cdef Py_ssize_t j = 0
-    cdef Packed average, speed, low = zeros() + INFINITY, high = zeros() - INFINITY
+    cdef Packed first, second, low = zeros() + INFINITY, high = zeros() - INFINITY
     cdef bint linear = v.c2 == 0
     while j < count:
-        j = min(j, count - WIDTH)
-        average = pack(w + j)
-        low, high = least(average, low), most(average, high)
-        speed = v.c1 * average + v.c0 if linear else (v.c2 * average + v.c1) * average + v.c0
-        if factor != NULL:
-            speed *= pack(factor + j)
-        unpack(
-            most(zeros(), speed) * pack(left + j) + least(zeros(), speed) * pack(right + j), out + j
-        )
-        j += WIDTH
+        j = min(j, count - 2 * WIDTH)
+        first, second = pack(w + j), pack(w + j + WIDTH)
+        low, high = least(least(first, second), low), most(most(first, second), high)
+        first = quadratic_upwind(v, linear, w, factor, left, right, j)
+        second = quadratic_upwind(v, linear, w, factor, left, right, j + WIDTH)
+        unpack(first, out + j)
+        unpack(second, out + j + WIDTH)
+        j += 2 * WIDTH
     return range_across(low, high)
 
 

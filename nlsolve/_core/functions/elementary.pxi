@@ -9,6 +9,9 @@ from libc cimport math
 from libc.float cimport DBL_MAX, DBL_MIN
 from libc.stdint cimport uint64_t
 
+cdef enum:
+    BLOCK_CELLS = 256  # the most values that one operation takes at a time
+
 
 cdef extern from * nogil:
     """
@@ -45,16 +48,13 @@ cdef inline double moderate_exp(double x) noexcept nogil:
     return from_bits(bits_of(near_one) + (bits_of(shifted) << 52))
 
 
-cdef inline double normal_log(double x) noexcept nogil:
-    """For DBL_MIN <= x <= DBL_MAX."""
-    cdef uint64_t exponent = (bits_of(x) + (ONE_BITS - ROOT_HALF_BITS)) >> 52
-    cdef double k = from_bits(bits_of(WHOLE) + exponent) - (WHOLE + 1023)
-    cdef double f = from_bits(bits_of(x) + ONE_BITS - (exponent << 52)) - 1
-    cdef double s = f / (2 + f), z = s * s, q = z * z
+cdef inline double reduced_log1p(double f, double s) noexcept nogil:
+    """log(1 + f) for sqrt(1/2) <= 1 + f <= sqrt(2), given s = f / (2 + f)."""
+    cdef double z = s * s, q = z * z
     cdef double even = (0.14616585424888623 * q + 0.18182889455674947) * q + 0.2857142862600327
     cdef double odd = (0.15331710618210773 * q + 0.22222211130259878) * q + 0.39999999999899444
     cdef double series = odd * z + (even * q + 0.666666666666667)
-    return k * math.M_LN2 + (f - s * (f - z * series))
+    return f - s * (f - z * series)
 
 
 cdef inline double moderate_sine(double x, uint64_t quarters) noexcept nogil:
@@ -93,15 +93,26 @@ cdef void exponentials(const double* x, Py_ssize_t count, double* out) noexcept 
             out[j] = 0 if x[j] < -746 else math.exp(x[j])
 
 
-cdef void logarithms(const double* x, Py_ssize_t count, double* out) noexcept nogil:
+cdef bint logarithms(const double* x, Py_ssize_t count, double* out) noexcept nogil:
+    """Of at most BLOCK_CELLS values. Tell whether any is not a normal positive number."""
+    cdef double k[BLOCK_CELLS]
+    cdef double f[BLOCK_CELLS]
     cdef Py_ssize_t j
     cdef long long rare = 0
+    cdef uint64_t exponent
+    # In one loop, the series would keep the processor waiting for each division.
     for j in range(count):
         rare |= outside(x[j], DBL_MIN, DBL_MAX)
-        out[j] = normal_log(x[j])
+        exponent = (bits_of(x[j]) + (ONE_BITS - ROOT_HALF_BITS)) >> 52
+        k[j] = from_bits(bits_of(WHOLE) + exponent) - (WHOLE + 1023)
+        f[j] = from_bits(bits_of(x[j]) + ONE_BITS - (exponent << 52)) - 1
+        out[j] = f[j] / (2 + f[j])
+    for j in range(count):
+        out[j] = k[j] * math.M_LN2 + reduced_log1p(f[j], out[j])
     for j in range(count if rare else 0):
         if outside(x[j], DBL_MIN, DBL_MAX):
             out[j] = math.log(x[j])
+    return rare != 0
 
 
 cdef void fractional_powers(

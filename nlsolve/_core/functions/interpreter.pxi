@@ -1,11 +1,8 @@
 # A traced function, run one operation at a time over blocks that stay in the fastest cache.
 #
-# Needs: arrays/elementwise, functions/function, functions/operations.
+# Needs: arrays/elementwise, functions/function, functions/elementary, functions/operations.
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-
-cdef enum:
-    BLOCK_CELLS = 256
 
 
 cdef class Interpreter(Function):
@@ -27,6 +24,7 @@ cdef class Interpreter(Function):
     cdef Py_ssize_t inputs, last
     cdef Interval span
     cdef double slack
+    cdef bint may_be_undefined  # some value since this was cleared
 
     def __init__(
         self, prelude, uniform, body, data, Py_ssize_t inputs, Py_ssize_t slots,
@@ -53,7 +51,7 @@ cdef class Interpreter(Function):
     ) noexcept nogil:
         cdef double** slots = self.slots
         for _ in range(steps):
-            operate(
+            self.may_be_undefined |= operate(
                 step, slots[step.a], slots[step.b], slots[step.c], &self.data[0], count,
                 slots[step.target],
             )
@@ -92,9 +90,10 @@ cdef class Interpreter(Function):
         cdef double inside
         if not count:
             return 0
+        self.may_be_undefined = False
         self.bind(0, &x[0])
         self.run(count, &out[0])
-        for j in range(count if self.slack else 0):
+        for j in range(count if self.slack and self.may_be_undefined else 0):
             spoilt |= 0 if out[j] == out[j] else -1
         for j in range(count if spoilt else 0):
             inside = smaller(self.span.high, larger(self.span.low, x[j]))

@@ -46,6 +46,7 @@ cpdef enum Op:
     RINT
     SIGN
     RESCALE  # only in a program: min(max((sign x + shift) scale, low), high)
+    RESCALE_QUOTIENT  # the same of numerator / max(x, floor)
 
 cdef struct Instruction:
     int op
@@ -99,19 +100,24 @@ cdef void interpolate(
 
 
 cdef inline void rescale(
-    const double* x, const double* terms, Py_ssize_t count, double* out
+    const double* x, const double* terms, bint divides, Py_ssize_t count, double* out
 ) noexcept nogil:
     cdef Py_ssize_t j
     cdef double sign = terms[0], shift = terms[1], scale = terms[2], low = terms[3], high = terms[4]
+    cdef double value, numerator = terms[5], floor = terms[6]
     for j in range(count):
-        out[j] = smaller(high, larger(low, (sign * x[j] + shift) * scale))
+        value = numerator / larger(floor, x[j]) if divides else x[j]
+        out[j] = smaller(high, larger(low, (sign * value + shift) * scale))
 
 
-cdef void operate(
+cdef bint operate(
     const Instruction* step, const double* a, const double* b, const double* c,
     const double* data, Py_ssize_t count, double* out
 ) noexcept nogil:
-    """Apply one operation to `count` values. out overlaps no operand."""
+    """Apply one operation to `count` values, and tell whether one may be outside its domain.
+
+    out overlaps no operand.
+    """
     cdef Py_ssize_t j
     cdef double x, y
     cdef int op = step.op
@@ -172,23 +178,29 @@ cdef void operate(
     elif op == SQRT:
         for j in range(count):
             out[j] = math.sqrt(a[j])
+        return True
     elif op == EXP:
         exponentials(a, count, out)
     elif op == LOG:
-        logarithms(a, count, out)
+        return logarithms(a, count, out)
     elif op == FRACTIONAL_POWER:
         fractional_powers(a, b, count, out)
+        return True
     elif op == SIN or op == COS:
         sines(a, op == COS, count, out)
     elif op == TANH:
         hyperbolic_tangents(a, count, out)
     elif op == RESCALE:
-        rescale(a, data + step.offset, count, out)
+        rescale(a, data + step.offset, False, count, out)
+    elif op == RESCALE_QUOTIENT:
+        rescale(a, data + step.offset, True, count, out)
     elif op == INTERP:
         interpolate(a, data + step.offset, step.length, count, out)
     else:
         for j in range(count):
             out[j] = by_libm(op, a[j], b[j])
+        return True
+    return False
 
 
 cdef inline double by_libm(int op, double a, double b) noexcept nogil:

@@ -177,7 +177,7 @@ cdef class FluxOperator(Operator):
     ) except -1 nogil:
         cdef Py_ssize_t place = -1  # of the factor
         cdef Interval span
-        cdef bint fused = self.transport.rule == UPWIND and faces >= WIDTH
+        cdef bint fused = self.transport.rule == UPWIND and faces >= 2 * WIDTH
         if self.factor is not None:
             place = self.factor.prepare(start, faces, NULL)
             self.seen[FACTOR] = hull(self.factor.range_of(place, faces), self.seen[FACTOR])
@@ -222,7 +222,7 @@ cdef class FluxOperator(Operator):
             if self.right_wall:
                 self.flux[count] = 0
             self.crossed[1] = stage.dt * self.flux[count]
-        if self.source is not None:
+        if self.source is not None and not self.source.vanishes(start, count):
             source = &self.source.values[self.source.prepare(start, count, u)]
         cdef Written found = finish_stage(
             u, &self.flux[0], stage.dt / self.dx, source, stage.dt, self.mean_with(stage, start),

@@ -35,26 +35,37 @@ cdef struct Written:
     double produced  # the sum of the source
 
 
+cdef inline Packed staged_values(
+    const double* u, const double* flux, double ratio, const double* source, double dt,
+    const double* mean_with, Py_ssize_t j
+) noexcept nogil:
+    cdef Packed values = pack(u + j) - ratio * (pack(flux + j + 1) - pack(flux + j))
+    if source != NULL:
+        values += dt * pack(source + j)
+    values = (values + TINY) - TINY
+    return values if mean_with == NULL else 0.5 * pack(mean_with + j) + 0.5 * values
+
+
 cdef Written finish_stage(
     const double* u, const double* flux, double ratio, const double* source, double dt,
     const double* mean_with, Py_ssize_t count, double* out
 ) noexcept nogil:
     """Fluxes, source and mean in one pass. `source` and `mean_with` may be NULL."""
-    cdef Py_ssize_t j = 0, whole = count - count % WIDTH
-    cdef Packed values, total = zeros(), produced = zeros()
+    cdef Py_ssize_t j = 0, whole = count - count % (2 * WIDTH)
+    cdef Packed first, second, total = zeros(), produced = zeros()
     cdef Packed low = zeros() + INFINITY, high = zeros() - INFINITY
     cdef double value
+    # Two registers at a time, because each sum must wait for its last term.
     while j < whole:
-        values = pack(u + j) - ratio * (pack(flux + j + 1) - pack(flux + j))
+        first = staged_values(u, flux, ratio, source, dt, mean_with, j)
+        second = staged_values(u, flux, ratio, source, dt, mean_with, j + WIDTH)
         if source != NULL:
-            values += dt * pack(source + j)
-            produced += pack(source + j)
-        values = (values + TINY) - TINY
-        if mean_with != NULL:
-            values = 0.5 * pack(mean_with + j) + 0.5 * values
-        unpack(values, out + j)
-        low, high, total = least(values, low), most(values, high), total + 0 * values
-        j += WIDTH
+            produced += pack(source + j) + pack(source + j + WIDTH)
+        unpack(first, out + j)
+        unpack(second, out + j + WIDTH)
+        low, high = least(least(first, second), low), most(most(first, second), high)
+        total += 0 * first * second
+        j += 2 * WIDTH
     cdef Written found = Written(
         sum_across(total) == 0, range_across(low, high), sum_across(produced)
     )

@@ -7,9 +7,15 @@ from typing import NamedTuple
 
 from .graph import Node, Op, Trace
 
+# The terms that each operation of a rescaling sets, in the order of the operations.
+_TERMS = {1: ("sign", "shift"), 2: ("scale",), 3: ("low",), 4: ("high",)}
+
 
 class _Rescaling(NamedTuple):
-    """min(max((sign x + shift) scale, low), high), of which ``done`` operations are used up."""
+    """min(max((sign y + shift) scale, low), high), of which ``done`` operations are used up.
+
+    y is x, unless there is a numerator. Then it is numerator / max(x, floor).
+    """
 
     x: int
     done: int = 0
@@ -18,6 +24,17 @@ class _Rescaling(NamedTuple):
     scale: float = 1
     low: float = -math.inf
     high: float = math.inf
+    numerator: float = math.nan
+    floor: float = -math.inf
+
+    @property
+    def divides(self) -> bool:
+        return not math.isnan(self.numerator)
+
+    @property
+    def node(self) -> Node:
+        op = Op.RESCALE_QUOTIENT if self.divides else Op.RESCALE
+        return Node(op, (self.x,), struct.pack("7d", *self[2:]))
 
 
 def _as_rescaling(node: Node, nodes: list[Node]) -> _Rescaling | None:
@@ -38,6 +55,8 @@ def _as_rescaling(node: Node, nodes: list[Node]) -> _Rescaling | None:
             return _Rescaling(x, 1, shift=-number)
         case Op.MULTIPLY, _:
             return _Rescaling(x, 2, scale=number)
+        case Op.DIVIDE, True:
+            return _Rescaling(x, numerator=number)
         case (Op.MAXIMUM, _) | (Op.PYTHON_MAX, False):
             return _Rescaling(x, 3, low=number)
         case (Op.MINIMUM, _) | (Op.PYTHON_MIN, False):
@@ -46,18 +65,21 @@ def _as_rescaling(node: Node, nodes: list[Node]) -> _Rescaling | None:
 
 
 def fused(trace: Trace) -> Trace:
-    """Join each run of operations with numbers, as in min(1, 0.3 * (x - 1)), into one."""
+    """Join each run of operations with numbers, as in min(1, 0.3 * (1 / x - 1)), into one."""
     nodes, found = list(trace.nodes), dict[int, _Rescaling]()
     uses = collections.Counter(k for node in nodes for k in node.operands)
     for k, node in enumerate(trace.nodes):
         own = _as_rescaling(node, nodes)
         if own is None:
             continue
-        before = found.get(own.x)
-        if before and uses[own.x] == 1 and before.done < own.done:
-            term = {2: "scale", 3: "low", 4: "high"}[own.done]
-            own = before._replace(done=own.done, **{term: getattr(own, term)})
-            nodes[k] = Node(Op.RESCALE, (own.x,), struct.pack("5d", *own[2:]))
+        before = found.get(own.x) if uses[own.x] == 1 else None
+        if before and before.done < own.done:
+            terms = {term: getattr(own, term) for term in _TERMS[own.done]}
+            own = before._replace(done=own.done, **terms)
+            nodes[k] = own.node
+        elif before and own.divides and nodes[own.x].op == Op.PYTHON_MAX:
+            own = own._replace(x=before.x, floor=before.low)
+            nodes[k] = own.node
         elif node.op in (Op.MINIMUM, Op.MAXIMUM):
             # Beside a number, Python's min and max are NumPy's, and take one instruction.
             plain = Op.PYTHON_MIN if node.op == Op.MINIMUM else Op.PYTHON_MAX
