@@ -41,6 +41,8 @@ VELOCITIES = BRAKING | {
     "rising": lambda w: 0.2 + np.tanh(w),
 }
 BETAS = {"square": lambda u: u * u, "tanh": np.tanh}
+POLYNOMIALS = {"linear", "logistic", "burgers", "cubic", "square"}
+POLYNOMIALS |= {"greenshields", "krystek", "constant", "turning"}
 PAIR_FLUXES = ["godunov", "engquist-osher", "lax-friedrichs", "own"]
 FALLING = {
     "linear": K.Linear,
@@ -156,6 +158,10 @@ class Problem:
             return False
         brakes = self.flux == "linear" and self.velocity in BRAKING and self.kernel in FALLING
         return brakes or (self.kernel is None and not self.scheme.startswith("central"))
+
+    @property
+    def is_polynomial(self):
+        return {self.flux, self.velocity, self.beta} <= POLYNOMIALS | {None}
 
     @property
     def keeps_zero(self):

@@ -148,7 +148,6 @@ def test_a_nonlocal_flux_with_an_inflection_has_godunovs_limit():
     assert gap(2400) < gap(150) / 6
 
 
-@pytest.mark.parametrize("limiter", ["auto", "mc", "van-leer", "superbee"])
 @pytest.mark.parametrize(
     ("velocity", "capacity"),
     [
@@ -157,8 +156,8 @@ def test_a_nonlocal_flux_with_an_inflection_has_godunovs_limit():
     ],
 )
 @pytest.mark.parametrize(("level", "field"), [(0.95, "outflow"), (0.02, "inflow")])
-def test_a_queue_drains_at_capacity_through_an_end(level, field, velocity, capacity, limiter):
-    options = {"domain": (0, 1), "boundary": (1, 0), "scheme": nl.schemes.MUSCL(limiter)}
+def test_a_queue_drains_at_capacity_through_an_end(level, field, velocity, capacity):
+    options = {"domain": (0, 1), "boundary": (1, 0), "scheme": "muscl"}
     ds = nl.solve(nl.LWR(None, velocity), np.full(1600, level), 0.4, **options)
     assert_allclose(ds[field][-1], 0.4 * capacity, rtol=0.008)
 
@@ -170,24 +169,83 @@ def bottleneck(t, x, y=0):
 WIDE, NARROW = nl.kernels.Gaussian(0.05), nl.kernels.Linear(1e-6)
 
 
+QUEUES = [
+    nl.LWR(),
+    local(nl.fluxes.Logistic()),
+    nl.NonlocalFlux(WIDE, nl.fluxes.Logistic(), lambda w: 1),
+    nl.LWR(NARROW),
+    nl.LWR(speed_factor=bottleneck),
+    nl.LWR(NARROW, speed_factor=bottleneck),
+    nl.NonlocalFlux(WIDE, nl.fluxes.Logistic(), lambda w: 1, speed_factor=bottleneck),
+]
+
+
+def drained(model, scheme, level):
+    """Return the share of the capacity that leaves a queue, which stands at an end or a jump."""
+    queue = 800 if getattr(model, "speed_factor", None) else 1600
+    u = np.where(np.arange(1600) < queue, level, 0.05)
+    ds = nl.solve(model, u, 0.4, domain=(0, 1), boundary=(level, 0), scheme=scheme)
+    return 4 * level * (1 - level) + (u - ds.u.values[-1])[:queue].sum() / 160
+
+
 @pytest.mark.parametrize("level", [0.58, 0.62])
+@pytest.mark.parametrize("model", QUEUES)
+def test_no_cell_holds_a_fan_shut(model, level):
+    assert_allclose(drained(model, "muscl", level), 1, rtol=0.006)
+
+
+@pytest.mark.parametrize("limiter", ["mc", "superbee"])
+@pytest.mark.parametrize("model", [*QUEUES, nl.PairInteraction(None, nl.fluxes.Logistic())])
+def test_a_limiter_that_was_asked_for_and_holds_a_fan_shut_warns(model, limiter):
+    is_pair = isinstance(model, nl.PairInteraction)
+    scheme = nl.schemes.Pair(2, limiter) if is_pair else nl.schemes.MUSCL(limiter)
+    with pytest.warns(nl.StabilityWarning, match="may hold it shut.*'minmod'") as caught:
+        shares = [drained(model, scheme, level) for level in (0.58, 0.62)]
+    assert len(caught) == 2 and caught[0].filename == __file__
+    assert min(shares) < 0.99
+
+
+def test_van_leers_limiter_holds_a_fan_shut_at_a_corner_of_the_flux():
+    model = nl.LWR(None, lambda w: np.clip(0.3 / (w + 1e-99) - 0.3, 0, 1))
+    options = {"domain": (0, 1), "boundary": (1, 0), "scheme": nl.schemes.MUSCL("van-leer")}
+    with pytest.warns(nl.StabilityWarning, match="may hold it shut"):
+        assert nl.solve(model, np.full(1600, 0.95), 0.4, **options).outflow[-1] < 0.99 * 1.2 / 13
+
+
 @pytest.mark.parametrize(
-    ("model", "limiter"),
+    ("model", "sides", "place"),
     [
-        (local(nl.fluxes.Logistic()), "superbee"),
-        (nl.NonlocalFlux(WIDE, nl.fluxes.Logistic(), lambda w: 1), "auto"),
-        (nl.LWR(speed_factor=bottleneck), "auto"),
-        (nl.LWR(speed_factor=bottleneck), "mc"),
-        (nl.LWR(NARROW, speed_factor=bottleneck), "auto"),
-        (nl.NonlocalFlux(WIDE, nl.fluxes.Logistic(), lambda w: 1, speed_factor=bottleneck), "auto"),
+        (nl.LWR(), (0.9, "outflow"), r"x = 0\.0125"),
+        (nl.LWR(speed_factor=-1), ("outflow", 0.9), r"x = 0\.9875"),
+        (nl.NonlocalFlux(WIDE, nl.fluxes.Logistic(), lambda w: w - 2), ("wall", 0.9), "0.9875"),
+        (nl.LWR(), (lambda t: 0.9 if t > 0.3 else 0.1, "outflow"), r"x = 0\.0125"),
+        (local(nl.fluxes.Logistic()), {"x": "periodic", "y": (0.9, 0.1)}, r"y = 0\.0125"),
     ],
 )
-def test_no_cell_holds_a_fan_shut(model, limiter, level):
-    queue = 800 if model.speed_factor else 1600
-    u, scheme = np.where(np.arange(1600) < queue, level, 0.05), nl.schemes.MUSCL(limiter)
-    ds = nl.solve(model, u, 0.4, domain=(0, 1), boundary=(level, 0), scheme=scheme)
-    drained = ds.inflow[-1] + (u - ds.u[-1])[:queue].sum() / 1600
-    assert_allclose(drained, 0.4 / 4, rtol=0.006)
+def test_the_warning_of_a_held_fan_names_its_place(model, sides, place):
+    grid = {"domain": (0, 1), "cells": 40}
+    if isinstance(sides, dict):
+        grid = {"domain": [(0, 1)] * 2, "cells": (3, 40)}
+    with pytest.warns(nl.StabilityWarning, match=f"{place}, and limiter='mc'"):
+        nl.solve(model, 0.1, 0.5, boundary=sides, scheme=nl.schemes.MUSCL("mc"), **grid)
+
+
+@pytest.mark.parametrize(
+    ("model", "left", "right", "sides"),
+    [
+        (nl.LWR(), 0.9, 0.1, (0.9, 0.1)),  # a fan far from the ends
+        (nl.LWR(), 0.8, 0.1, (0.1, 0.9)),  # shocks at both
+        (nl.LWR(speed_factor=-1), 0.1, 0.9, (0.9, 0.1)),
+        (nl.LWR(speed_factor=lambda t, x: 1 + t + x / 9), 0.9, 0.1, "outflow"),
+        (nl.LWR(speed_factor=lambda t, x: 1.0 * (abs(x) > 0.001)), 0.9, 0.1, "outflow"),
+        (nl.LWR(nl.kernels.Linear(0.1)), 0.1, 0.9, (0.9, 0.1)),
+    ],
+)
+def test_no_other_fan_or_jump_warns(model, left, right, sides):
+    options = {"domain": (-1, 1), "cells": 100, "boundary": sides, "scheme": nl.schemes.MUSCL("mc")}
+    with warnings.catch_warnings(action="always", record=True) as caught:
+        nl.solve(model, nl.initial.Riemann(left, right), np.linspace(0, 0.3, 9), **options)
+    assert not caught
 
 
 def test_no_cell_holds_a_fan_shut_in_the_plane():
@@ -201,7 +259,7 @@ def test_no_cell_holds_a_fan_shut_in_the_plane():
 @pytest.mark.parametrize("shape", [(12,), (12, 12)])
 @pytest.mark.parametrize("axis", [0, -1])
 def test_a_fan_across_the_seam_of_a_ring_is_like_any_other(shape, axis):
-    kernel = nl.kernels.Linear(0.5) if len(shape) == 1 else nl.kernels.Bump(0.2)
+    kernel = nl.kernels.Linear(0.5) if len(shape) == 1 else nl.kernels.Bump(0.2, center=(0.3, 0.3))
     velocity = (lambda w: 1 - w) if len(shape) == 1 else (lambda w: 1 - w,) * 2
     model = nl.NonlocalFlux(kernel, nl.fluxes.Linear(), velocity, speed_factor=lambda t, *x: 1 + t)
     u = np.moveaxis(np.broadcast_to(np.linspace(0.95, 0.05, 12) ** 2, shape), -1, axis)
@@ -209,6 +267,31 @@ def test_a_fan_across_the_seam_of_a_ring_is_like_any_other(shape, axis):
     options["domain"] = (0, 12) if len(shape) == 1 else [(0, 12)] * 2
     last = [nl.solve(model, np.roll(u, k, axis), 1, **options).u.values[-1] for k in (0, -3)]
     assert_allclose(np.roll(last[0], -3, axis), last[1], rtol=0, atol=1e-13)
+
+
+def test_a_cell_that_hides_a_sonic_point_as_printed():
+    def euler(u):
+        a, b = u - np.roll(u, 1), np.roll(u, -1) - u
+        size, lopsided = (
+            abs(reference.limited("mc", a, b)),
+            abs(a + b) / 2 - 2 * np.minimum(abs(a), abs(b)),
+        )
+        depth = np.maximum(np.minimum(lopsided, size / 2 - abs(u - 0.5)), 0)
+        slope = np.sign(a) * np.maximum(size - 32 * depth, abs(reference.minmod(a, b)))
+        flux = reference.godunov(
+            nl.fluxes.Logistic(), u + slope / 2, np.roll(u - slope / 2, -1), [0.5]
+        )
+        return u - 0.1 * (flux - np.roll(flux, 1))
+
+    u = 0.5 + np.random.default_rng(3).normal(0, 0.1, 700)
+    model = local(nl.fluxes.Logistic(), speed_factor=lambda t, x: 1 + 0 * x)
+    options = {"domain": (0, len(u)), "boundary": "periodic", "dt": 0.1}
+    default, sharp = (
+        nl.solve(model, u, 0.1, scheme=nl.schemes.MUSCL(limiter), **options).u[-1]
+        for limiter in ("auto", "mc")
+    )
+    assert_allclose(default, (u + euler(euler(u))) / 2, rtol=0, atol=1e-14)
+    assert abs(default - sharp).max() > 1e-5
 
 
 def ends_as_printed(u, dt, sides, reach):

@@ -13,7 +13,9 @@ from problems import FIRST_ORDER, SIDES, Problem, Units, local_jumps, problems, 
 
 import nlsolve as nl
 
-pytestmark = pytest.mark.filterwarnings("ignore:the flux is neither convex nor concave")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:the flux is neither convex nor concave", "ignore:.*may hold it shut"
+)
 STRAIGHT = ("linear", "constant", "rising")  # kernels for which Central has a rule of its own
 many = settings(max_examples=2 * settings().max_examples)
 
@@ -54,7 +56,7 @@ def test_mass_balances_and_bounds_hold(problem):
         assert_allclose(mass - gain, mass[0], rtol=0, atol=1e-12)
     # Central keeps the range only nearly.
     slack = 0.02 if problem.scheme.startswith("central") else 1e-11
-    if problem.scheme.endswith("friedrichs"):  # whose default alpha may come from secants
+    if problem.scheme.endswith("friedrichs") and not problem.is_polynomial:  # alpha is from secants
         slack = 1e-9
     if problem.has_maximum_principle:
         data = [*u[0].ravel(), *(x for name in problem.sides or () for x in side_values(name))]

@@ -135,7 +135,7 @@ class Slopes:
     inflections: Array
     everywhere: bool
     sonic: Array
-    sonic_at_ends: Array
+    fans: Array
     def __init__(self, limiter: Limiter, theta: float, reach: int) -> None: ...
     def mend_ends(
         self, u: Array, layout: tuple[int, int, int, int], start: int, stop: int, slope: Array

@@ -15,6 +15,7 @@ from .._math.lattice import Lattice
 from .._math.tracing.graph import Op
 from .._math.tracing.program import program_of
 from .._models import Law
+from .held_fans import HeldFans
 from .reconstruction import FLAT, NEARLY_LOCAL, Limiting, Reconstruction
 from .stepper import Problem
 from .weights import Stencil
@@ -102,7 +103,7 @@ class FluxAxis:
     ) -> None:
         self.law, span = law, problem.span
         self.stencil = stencil or Stencil(0, np.ones(1))
-        self._is_local, self._sums = stencil is None, self.stencil.signed_sums()
+        self._sums = self.stencil.signed_sums()
         flux, velocity, beta = functions = law.functions(problem.gate)
         self.flux, self.beta = Curve(flux, span), Curve(beta, span)
         self.flux.checked_profile(span)
@@ -121,25 +122,28 @@ class FluxAxis:
             self.direction = -1  # a centred scheme takes the one weight either way
         self._peak, self._edge = self._sharpness()
         self._transports: list[loops.Transport] = []
-        self.reconstruction = self._reconstruction(problem, recipe.limiting, functions, along)
+        self._limit(problem, recipe.limiting, functions, along)
 
-    def _reconstruction(
+    def _limit(
         self, problem: Problem, limiting: Limiting, functions: list[UserFunction | None], along: int
-    ) -> Reconstruction:
-        cells, fluxes, whole = problem.grid[along].cells, [self.flux], None
-        if not limiting.is_sharp:
-            return Reconstruction(limiting, [], cells)
-        if self._peak > NEARLY_LOCAL and not self.merged:
-            fluxes.append(whole := Curve(Product(functions), problem.span))
+    ) -> None:
+        """Let the default limiter open the fans at a jump that stays, and watch any other."""
+        cells, fluxes, product = problem.grid[along].cells, [self.flux], None
+        if limiting.is_sharp and self._peak > NEARLY_LOCAL and not self.merged:
+            fluxes.append(product := Curve(Product(functions), problem.span))
+        jumps_inside = callable(self.law.speed_factor)
         has_data = any(side.kind == "data" for side in problem.boundary.axes[along])
-        may_yield = limiting.yields or self.merged
-        jumps_inside = may_yield and callable(self.law.speed_factor)
-        fans = jumps_inside or (may_yield and has_data)
-        # With a kernel, a limiter that was named is a published scheme, and keeps its formula.
-        at_ends = whole if fans or (has_data and self._is_local) else None
-        found = Reconstruction(limiting, fluxes, cells, self.flux if fans else None, at_ends)
-        found.slopes.everywhere = jumps_inside
-        return found
+        may_hold = limiting.is_sharp and (jumps_inside or has_data)
+        opening = (self.flux, product, jumps_inside) if may_hold and limiting.yields else ()
+        self.reconstruction = Reconstruction(limiting, fluxes, cells, *opening)
+        watched = zip(fluxes, [self._velocity_range, lambda _: (1, 1)], strict=False)
+        self.held_fans = HeldFans(
+            limiting, list(watched) if may_hold and not limiting.yields else [], problem, along
+        )
+
+    def _velocity_range(self, span: Range) -> Range:
+        low, high, *_ = self.velocity.profile(self.average_range(span))
+        return low, high
 
     def _make_local(
         self, problem: Problem, functions: list[UserFunction | None], viscous: bool
@@ -253,6 +257,7 @@ class FluxAxis:
     def tune(self, span: Range, alpha: float | None, lattice: Lattice) -> None:
         """Set the slopes, and the viscosity of a Lax-Friedrichs flux or Godunov's extrema."""
         self.reconstruction.tune(span, lattice)
+        self.held_fans.tune(span)
         extrema = None if alpha is not None or self.flux.is_identity else self.flux.extrema(span)
         for transport in self._transports:
             transport.alpha = alpha or 0

@@ -99,6 +99,11 @@ class Governor:
             if axis.reconstruction.may_mislead:
                 axis.reconstruction.warn_if_misled(hull(extent(state), self._problem.span))
 
+    def warn_of_held_fans(self, t: float, state: Array) -> None:
+        for k, axis in enumerate(self._axes):
+            if axis.held_fans.is_possible:
+                axis.held_fans.warn_if_held(t, state, self._forcing.factor(k, t))
+
     def _implied_by(self, span: Range) -> list[Ranges]:
         return [Ranges(span, axis.average_range(span), NOTHING) for axis in self._axes]
 
@@ -264,6 +269,9 @@ class GovernedStepper(Stepper):
 
     def expect(self, factors: list[Range], stiffness: float) -> None:
         self._governor.expect(factors, stiffness)
+
+    def warn_of_held_fans(self, t: float) -> None:
+        self._governor.warn_of_held_fans(t, self.state)
 
     def outgrown(self) -> Range | None:
         return self._governor.outgrown

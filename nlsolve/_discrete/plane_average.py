@@ -137,11 +137,11 @@ class PlaneAverage:
         y.find(cells.ravel(), 1, slopes[1].ravel()[y.reach :])
         ghosts, pitch = ghost_cells(self._slopes), u.shape[1]
         nx, ny = (n - 2 * ghosts for n in u.shape)
-        if len(x.sonic_at_ends):
+        if len(x.fans) and not x.everywhere:
             for row, slope in zip(rows.tolist(), slopes[0], strict=True):
                 i = row - ghosts
                 x.mend_ends(u[row - x.reach :].ravel(), (nx, pitch, pitch, 1), i, i + 1, slope)
-        if len(y.sonic_at_ends):
+        if len(y.fans) and not y.everywhere:
             lines = ny, 1, len(cells), pitch
             y.mend_ends(cells.ravel()[ghosts - y.reach :], lines, 0, ny, slopes[1].ravel()[ghosts:])
         return slopes

@@ -48,7 +48,7 @@ def _reach(cells: int) -> int:
     return max(3, math.ceil((cells / 16) ** (1 / 3) - 1e-9))
 
 
-def _sonic_points(flux: Curve, span: Range) -> Array:
+def sonic_points(flux: Curve, span: Range) -> Array:
     """Return rows of an extremum's place, and 1 for a maximum or -1 for a minimum."""
     places, values = flux.extrema(span).T
     low, high = flux(np.array(span))
@@ -62,8 +62,9 @@ def _sonic_points(flux: Curve, span: Range) -> Array:
 class Reconstruction:
     """``slopes`` serves all threads.
 
-    ``fluxes`` are the curves on which a shock's fate depends. Fans must open through the extrema
-    of ``fanned``, and beside the ends through those of the product ``at_ends``.
+    ``fluxes`` are the curves on which a shock's fate depends. Two rules open fans. The extrema
+    of ``fanned``, whose velocity may have either sign, must not be hidden in a cell. The fans
+    through those of the ``product`` take minmod beside the ends, or with ``jumps_inside`` anywhere.
     """
 
     def __init__(
@@ -72,21 +73,23 @@ class Reconstruction:
         fluxes: list[Curve],
         cells: int,
         fanned: Curve | None = None,
-        at_ends: Curve | None = None,
+        product: Curve | None = None,
+        jumps_inside: bool = False,
     ) -> None:
-        self._limiting, self._fanned, self._at_ends = limiting, fanned, at_ends
+        self._limiting, self._fanned, self._product = limiting, fanned, product
         self._fluxes = [f for f in fluxes if limiting.is_sharp and not f.is_quadratic]
-        reach = _reach(cells) if at_ends or (limiting.yields and self._fluxes) else 1
+        reach = _reach(cells) if product or (limiting.yields and self._fluxes) else 1
         self.slopes = loops.Slopes(limiting.kind, limiting.theta, reach)
+        self.slopes.everywhere = jumps_inside
         self._searched, self._lattice = (0.0, 0.0), Lattice()
         self._inflections = np.empty((0, 2))
 
     def tune(self, span: Range, lattice: Lattice) -> None:
         """Find the inflections and sonic points in a range that the state may reach."""
-        if self._at_ends is not None:
-            self.slopes.sonic_at_ends = _sonic_points(self._at_ends, span)
+        if self._product is not None:
+            self.slopes.fans = sonic_points(self._product, span)
         if self._fanned is not None:
-            self.slopes.sonic = _sonic_points(self._fanned, span)[:, 0].copy()
+            self.slopes.sonic = sonic_points(self._fanned, span)[:, 0].copy()
         is_known = lattice == self._lattice and hull(span, self._searched) == self._searched
         if is_known or not self._fluxes:
             return

@@ -85,6 +85,9 @@ class Stepper(ABC):
     def expect(self, factors: list[Range], stiffness: float) -> None:  # noqa: B027
         """Make `bound` hold for those too, until the next `advance` ends."""
 
+    def warn_of_held_fans(self, t: float) -> None:  # noqa: B027
+        """Warn if the limiter may be holding a fan of the present state shut."""
+
     def outgrown(self) -> Range | None:
         """Return the state's range, if the stepper must be built anew for it."""
         return None

@@ -145,6 +145,7 @@ class Run:
         self._steps += taken * self.stepper.substeps
         self.t = float(times[taken])
         self._progress.update((self.t - self._start) / self._length)
+        self.stepper.warn_of_held_fans(self.t)
         if span := self.stepper.outgrown():
             self._start_afresh(self._problem.boundary_range, span)
         return taken

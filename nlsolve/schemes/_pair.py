@@ -11,6 +11,7 @@ from .._checks import Array
 from .._core import loops
 from .._discrete.boundary import Boundary
 from .._discrete.convolution import plan_average, tiling
+from .._discrete.held_fans import HeldFans
 from .._discrete.line import LineStepper
 from .._discrete.pair_flux import PairFlux
 from .._discrete.reconstruction import FLAT, Reconstruction
@@ -96,9 +97,11 @@ class _PairStepper(LineStepper):
         local, spread = float(weights[0]), weights[1:] / np.arange(1, len(weights))
         limiting = named_limiter(scheme.limiter, "use 'minmod'") if scheme.order == 2 else FLAT
         limiter, theta = limiting.kind, limiting.theta
-        reconstruction = Reconstruction(
-            limiting, [g.flux] if local > _MOSTLY_LOCAL else [], axis.cells
-        )
+        fluxes = [g.flux] if local > _MOSTLY_LOCAL else []
+        watched = fluxes if limiting.is_sharp and problem.boundary.has("data") else []
+        self._held_fans = HeldFans(limiting, [(f, lambda _: (1, 1)) for f in watched], problem)
+        self._held_fans.tune(problem.span)
+        reconstruction = Reconstruction(limiting, fluxes, axis.cells)
         reconstruction.tune(problem.span, Lattice(problem.span))
         reconstruction.warn_if_misled(problem.span)
         # (3.12) of the paper, tightened where the reconstruction carries most of the weight.
@@ -138,6 +141,10 @@ class _PairStepper(LineStepper):
     @property
     def bound(self) -> float:
         return self._bound
+
+    def warn_of_held_fans(self, t: float) -> None:
+        if self._held_fans.is_possible:
+            self._held_fans.warn_if_held(t, self.state, None)
 
     def attributes(self) -> dict[str, Any]:
         return self._attributes

@@ -123,7 +123,7 @@ cdef class Slopes:
     """A limiter, which yields to minmod where the values within `reach` cells span an inflection.
 
     Each row of `inflections` has the two ends of a range of the state. `sonic` has the extrema
-    that no cell may hide. Each row of `sonic_at_ends` has an extremum through which fans must
+    that no cell may hide. Each row of `fans` has an extremum through which fans must
     open within `reach` cells of the ends, and 1 for a maximum or -1 for a minimum. With
     `everywhere` they open in all cells: in ghost cells too, or a ring would lose mass at its seam.
     """
@@ -132,14 +132,14 @@ cdef class Slopes:
     cdef double theta
     cdef readonly Py_ssize_t reach
     cdef public bint everywhere
-    cdef public const double[:, ::1] inflections, sonic_at_ends
+    cdef public const double[:, ::1] inflections, fans
     cdef public const double[::1] sonic
 
     def __init__(self, Limiter limiter, double theta, Py_ssize_t reach):
         self.limiter = limiter
         self.theta = theta
         self.reach = reach
-        self.inflections = self.sonic_at_ends = np.empty((0, 2))
+        self.inflections = self.fans = np.empty((0, 2))
         self.sonic = np.empty(0)
 
     cdef void fill(self, const double[::1] u, Py_ssize_t stride, double[::1] out) noexcept nogil:
@@ -184,8 +184,8 @@ cdef class Slopes:
         """Yield to minmod in `count` cells, `step` apart, where a fan holds a sonic point."""
         cdef Py_ssize_t n, j, k, far = self.reach * stride
         cdef double place, sign
-        for k in range(self.sonic_at_ends.shape[0]):
-            place, sign = self.sonic_at_ends[k, 0], self.sonic_at_ends[k, 1]
+        for k in range(self.fans.shape[0]):
+            place, sign = self.fans[k, 0], self.fans[k, 1]
             for n in range(count):
                 j = n * step
                 slope[j] = toward_minmod(
@@ -198,7 +198,7 @@ cdef class Slopes:
     ) noexcept nogil:
         """u and `slope` hold each line's cells from `start` to `stop`. Only the outer change."""
         cdef Py_ssize_t at, j = max(start, 0)
-        while self.sonic_at_ends.shape[0] and not self.everywhere and j < min(stop, lines.cells):
+        while self.fans.shape[0] and not self.everywhere and j < min(stop, lines.cells):
             if self.reach <= j < lines.cells - self.reach:
                 j = lines.cells - self.reach
             else:
