@@ -179,6 +179,12 @@ def test_a_jam_that_beta_rounds_beyond_the_velocitys_domain_is_still_a_jam(level
     assert_allclose(other.plain(other.solve()), problem.solve().u, rtol=0, atol=1e-7)
 
 
+def test_the_curvature_of_beta_along_a_face_overfills_no_cell():
+    functions = {"velocity": "greenshields", "beta": "square"}
+    problem = Problem("general", "muscl", (0.0, 1.0), None, 0.2, plane=True, **functions)
+    assert problem.solve().u.max() <= 1 + 1e-14
+
+
 def test_rounding_at_a_zero_of_the_flux_makes_no_pair_flux_inconsistent():
     problem = Problem("pair", "pair 1", (1.0,), None, 0.1, kernel="linear", flux="logistic")
     problem = problem.but(pair_flux="own", units=Units(state=0.09772372209558107))

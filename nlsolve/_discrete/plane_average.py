@@ -155,7 +155,8 @@ class PlaneAverage:
             layers += list(self._slopes_in(u, rows, cells))
             if not self._beta.is_identity:
                 centre = layers[0].copy()
-                for k in (1, 2):
+                # The local law takes beta on one face, and ignores the slope along it.
+                for k in (k for k in (1, 2) if self._layers[k].any()):
                     low, high = (self._beta(cells + side * layers[k]) for side in (-0.5, 0.5))
                     layers[0] += (low + high) / 2 - centre
                     layers[k] = high - low
