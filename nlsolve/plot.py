@@ -14,7 +14,7 @@ import xarray as xr
 
 from . import _checks
 from ._analysis import paths
-from ._analysis.labelled import grid_of, on_ring, seconds_of
+from ._analysis.labelled import grid_of, on_ring, times_of
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -93,7 +93,7 @@ def spacetime(
 
     a = drawing.frames_of(ds, field)
     (axis,) = grid_of(a, "ds", 1)
-    seconds_of(a, "ds")
+    times_of(a, "ds")
     positions = None
     if isinstance(trajectories, int | np.integer) and trajectories is not False:
         count = 20 if trajectories is True else _checks.count("trajectories", trajectories)

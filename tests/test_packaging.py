@@ -19,6 +19,7 @@ LAYERS = [
     "_models",
     "_discrete",
     "schemes",
+    "_input",
     "_driver",
     "_analysis _stencil diagnostics exact plot",
     "__init__",

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from .. import _checks
-from .._driver.clock import clock_of, read_stamps
 from .._driver.initial_state import function_means, read_grid
 from .._driver.solve import solve
+from .._input.clock import clock_of, read_stamps
 from .._math.callables import describe
 from .._models import Model, checked_model
 from .labelled import field_of, grid_of
@@ -190,8 +190,8 @@ def _frame_at(reference: xr.DataArray, time: Any) -> xr.DataArray:
         return reference
     reference = reference if "time" in reference.dims else reference.expand_dims("time")
     clock = clock_of(reference["time"])
-    times = clock.seconds("reference", read_stamps("reference", reference["time"]))
-    wanted = clock.seconds("time", read_stamps("time", time))
+    times = clock.model_time("reference", read_stamps("reference", reference["time"]))
+    wanted = clock.model_time("time", read_stamps("time", time))
     matches = np.isclose(times, wanted, rtol=1e-12, atol=0 if clock.kind == "f" else 1e-9)
     if not matches.any():
         raise ValueError(f"reference has no frame at time={time!r}; solve it up to that time")
@@ -201,7 +201,7 @@ def _frame_at(reference: xr.DataArray, time: Any) -> xr.DataArray:
 def _exact(solution: Callable[..., Any], like: xr.DataArray) -> xr.DataArray:
     """Return cell averages at the model's time of a frame."""
     grid, stamp = grid_of(like, "the result"), like["time"]
-    t = float(clock_of(stamp).seconds("time", read_stamps("time", stamp)))
+    t = float(clock_of(stamp).model_time("time", read_stamps("time", stamp)))
     if "direction" in like.dims:
         raise ValueError(
             f"field={like.name!r} has two directions, and reference is one function; "

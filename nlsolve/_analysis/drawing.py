@@ -17,7 +17,7 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
 from .._checks import Array
-from .._driver.clock import read_stamps
+from .._input.clock import read_stamps
 from .labelled import field_of, grid_of, is_at_faces
 
 INITIAL: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 1.1}

@@ -8,8 +8,8 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array
 from .._discrete.grid import Grid
-from .._driver.coordinates import is_whole, uniform_axis
 from .._driver.result import LEFT_FACE
+from .._input.coordinates import is_whole, uniform_axis
 
 
 def field_of(data: Any, name: str, field: str = "u") -> xr.DataArray:
@@ -70,7 +70,7 @@ def on_ring(field: xr.DataArray, dim: str) -> Any:
     return field.coords.get(f"{dim}_periodic", field[dim].attrs.get("periodic", 0)) == 1
 
 
-def seconds_of(field: xr.DataArray | xr.Dataset, name: str) -> Array:
+def times_of(field: xr.DataArray | xr.Dataset, name: str) -> Array:
     """Return the frames' times as numbers: their own, or seconds from the first."""
     if field.sizes.get("time", 0) < 2:
         raise ValueError(f"{name} needs at least two frames over 'time'; ask solve for more times")

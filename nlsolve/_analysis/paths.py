@@ -12,9 +12,9 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._driver.coordinates import is_whole
+from .._input.coordinates import is_whole
 from .._math.curve import VACUUM
-from .labelled import grid_of, labelled, on_ring, seconds_of
+from .labelled import grid_of, labelled, on_ring, times_of
 
 _MOST_SUBSTEPS = 1e6
 
@@ -59,7 +59,7 @@ class _Flow:
                 f"ds has only {list(ds.data_vars)}; paths need a flux model solved with "
                 "fields=['u', 'velocity', 'flux']"
             )
-        self.grid, self.times = grid_of(speed, "ds"), seconds_of(speed, "ds")
+        self.grid, self.times = grid_of(speed, "ds"), times_of(speed, "ds")
         self.speed = speed if "direction" in speed.dims else speed.expand_dims("direction")
         self.dims = ["time", "direction", *(axis.name for axis in self.grid)]
         self.rings = [on_ring(speed, axis.name) for axis in self.grid]

@@ -12,11 +12,11 @@ from .. import _checks
 from .._checks import Array
 from .._discrete.boundary import Boundary, Side
 from .._discrete.grid import Axis, Grid
+from .._input.clock import Stamps, read_stamps
 from .._math.callables import describe
 from .._math.curve import extent
 from .._math.gate import Gate, UserFunction
 from .._models import Model
-from .clock import Stamps, read_stamps
 from .timeline import Timeline, rounding
 
 _KINDS = ("outflow", "periodic", "wall")
@@ -145,7 +145,7 @@ def _sampler(name: str, function: UserFunction, model: Model) -> Callable[[Array
 
 
 def _measured(name: str, table: Table, axis: Axis, left: bool, timeline: Timeline) -> Side:
-    times, show = timeline.clock.seconds(name, table.stamps), timeline.clock.show
+    times, show = timeline.clock.model_time(name, table.stamps), timeline.clock.show
     if (backward := np.flatnonzero(np.diff(times) <= 0)).size:
         raise ValueError(
             f"the times of {name} must be sorted and distinct, but {show(times[backward[0] + 1])} "

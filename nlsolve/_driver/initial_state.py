@@ -9,13 +9,13 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array, Range
 from .._discrete.grid import Axis, Grid, shape_of
+from .._input.coordinates import cell_edges, uniform_axis
 from .._math.callables import function
 from .._math.curve import extent, zoom_to_maximum
 from .._math.formula import is_called_as
 from .._math.gate import UserFunction
 from .._math.integrate import interval_means, rectangle_means
 from .._math.steps import Steps, regrid
-from .coordinates import cell_edges, uniform_axis
 
 _PLANE_TOLERANCE = 1e-6  # a curved jump costs the square of what a jump on a line does
 _LEAST_SAMPLED_CELLS = 128

@@ -13,10 +13,10 @@ from .. import _checks
 from .._checks import Array
 from .._discrete.boundary import Boundary
 from .._discrete.grid import Axis, Grid
+from .._input.clock import Clock
+from .._input.coordinates import coordinate
 from .._math.units import product, quotient
 from .._models import Model
-from .clock import Clock
-from .coordinates import coordinate
 from .timeline import Timeline
 
 LEFT_FACE = "left face"

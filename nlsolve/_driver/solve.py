@@ -16,6 +16,7 @@ from .._discrete.boundary import Boundary
 from .._discrete.convolution import METHODS
 from .._discrete.grid import Grid, shape_of
 from .._discrete.stepper import Problem
+from .._input.clock import Clock, read_stamps
 from .._math.curve import covers, extent, hull
 from .._math.gate import Gate
 from .._models import Model, checked_model
@@ -23,7 +24,6 @@ from ..schemes._base import Scheme
 from ..schemes._registry import choose_scheme
 from . import initial_state
 from .boundary_input import Table, read_boundary, split_sides
-from .clock import Clock, read_stamps
 from .earlier import Earlier, read_earlier
 from .progress import Progress
 from .result import Layout, MemoryRecorder, choose_fields
@@ -222,7 +222,7 @@ def _read_step(dt: Any, cfl: Any, clock: Clock) -> tuple[float | None, float | N
             raise ValueError(
                 f"dt is a duration but the run's time is in {clock.units!r}; give a number"
             )
-        dt = clock.seconds("dt", read_stamps("dt", dt))
+        dt = clock.model_time("dt", read_stamps("dt", dt))
     return (
         None if dt is None else _checks.number("dt", dt, above=0),
         None if cfl is None else _checks.number("cfl", cfl, above=0),

@@ -7,7 +7,7 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .clock import Clock, Stamps, read_stamps
+from .._input.clock import Clock, Stamps, read_stamps
 
 
 class Timeline(NamedTuple):
@@ -51,7 +51,10 @@ def read_timeline(
     in_seconds = any(s.kind != "f" for s in [first, wanted, *data])
     clock = Clock(kind, origin, first.zone, "s" if in_seconds else units)
 
-    begin, frames = float(clock.seconds("start", first)), clock.seconds("times", wanted).ravel()
+    begin, frames = (
+        float(clock.model_time("start", first)),
+        clock.model_time("times", wanted).ravel(),
+    )
     labels = clock.labels(wanted).ravel()
     if frames[0] < begin - rounding(begin):
         raise ValueError(

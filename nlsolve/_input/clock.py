@@ -76,7 +76,7 @@ class Clock:
     zone: str | None = None
     units: str | None = None
 
-    def seconds(self, name: str, stamps: Stamps) -> Array:
+    def model_time(self, name: str, stamps: Stamps) -> Array:
         if stamps.kind == "f":
             if stamps.units and self.units and stamps.units != self.units:
                 raise ValueError(

@@ -1,0 +1,1 @@
+"""What users hold (arrays, pandas, xarray, polars, pint), read into one labelled form."""
