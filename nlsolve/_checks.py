@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import warn_of_model
+
 Array = NDArray[Any]  # of float64, which NumPy's own stubs often cannot tell
 Range = tuple[float, float]
 
@@ -21,10 +23,24 @@ _short.maxother = _short.maxstring = 80
 shown = _short.repr
 
 
+def apart(value: float, *others: float, digits: int = 6) -> str:
+    """Return a number as text, with all its digits if it would else look like another."""
+    text = f"{value:.{digits}g}"
+    alike = any(other != value and f"{other:.{digits}g}" == text for other in others)
+    return repr(float(value)) if alike else text
+
+
+def is_quantity(value: Any) -> bool:
+    """Tell whether a value is one of pint's."""
+    return hasattr(type(value), "m_as")
+
+
 def is_number(value: Any) -> bool:
     """Tell whether a value is one real number, in any of Python's or NumPy's forms."""
     if isinstance(value, int | float):
         return True
+    if is_quantity(value) and not value.dimensionless:
+        return False
     kind = getattr(getattr(value, "dtype", None), "kind", "O")
     return getattr(value, "shape", None) == () and kind in "biuf"
 
@@ -32,7 +48,8 @@ def is_number(value: Any) -> bool:
 def number(name: str, value: Any, *, above: float | None = None) -> float:
     """Return a finite float, greater than ``above`` if that is given."""
     if not is_number(value):
-        raise TypeError(f"{name} must be a real number, not {shown(value)}")
+        way_out = "; pass .m_as(unit), in the units of the data" if is_quantity(value) else ""
+        raise TypeError(f"{name} must be a real number, not {shown(value)}{way_out}")
     if value is np.ma.masked or not math.isfinite(value):
         raise ValueError(f"{name} must be finite, not {shown(value)}")
     if above is not None and value <= above:
@@ -64,6 +81,10 @@ def choice(name: str, value: Any, known: Collection[str]) -> str:
 
 def real_array(name: str, values: Any, *, gaps: bool = False) -> Array:
     """Return float64 values, perhaps a view. With ``gaps``, NaN passes and a mask becomes NaN."""
+    if is_quantity(values):
+        if not values.unitless:
+            warn_of_model(f"{name} is in {values.units:~C}, which is dropped; pass .m_as(unit)")
+        values = values.magnitude
     if np.ma.is_masked(values):
         if not gaps:
             raise ValueError(f"{name} has masked values; fill them first, e.g. with .filled(0)")

@@ -91,6 +91,11 @@ class Model:
         return None
 
     @property
+    def _reach(self) -> tuple[float, float]:
+        """Return the offsets on a line between which the state bears on a flux."""
+        return (0, 0) if self.kernel is None else self.kernel._support
+
+    @property
     def _depends_on_time(self) -> bool:
         return False
 
@@ -343,6 +348,11 @@ class PairInteraction(Model):
                     "choose that flux or leave alpha out"
                 )
             _checks.settle(self, alpha=_checks.number("alpha", self.alpha, above=0))
+
+    @property
+    def _reach(self) -> tuple[float, float]:
+        _, ahead = super()._reach
+        return -ahead, ahead
 
     @property
     def _depends_on_data_range(self) -> bool:

@@ -153,7 +153,7 @@ def test_entropy_violation_refuses_what_has_no_such_inequality():
     for a, changed, message in [
         (ds.w, model, "a is 'w'"),
         (ds.flux, model, "a is 'flux'"),
-        (ds.u[::-1], model, "times of a must increase"),
+        (ds.u[[0, 0]], model, "times of a must increase"),
         (ds.u, nl.LWR(source=lambda t, x, u: u), "has a source"),
         (ds.u, nl.LWR(speed_factor=lambda t, x: x), "speed_factor that is a function"),
     ]:

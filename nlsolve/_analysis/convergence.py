@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 
 from .. import _checks
-from .._driver.initial_state import function_means, read_grid
+from .._driver.initial_state import function_means
+from .._driver.placement import place, read_domain
 from .._driver.solve import solve
-from .._input.clock import clock_of, read_stamps
+from .._input.clock import clock_of
+from .._input.stamps import read_stamps
 from .._math.callables import describe
 from .._models import Model, checked_model
 from .labelled import field_of, grid_of
@@ -71,7 +73,7 @@ def convergence(
     """
     p = check_norm(norm)
     _checks.choice("compare", compare, COMPARISONS)
-    if np.ndim(time):
+    if read_stamps("time", time).values.ndim:
         raise ValueError(f"time must be one time, not {_checks.shown(time)}")
     if "store" in solve_options:
         raise TypeError(
@@ -145,9 +147,9 @@ def _runs(
         raise ValueError(
             f"cells must be a sequence such as [100, 200, 400], not {_checks.shown(cells)}"
         )
-    plane = np.ndim(domain) == 2
+    plane = domain is not None and len(read_domain(domain)[0]) > 1
     grids = [
-        read_grid(np.array(0.0), domain, (n, n) if plane and np.ndim(n) == 0 else n)
+        place(xr.DataArray(0.0), domain, (n, n) if plane and np.ndim(n) == 0 else n).grid
         for n in ([cells] * len(model) if fixed_mesh else cells)
     ]
     models = model if fixed_mesh else [model] * len(grids)

@@ -17,9 +17,13 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
 from .._checks import Array
-from .._input.clock import read_stamps
+from .._input.clock import clock_of
+from .._input.coordinates import UnevenAxis
+from .._input.stamps import read_stamps
+from .._math.steps import repeat
 from .labelled import field_of, grid_of, is_at_faces
 
+_PIXELS = 1000
 INITIAL: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 1.1}
 
 
@@ -56,6 +60,11 @@ def label(a: xr.DataArray) -> str:
     return f"{name} [{units}]" if units else str(name)
 
 
+def _in_model_units(time: xr.DataArray) -> tuple[Array, str | None]:
+    clock = clock_of(time)
+    return clock.model_time("ds", read_stamps("ds", time)), clock.units
+
+
 def moment(frame: xr.DataArray) -> str:
     if "time" not in frame.coords:
         return label(frame)
@@ -64,15 +73,17 @@ def moment(frame: xr.DataArray) -> str:
         stamp = str(pd.Timestamp(time.values[()]).round("ms")).removesuffix("000")
         return f"{stamp} UTC" if "time_zone" in time.attrs else stamp
     if time.dtype.kind == "m":
-        return f"t = {time.values / np.timedelta64(1, 's'):.6g} s"
+        values, units = _in_model_units(time)
+        return f"t = {values:.6g} {units}"
     return f"t = {float(time):.4g} {time.attrs.get('units', '')}".strip()
 
 
 def time_axis(ax: Axes, time: xr.DataArray) -> np.ndarray:
     """Label the vertical axis, and return the values to draw on it."""
     if time.dtype.kind == "m":
-        ax.set_ylabel("time [s]")
-        return time.values / np.timedelta64(1, "s")
+        values, units = _in_model_units(time)
+        ax.set_ylabel(f"time [{units}]")
+        return values
     ax.set_ylabel(label(time))
     if time.dtype.kind == "M":
         locator = matplotlib.dates.AutoDateLocator()
@@ -101,11 +112,21 @@ def _limits(a: xr.DataArray) -> tuple[float, float]:
     return float(a.min()), float(a.max())
 
 
+def _pixels(frame: xr.DataArray) -> Array:
+    """Return the rows of an image, in which uneven cells take several pixels."""
+    values = frame.values
+    for k, axis in enumerate(grid_of(frame, "ds")):
+        if isinstance(axis, UnevenAxis):
+            pixels = np.linspace(axis.low, axis.high, max(_PIXELS, 2 * axis.cells))
+            values = repeat(values, axis.edges, pixels, k)
+    return values.T
+
+
 def _image(ax: Axes, frame: xr.DataArray, limits: tuple[float, float]) -> AxesImage:
     x, y = grid_of(frame, "ds")
     ax.set(xlabel=label(frame["x"]), ylabel=label(frame["y"]), title=moment(frame))
     extent = x.low, x.high, y.low, y.high
-    return ax.imshow(frame.values.T, origin="lower", extent=extent, vmin=limits[0], vmax=limits[1])
+    return ax.imshow(_pixels(frame), origin="lower", extent=extent, vmin=limits[0], vmax=limits[1])
 
 
 def panels(a: xr.DataArray, axes: Any) -> list[Artist]:
@@ -186,12 +207,12 @@ def movie(a: xr.DataArray, given: Axes | None, interval: float) -> FuncAnimation
 
     def show(k: int) -> list[Artist]:
         if a.ndim == 3:
-            artist.set_data(a[k].values.T)
+            artist.set_data(_pixels(a[k]))
         else:
             artist.set_ydata(a[k].values)
         return [artist, ax.set_title(moment(a[k]))]
 
-    figure: Any = ax.figure
+    figure: Any = ax.figure.figure  # the whole one, if the axes are in a subfigure
     animation = _Movie(figure, show, a.sizes["time"], interval=interval)
     if given is None and "inline" in mpl.get_backend():
         plt.close(figure)  # or a notebook shows a still beside the player

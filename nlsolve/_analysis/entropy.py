@@ -28,7 +28,7 @@ def entropy_violation(a: xr.DataArray, model: Model, c: float = 0.5) -> xr.DataA
         Kruzhkov's constant.
     """
     a, c = field_of(a, "a"), _checks.number("c", c)
-    (axis,), steps = grid_of(a, "a", 1), np.diff(times_of(a, "a"))[:, None]
+    (axis,), steps = grid_of(a, "a", 1, even=True), np.diff(times_of(a, "a"))[:, None]
     local_flux = checked_model(model)._local_flux()
     if a.name in ("velocity", "flux") or (a.name == "w" and model._averages != "state"):
         raise ValueError(f"a is {a.name!r}, which is not a state of this model; pass ds.u")

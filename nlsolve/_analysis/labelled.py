@@ -7,21 +7,28 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._discrete.grid import Grid
+from .._discrete.grid import Axis, Grid
 from .._driver.result import LEFT_FACE
-from .._input.coordinates import is_whole, uniform_axis
+from .._input.clock import clock_of
+from .._input.coordinates import UnevenAxis, axis_of, is_whole
+from .._input.foreign import native
+from .._input.gate import Use, is_table, read_data
+from .._input.stamps import Stamps, read_stamps
 
 
-def field_of(data: Any, name: str, field: str = "u") -> xr.DataArray:
-    """Return a DataArray as it is, or a Dataset's field."""
-    if isinstance(data, xr.Dataset):
-        found = data[_checks.choice("field", field, list(map(str, data.data_vars)))]
-        return found.assign_attrs(location=LEFT_FACE) if _lacks_location(data, field) else found
-    if not isinstance(data, xr.DataArray):
+def field_of(data: Any, name: str, field: str = "u", use: Use = "field") -> xr.DataArray:
+    """Return a table, or a Dataset's field, in the labelled form."""
+    data = native(data)
+    if not is_table(data):
         raise TypeError(
-            f"{name} must be a result or a field such as ds.u, not {_checks.shown(data)}"
+            f"{name} must be a result, a field such as ds.u, or a table that is labelled with "
+            f"positions, not {_checks.shown(data)}"
         )
-    return data
+    if not isinstance(data, xr.Dataset):
+        return read_data(name, data, use, field=field)
+    _checks.choice("field", field, list(map(str, data.data_vars)))
+    found = read_data(name, data, use, field=field)
+    return found.assign_attrs(location=LEFT_FACE) if _lacks_location(data, field) else found
 
 
 def _lacks_location(ds: xr.Dataset, field: str) -> bool:
@@ -47,20 +54,27 @@ def cell_means(field: xr.DataArray) -> xr.DataArray:
     return (field + field.roll(x=-1).where(has_next, beyond)) / 2
 
 
-def grid_of(field: xr.DataArray, name: str, most_dimensions: int = 2) -> Grid:
+def grid_of(
+    field: xr.DataArray, name: str, most_dimensions: int = 2, *, even: bool = False
+) -> Grid:
     dims = [dim for dim in ("x", "y") if dim in field.dims]
     if not dims or not all(dim in field.coords for dim in dims):
         raise ValueError(
-            f"{name} has the dims {field.dims}; it needs cell centres as the coordinate 'x'"
+            f"{name} has the dims {field.dims}; it needs cell centres as the coordinate 'x', "
+            "or as an index or a column of that name"
         )
     if len(dims) > most_dimensions:
         raise ValueError(
             f"{name} is two-dimensional, and this is defined on a line; select one x or y"
         )
-    axes = [uniform_axis(field[dim], dim) for dim in dims]
-    if not all(axes):
+    axes = tuple(axis_of(field[dim]) for dim in dims)
+    if even and any(isinstance(axis, UnevenAxis) for axis in axes):
         raise ValueError(f"{name} is unevenly spaced; interpolate it onto a uniform grid")
-    return tuple(axis for axis in axes if axis)
+    return axes
+
+
+def widths(axis: Axis) -> Any:
+    return xr.Variable(axis.name, np.diff(axis.edges)) if isinstance(axis, UnevenAxis) else axis.dx
 
 
 def on_ring(field: xr.DataArray, dim: str) -> Any:
@@ -71,18 +85,20 @@ def on_ring(field: xr.DataArray, dim: str) -> Any:
 
 
 def times_of(field: xr.DataArray | xr.Dataset, name: str) -> Array:
-    """Return the frames' times as numbers: their own, or seconds from the first."""
+    """Return the frames' times in the model's unit."""
     if field.sizes.get("time", 0) < 2:
         raise ValueError(f"{name} needs at least two frames over 'time'; ask solve for more times")
-    times = field["time"].values
-    if "time" not in field.coords or times.dtype.kind not in "fiumM":
+    if "time" not in field.coords:
         raise ValueError(f"{name} needs numbers, dates or durations as the coordinate 'time'")
-    seconds = (times - times[0]) / np.timedelta64(1, "s") if times.dtype.kind in "mM" else times
-    if not (seconds[1:] > seconds[:-1]).all():
+    stamps = read_stamps(f"the time of {name}", field["time"])
+    if stamps.kind != "f":
+        stamps = Stamps(stamps.values - stamps.values[0])
+    times = clock_of(field["time"]).model_time(name, stamps)
+    if not (times[1:] > times[:-1]).all():
         raise ValueError(
             f"the times of {name} must increase; use .sortby('time') and .drop_duplicates('time')"
         )
-    return seconds.astype(float)
+    return times
 
 
 def labelled(

@@ -1,17 +1,20 @@
 """Integrals, variations and distances of piecewise-constant fields."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import _checks
-from .._checks import Array
+from .._checks import Array, Range
 from .._discrete.grid import Axis
+from .._input.coordinates import UnevenAxis, part_within
+from .._input.foreign import common_units, units_of
 from .._math.steps import common_edges, regrid, repeat
 from .._math.units import product, quotient
-from .labelled import cell_means, field_of, grid_of, labelled, on_ring
+from .labelled import cell_means, field_of, grid_of, labelled, on_ring, widths
 
 COMPARISONS = ("average", "repeat")
 
@@ -26,12 +29,19 @@ def mass(a: xr.DataArray) -> xr.DataArray:
     >>> nl.diagnostics.mass(ds.u).values
     array([0.5, 0.5])
     """
-    a = field_of(a, "a")
+    a = field_of(a, "a", use="profiles")
     grid, units = grid_of(a, "a"), a.attrs.get("units")
     for axis in grid:
         units = product(units, axis.units)
-    total = a.sum([axis.name for axis in grid], skipna=False) * math.prod(axis.dx for axis in grid)
-    return labelled(total, "mass", "mass", units)
+    return labelled(_weighted_sum(a, grid, [axis.name for axis in grid]), "mass", "mass", units)
+
+
+def _weighted_sum(a: xr.DataArray, axes: Sequence[Axis], dims: list[str]) -> xr.DataArray:
+    """Sum over ``dims``, with the cells' widths along ``axes`` as weights."""
+    sizes = math.prod(map(widths, axes))
+    if isinstance(sizes, xr.Variable):
+        return (a * sizes).sum(dims, skipna=False)
+    return a.sum(dims, skipna=False) * sizes
 
 
 def _jumps(a: xr.DataArray, dim: str) -> xr.DataArray:
@@ -45,10 +55,13 @@ def total_variation(a: xr.DataArray) -> xr.DataArray:
 
     In two dimensions each jump is weighted by the length of its face.
     """
-    a = field_of(a, "a")
+    a = field_of(a, "a", use="profiles")
     grid = grid_of(a, "a")
-    dims, area = [axis.name for axis in grid], math.prod(axis.dx for axis in grid)
-    parts = [abs(_jumps(a, axis.name)).sum(dims, skipna=False) * (area / axis.dx) for axis in grid]
+    dims = [axis.name for axis in grid]
+    parts = [
+        _weighted_sum(abs(_jumps(a, dim)), [axis for axis in grid if axis.name != dim], dims)
+        for dim in dims
+    ]
     units = a.attrs.get("units") if len(grid) == 1 else product(a.attrs.get("units"), grid[0].units)
     return labelled(sum(parts[1:], parts[0]), "total_variation", "total variation", units)
 
@@ -59,9 +72,12 @@ def one_sided_lipschitz(a: xr.DataArray) -> xr.DataArray:
     Oleinik's condition bounds it for a concave flux, as (2.5) of Huang and Du does. For a
     convex flux such as Burgers', pass ``-a``.
     """
-    a = field_of(a, "a")
+    a = field_of(a, "a", use="profiles")
     (axis,) = grid_of(a, "a", 1)
-    steepest = (-_jumps(a, axis.name)).max(axis.name, skipna=False) / axis.dx + 0.0
+    spacing: Any = axis.dx
+    if isinstance(axis, UnevenAxis):
+        spacing = xr.Variable(axis.name, np.append(np.diff(axis.centres), axis.dx))
+    steepest = (-_jumps(a, axis.name) / spacing).max(axis.name, skipna=False) + 0.0
     units = quotient(a.attrs.get("units"), axis.units)
     return labelled(steepest, "one_sided_lipschitz", "one-sided Lipschitz constant", units)
 
@@ -72,26 +88,50 @@ def check_norm(norm: Any) -> float:
     return float(norm)
 
 
-def _shared_edges(a: Axis, b: Axis, compare: str) -> Array:
+def _overlap(a: Axis, b: Axis) -> Range:
+    common_units(f"the {a.name} of a and of b", [a.units, b.units])
     low, high = max(a.low, b.low), min(a.high, b.high)
     if high - low < 1e-9 * min(a.dx, b.dx):
         raise ValueError(
             f"a covers {a.name} in ({a.low:g}, {a.high:g}) and b in ({b.low:g}, {b.high:g}); "
             "they must overlap"
         )
+    return low, high
+
+
+def _within(a: xr.DataArray, spans: dict[str, Range]) -> tuple[xr.DataArray, list[Axis]]:
+    """Drop the cells outside the spans, whose flaws must not count."""
+    parts = {dim: part_within(a[dim], span) for dim, span in spans.items()}
+    rows = {dim: rows for dim, (rows, _) in parts.items()}
+    return a.isel(rows), [axis for _, axis in parts.values()]
+
+
+def _shared_edges(a: Axis, b: Axis, compare: str) -> Array:
+    low, high = _overlap(a, b)
     coarse, fine = (a, b) if a.dx >= b.dx else (b, a)
     edges = common_edges(coarse.edges, np.array([low, high]))
     return edges if compare == "average" else common_edges(fine.edges, edges)
 
 
+def _alike(a: Any, b: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    """Read two fields, whose times keep their own labels if those agree."""
+    first, second = field_of(a, "a", use="profiles"), field_of(b, "b", use="profiles")
+    shared = set(first.indexes) & set(second.indexes) - {"x", "y"}
+    if all(isinstance(given, xr.DataArray | xr.Dataset) for given in (a, b)) and all(
+        first.indexes[dim].equals(second.indexes[dim]) for dim in shared
+    ):
+        return first, second
+    return field_of(a, "a"), field_of(b, "b")
+
+
 def distance(
     a: xr.DataArray, b: xr.DataArray, *, norm: float = 1, compare: str = "average"
 ) -> xr.DataArray:
-    """Return the L^p distance of two fields on any two uniform grids, where they overlap.
+    """Return the L^p distance of two fields on any two grids, where they overlap.
 
     Parameters
     ----------
-    a, b : xarray.DataArray
+    a, b : DataArray or table
         Cell averages, or a second-order result's ``w`` or ``velocity``, which lie on faces.
         Other dims are kept, and must have the same labels in both.
     norm : float
@@ -102,18 +142,23 @@ def distance(
     """
     p = check_norm(norm)
     _checks.choice("compare", compare, COMPARISONS)
-    a, b = field_of(a, "a"), field_of(b, "b")
-    grids = grid_of(a, "a"), grid_of(b, "b")
-    dims = [axis.name for axis in grids[0]]
-    if dims != [axis.name for axis in grids[1]]:
+    a, b = _alike(a, b)
+    whole = grid_of(a, "a"), grid_of(b, "b")
+    dims = [axis.name for axis in whole[0]]
+    if dims != [axis.name for axis in whole[1]]:
         raise ValueError(
             f"a has the dims {a.dims} and b has {b.dims}; both need the same space dims"
         )
+    common_units("a and b", [units_of(a), units_of(b)])
     for dim in set(a.indexes) & set(b.indexes) - set(dims):
+        common_units(f"the {dim} of a and of b", [units_of(a[dim]), units_of(b[dim])])
         if not a.indexes[dim].equals(b.indexes[dim]):
             raise ValueError(f"a and b differ in {dim!r}; select the same values of it from both")
     if compare == "average":
         a, b = cell_means(a), cell_means(b)
+    spans = {own.name: _overlap(own, other) for own, other in zip(*whole, strict=True)}
+    (a, grid_a), (b, grid_b) = _within(a, spans), _within(b, spans)
+    grids = grid_a, grid_b
     edges = [_shared_edges(*axes, compare) for axes in zip(*grids, strict=True)]
     move = regrid if compare == "average" else repeat
     sizes = math.prod(np.ix_(*map(np.diff, edges)))

@@ -12,7 +12,10 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
+from .._input.clock import clock_of
 from .._input.coordinates import is_whole
+from .._input.foreign import lengths
+from .._input.gate import read_result
 from .._math.curve import VACUUM
 from .labelled import grid_of, labelled, on_ring, times_of
 
@@ -50,6 +53,7 @@ class _Flow:
     def __init__(self, ds: Any) -> None:
         if not isinstance(ds, xr.Dataset):
             raise TypeError(f"ds must be the Dataset that solve returned, not {_checks.shown(ds)}")
+        self.ds = ds = read_result("ds", ds)
         if {"u", "flux", "velocity"} <= set(ds.data_vars):
             speed = _speed_of_mass(ds)
         elif "velocity" in ds and str(ds.attrs.get("model")).startswith("LWR"):
@@ -59,7 +63,7 @@ class _Flow:
                 f"ds has only {list(ds.data_vars)}; paths need a flux model solved with "
                 "fields=['u', 'velocity', 'flux']"
             )
-        self.grid, self.times = grid_of(speed, "ds"), times_of(speed, "ds")
+        self.grid, self.times = grid_of(speed, "ds", even=True), times_of(speed, "ds")
         self.speed = speed if "direction" in speed.dims else speed.expand_dims("direction")
         self.dims = ["time", "direction", *(axis.name for axis in self.grid)]
         self.rings = [on_ring(speed, axis.name) for axis in self.grid]
@@ -151,7 +155,7 @@ class _Flow:
 def evenly_spaced_paths(ds: Any, count: int) -> Array:
     """Return paths with equal mass between them, of those on a road and those who enter later."""
     flow = _Flow(ds)
-    (axis,) = flow.grid
+    (axis,), ds = flow.grid, flow.ds
     on_road = np.append(0, np.cumsum(abs(ds["u"][0].values) + 1e-12)) * axis.dx
     entered = np.zeros(len(flow.times))
     if "inflow" in ds and is_whole(ds[axis.name]):
@@ -180,7 +184,7 @@ def trajectories(ds: xr.Dataset, starts: Any) -> xr.DataArray:
         left the domain. On a ring it counts on beyond the end, lap after lap.
     """
     flow = _Flow(ds)
-    given = _checks.real_array("starts", starts)
+    given, _ = lengths("starts", starts, flow.grid[0].units)
     plane = len(flow.grid) == 2
     if not given.size or given.ndim > 1 + plane or (plane and given.shape[-1:] != (2,)):
         raise ValueError(
@@ -210,14 +214,14 @@ def travel_time(ds: xr.Dataset, origin: float, destination: float) -> xr.DataArr
     Returns
     -------
     xarray.DataArray
-        Over the time of departure: in the model's unit, which is seconds for dates. It is NaN
-        for a vehicle that has not arrived by the last frame.
+        Over the time of departure: in the model's unit of time. It is NaN for
+        a vehicle that has not arrived by the last frame.
     """
     flow = _Flow(ds)
     (axis,) = grid_of(flow.speed, "ds", 1)
     origin, destination = (
-        _checks.number("origin", origin),
-        _checks.number("destination", destination),
+        _checks.number(name, lengths(name, place, axis.units)[0][()])
+        for name, place in [("origin", origin), ("destination", destination)]
     )
     flow.check_inside("origin", np.array([[origin]]))
     flow.check_inside("destination", np.array([[destination]]))
@@ -241,5 +245,5 @@ def travel_time(ds: xr.Dataset, origin: float, destination: float) -> xr.DataArr
                 then, gone, points[:, moving] = now, further, moved
         return arrival - flow.times
 
-    units = ds["time"].attrs.get("units") if ds["time"].dtype.kind == "f" else "s"
+    units = clock_of(flow.ds["time"]).units
     return labelled(flow.apply(measure, ["time"]), "travel_time", "travel time", units)

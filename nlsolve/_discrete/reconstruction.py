@@ -39,7 +39,7 @@ class Limiting(NamedTuple):
 FLAT = Limiting(loops.Limiter.FLAT, 0)
 
 
-def _reach(cells: int) -> int:
+def slope_reach(cells: int) -> int:
     """Return how far from a shock, or from an end, minmod must be used.
 
     Where the sharp limiter takes over, it cuts off the wave's foot. That leaves an error which
@@ -78,7 +78,7 @@ class Reconstruction:
     ) -> None:
         self._limiting, self._fanned, self._product = limiting, fanned, product
         self._fluxes = [f for f in fluxes if limiting.is_sharp and not f.is_quadratic]
-        reach = _reach(cells) if product or (limiting.yields and self._fluxes) else 1
+        reach = slope_reach(cells) if product or (limiting.yields and self._fluxes) else 1
         self.slopes = loops.Slopes(limiting.kind, limiting.theta, reach)
         self.slopes.everywhere = jumps_inside
         self._searched, self._lattice = (0.0, 0.0), Lattice()

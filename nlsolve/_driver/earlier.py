@@ -4,18 +4,23 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from .._checks import Range
+from .._discrete.boundary import Boundary
+from .._discrete.grid import Axis, Grid
 from .._discrete.stepper import TOTALS
+from .._errors import warn_of_model
+from .._input.coordinates import axis_of, is_whole, recorded_axis
+from .._input.gate import read_data
+from .._math.callables import function
 
 FORMAT = 1
 
 
 @dataclass(frozen=True)
 class Earlier:
-    """``initial`` reduced to one frame, with its time, attributes and running values."""
+    """``initial`` as a function or one labelled frame, with its time and running values."""
 
     frame: Any
     stamp: xr.DataArray | None = None
@@ -39,6 +44,51 @@ class Earlier:
             return None
         return float(stored.min()), float(stored.max())
 
+    def closed_ends(self, grid: Grid) -> dict[str, tuple[str, str]]:
+        """Return the sides of each axis on which the grid has an earlier run's ring or walls."""
+        found = {}
+        for axis in grid if isinstance(self.frame, xr.DataArray) else ():
+            if axis.name in self.frame.coords and (sides := _sides_of(self.frame[axis.name], axis)):
+                found[axis.name] = sides
+        return found
+
+    def default_boundary(self, grid: Grid) -> Any:
+        """Return the ring or the walls of the run that is continued, and else open ends."""
+        return (self.closed_ends(grid) if self.stamp is not None else None) or "outflow"
+
+    def warn_of_opened_ends(self, grid: Grid, boundary: Boundary, left_out: list[str]) -> None:
+        """Warn if axes whose boundary was ``left_out`` had another in the earlier run."""
+        opened = [
+            axis.name
+            for axis, sides in zip(grid, boundary.axes, strict=True)
+            if axis.name in left_out and {side.kind for side in sides} == {"outflow"}
+        ]
+        had = self.attrs.get("boundary", str(boundary)) if len(left_out) == len(grid) else None
+        if closed := [name for name in opened if name in self.closed_ends(grid)]:
+            had = f"a ring or a wall in {closed[0]}"
+        elif had in (None, str(boundary)):
+            return
+        warn_of_model(
+            f"initial comes from a run whose boundary was {had}, and this one has {boundary}; "
+            "pass boundary= to say which you mean"
+        )
+
+
+def _sides_of(centres: xr.DataArray, axis: Axis) -> tuple[str, str] | None:
+    if is_whole(centres) and centres.size > 1:
+        whole: Axis | None = axis_of(centres)
+    else:
+        whole = recorded_axis(centres)
+    if whole is None:
+        return None
+    kept = abs(np.array([whole.low - axis.low, whole.high - axis.high])) < 1e-6 * axis.dx
+    # A sweep over boundaries records the rings as a coordinate.
+    ring = centres.coords.get(f"{axis.name}_periodic", centres.attrs.get("periodic"))
+    if ring == 1 and kept.all():
+        return "periodic", "periodic"
+    low, high = np.where(kept & (np.asarray(centres.attrs.get("walls")) == 1), "wall", "outflow")
+    return (str(low), str(high)) if "wall" in (low, high) else None
+
 
 def check_format(attrs: dict[Any, Any], name: str) -> None:
     version = attrs.get("nlsolve_format", FORMAT)
@@ -49,28 +99,30 @@ def check_format(attrs: dict[Any, Any], name: str) -> None:
         )
 
 
-def read_earlier(initial: Any) -> Earlier:
-    if isinstance(initial, pd.Series) and not isinstance(initial.index, pd.RangeIndex):
-        initial = xr.DataArray(initial.to_numpy(), {"x": initial.index.to_numpy()})
-    if not isinstance(initial, xr.Dataset | xr.DataArray):
-        return Earlier(initial)
-    check_format(initial.attrs, "initial")
-    is_result = isinstance(initial, xr.Dataset) or "time" in initial.dims
-    if "time" in initial.dims:
-        if not initial.sizes["time"]:
+def read_earlier(initial: Any, in_plane: bool) -> Earlier:
+    if callable(initial):
+        return Earlier(function("initial", initial, "lambda x: np.exp(-x**2)"))
+    if isinstance(initial, xr.Dataset | xr.DataArray):
+        check_format(initial.attrs, "initial")
+    frame = read_data("initial", initial, "initial", as_array=in_plane)
+    has_frames = "time" in frame.dims
+    if has_frames:
+        if not frame.sizes["time"]:
             raise ValueError("initial has no frames to continue from; start from the initial data")
-        initial = initial.isel(time=-1)
-    stamp = initial.coords.get("time")
-    if isinstance(initial, xr.DataArray):
-        return Earlier(initial.compute(), stamp, is_result)
-    if "u" not in initial:
-        raise ValueError(
-            f"initial is a Dataset with {list(initial.data_vars)} but no 'u'; pass one of its "
-            "variables, or keep 'u' among the fields of a run that you will continue"
-        )
+        frame = frame.isel(time=-1)
+    stamp = frame.coords.get("time")
+    if not isinstance(initial, xr.Dataset):
+        return Earlier(frame, stamp, has_frames)
+    last = initial
+    if "time" in initial.dims:
+        times = initial["time"].values
+        last = initial.isel(time=0 if times[0] > times[-1] else -1)
+    scalars = {str(name): part for name, part in last.variables.items() if not part.ndim}
     running = {
-        str(name): float(variable.values)
-        for name, variable in initial.variables.items()
-        if variable.ndim == 0 and variable.dtype.kind == "f" and np.isfinite(variable.values)
+        name: float(part.values)
+        for name, part in scalars.items()
+        if part.dtype.kind == "f" and np.isfinite(part.values)
     }
-    return Earlier(initial["u"].compute(), stamp, True, dict(initial.attrs), running)
+    # One run of a sweep has what differs from the others as variables.
+    swept = {"boundary": str(scalars["boundary"].values)} if "boundary" in scalars else {}
+    return Earlier(frame, stamp, True, swept | initial.attrs, running)

@@ -1,33 +1,36 @@
 """The one entry point."""
 
 import contextlib
-import datetime
 import math
 import os
 from collections.abc import Collection, Iterable
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 
 from .. import _checks
 from .._checks import Array, Range
 from .._discrete.boundary import Boundary
 from .._discrete.convolution import METHODS
-from .._discrete.grid import Grid, shape_of
+from .._discrete.grid import shape_of
 from .._discrete.stepper import Problem
-from .._input.clock import Clock, read_stamps
+from .._input.clock import Clock
+from .._input.foreign import common_units, units_of
+from .._input.stamps import read_stamps
 from .._math.curve import covers, extent, hull
 from .._math.gate import Gate
 from .._models import Model, checked_model
 from ..schemes._base import Scheme
 from ..schemes._registry import choose_scheme
 from . import initial_state
-from .boundary_input import Table, read_boundary, split_sides
+from .boundary_input import kinds_of, read_boundary, split_sides
+from .boundary_table import Table
 from .earlier import Earlier, read_earlier
+from .placement import place, read_domain
 from .progress import Progress
 from .result import Layout, MemoryRecorder, choose_fields
 from .run import Run, warn_if_range_matters
+from .slips import warn_of_long_horizons
 from .store import StoreRecorder, store_path
 from .timeline import read_timeline
 
@@ -43,9 +46,11 @@ def solve(
     *,
     domain: Any = None,
     cells: Any = None,
+    dx: Any = None,
     scheme: Scheme | str | None = None,
-    boundary: Any = "outflow",
+    boundary: Any = None,
     start: Any = None,
+    time_unit: str | None = None,
     dt: Any = None,
     cfl: float | None = None,
     fields: str | Iterable[str] | None = None,
@@ -60,24 +65,32 @@ def solve(
     ----------
     model : LWR, NonlocalFlux or PairInteraction
         The equation.
-    initial : float, callable, array, DataArray or Dataset
+    initial : float, callable, array, table or result
         A constant; a function of x, or of (x, y), which is averaged over each cell; cell
-        averages, indexed [x, y]; a DataArray whose coordinates are cell centres, regridded if
-        ``domain`` or ``cells`` differ; or an earlier result, continued from its last frame.
+        averages, indexed [x, y]; a table of xarray, pandas or polars that is labelled with cell
+        centres or bins, regridded if the grid differs; or an earlier result, continued from its
+        last frame.
     times : time or sequence of times
         One time gives frames at the start and then, a sequence exactly those frames. Times
-        are numbers, dates or durations; with the last two, the model's unit is the second.
+        are numbers, dates or durations; with the last two, the model counts in ``time_unit``.
     domain : (a, b) or ((ax, bx), (ay, by)), optional
         The outer faces of the grid.
     cells : int or (nx, ny), optional
         The number of cells.
+    dx : float or (dx, dy), optional
+        The size of a cell, in place of ``cells``. If it does not divide the length, the nearest
+        size that does is taken.
     scheme : scheme or str, optional
         From `nlsolve.schemes`, or its name. The default is Godunov, or Pair for pair interaction.
-    boundary : str, (left, right) or {"x": ..., "y": ...}
+    boundary : str, (left, right) or {"x": ..., "y": ...}, optional
         "outflow", "periodic" or "wall". Each of a pair may also be a value, a function of t,
-        a pandas Series, or a DataArray over ``time``, or over ``time`` and ``x``.
+        or a table over ``time``, or over ``time`` and ``x``. The default is "outflow", or the
+        ring or the walls of the result being continued.
     start : time, optional
         The initial time: 0, or that of the result being continued.
+    time_unit : {"s", "min", "h"}, optional
+        The model's unit of time, into which dates and durations are converted. The default is
+        the second, or the unit of the result being continued.
     dt : float or duration, optional
         A time step, which is obeyed. The last one before a frame is shortened.
     cfl : float, optional
@@ -129,21 +142,26 @@ def solve(
     threads, bar = _checks.count("threads", threads), Progress(progress, "nlsolve")
     path = None if store is None else store_path(store)
 
-    earlier = read_earlier(initial)
-    given = initial_state.prepare(earlier.frame)
-    grid = initial_state.read_grid(given, domain, cells)
+    earlier = read_earlier(initial, domain is not None and len(read_domain(domain)[0]) > 1)
+    given = place(earlier.frame, domain, cells, dx)
+    grid = given.grid
     size = math.prod(shape_of(grid))
     _checks.fits_in_memory(f"a grid of {size:,} cells", _WORKING_STATES * size, "use fewer cells")
-    sides = split_sides(boundary, len(grid))
+    sides = split_sides(earlier.default_boundary(grid) if boundary is None else boundary, len(grid))
     tables = [side.stamps for side in sides.values() if isinstance(side, Table)]
-    timeline = read_timeline(times, start, earlier.stamp, earlier.is_result, tables)
+    timeline = read_timeline(times, start, time_unit, earlier.stamp, earlier.is_result, tables)
     dt, cfl = _read_step(dt, cfl, timeline.clock)
     gate = Gate()
-    ends = read_boundary(sides, grid, timeline, model, gate)
-    scheme = choose_scheme(scheme, model, ends)
+    scheme = choose_scheme(scheme, model, kinds_of(sides))
     model._admit(gate, len(grid))
+    ends = read_boundary(sides, grid, timeline, model, gate, scheme._margin(model, grid[0].cells))
+    if boundary is None or isinstance(boundary, dict):
+        left_out = [axis.name for axis in grid if axis.name not in (boundary or ())]
+        earlier.warn_of_opened_ends(grid, ends, left_out)
+    own_units = units_of(earlier.frame) if isinstance(earlier.frame, xr.DataArray) else None
+    units = common_units("initial and boundary", [own_units, *(side.units for side in ends)])
 
-    state = initial_state.cell_averages(given, grid)
+    state = initial_state.cell_averages(given)
     problem = Problem(
         model=model,
         gate=gate,
@@ -153,17 +171,17 @@ def solve(
         end=timeline.end,
         boundary=ends,
         boundary_range=ends.data_range(),
-        data_range=_checked_range(model, earlier, given, grid, state, ends),
+        data_range=_checked_range(model, earlier, given, state, ends),
         first_range=earlier.recorded_range(model, "first_range"),
         convolution=convolution,
         threads=threads,
         carried=earlier.carried(model, scheme) if timeline.continues else {},
     )
     run = Run(problem, scheme, dt, cfl, bar)
+    warn_of_long_horizons(model, grid, ends)
 
     stored = choose_fields(fields, run.stepper.fields, grid)
     carried = tuple(run.stepper.carried())
-    units = _state_units(earlier, ends)
     layout = Layout(model, grid, ends, timeline, stored, carried, units, run.stepper.at_faces)
     recorder: Recorder
     if path is None:
@@ -195,7 +213,7 @@ def _record(
 
 
 def _checked_range(
-    model: Model, earlier: Earlier, given: Any, grid: Grid, state: Array, boundary: Boundary
+    model: Model, earlier: Earlier, given: initial_state.Initial, state: Array, boundary: Boundary
 ) -> Range:
     """Return the range of the initial and boundary data, once the model accepts the state."""
     span = extent(state)
@@ -203,7 +221,7 @@ def _checked_range(
         model._check_data("initial", *span)
     recorded = earlier.recorded_range(model, "data_range")
     if model._depends_on_data_range:
-        true_span = initial_state.range_before_gridding(given, grid[0])
+        true_span = initial_state.range_before_gridding(given.data, given.grid[0])
         span = true_span if covers(true_span, span) else hull(span, true_span)
     elif recorded:
         span = recorded  # where the state has got to since is no part of the data
@@ -217,23 +235,12 @@ def _checked_range(
 def _read_step(dt: Any, cfl: Any, clock: Clock) -> tuple[float | None, float | None]:
     if dt is not None and cfl is not None:
         raise ValueError(f"dt={dt!r} and cfl={cfl!r} both set the time step; give only one")
-    if isinstance(dt, datetime.timedelta | np.timedelta64):
-        if clock.units not in (None, "s"):
-            raise ValueError(
-                f"dt is a duration but the run's time is in {clock.units!r}; give a number"
-            )
-        dt = clock.model_time("dt", read_stamps("dt", dt))
+    if dt is not None and not isinstance(dt, int | float | str):
+        stamps = read_stamps("dt", dt)
+        if stamps.kind == "M":
+            raise TypeError(f"dt must be a number or a duration, not {_checks.shown(dt)}")
+        dt = clock.model_time("dt", stamps)[()]
     return (
         None if dt is None else _checks.number("dt", dt, above=0),
         None if cfl is None else _checks.number("cfl", cfl, above=0),
     )
-
-
-def _state_units(earlier: Earlier, boundary: Boundary) -> str | None:
-    own = earlier.frame.attrs.get("units") if isinstance(earlier.frame, xr.DataArray) else None
-    units = list(dict.fromkeys(str(u) for u in [own, *(side.units for side in boundary)] if u))
-    if len(units) > 1:
-        raise ValueError(
-            f"initial and boundary are in different units, {units}; convert them to one"
-        )
-    return units[0] if units else None

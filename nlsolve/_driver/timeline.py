@@ -7,7 +7,9 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._input.clock import Clock, Stamps, read_stamps
+from .._errors import warn_of_model
+from .._input.clock import SECONDS_IN, Clock
+from .._input.stamps import Stamps, read_stamps
 
 
 class Timeline(NamedTuple):
@@ -29,7 +31,13 @@ def rounding(*times: float) -> float:
 
 
 def read_timeline(
-    times: Any, start: Any, stamp: xr.DataArray | None, is_result: bool, data: list[Stamps]
+    times: Any,
+    start: Any,
+    time_unit: Any,
+    stamp: xr.DataArray | None,
+    is_result: bool,
+    data: list[Stamps],
+    skips_past: bool = False,
 ) -> Timeline:
     """``stamp`` is the time that the initial data carry, and ``data`` are the boundary's times."""
     wanted = read_stamps("times", times)
@@ -42,34 +50,65 @@ def read_timeline(
     continues = (
         is_result and own is not None and own.kind == first.kind and own.values == first.values
     )
-    known = [first, wanted, *data, *([own] if own else [])]
-    units = next((s.units for s in known if s.units), None)
+    recorded = {} if stamp is None else stamp.attrs
     kind = first.kind if first.kind != "f" or wanted.kind != "m" else "m"
     origin: Any = first.values[()] if kind == "M" else None
-    if origin is not None and continues and stamp is not None and "time_origin" in stamp.attrs:
-        origin = np.datetime64(stamp.attrs["time_origin"], "ns")
-    in_seconds = any(s.kind != "f" for s in [first, wanted, *data])
-    clock = Clock(kind, origin, first.zone, "s" if in_seconds else units)
+    if origin is not None and continues and "time_origin" in recorded:
+        origin = np.datetime64(recorded["time_origin"], "ns")
+    time_unit = recorded.get("time_unit") if time_unit is None else time_unit
+    if time_unit is not None:
+        units: str | None = _checks.choice("time_unit", time_unit, SECONDS_IN)
+    elif any(s.kind != "f" for s in [first, wanted, *data]):
+        # A result whose times are numbers says what the model counts in.
+        units = own.units if own and continues and own.units in SECONDS_IN else "s"
+    else:
+        units = next((s.units for s in [first, wanted, *data, own] if s and s.units), None)
+    clock = Clock(kind, origin, first.zone, units)
 
-    begin, frames = (
-        float(clock.model_time("start", first)),
-        clock.model_time("times", wanted).ravel(),
-    )
-    labels = clock.labels(wanted).ravel()
-    if frames[0] < begin - rounding(begin):
-        raise ValueError(
-            f"times begin at {clock.show(frames[0])}, before the start at {clock.show(begin)}; "
-            "times are absolute, so ask for later ones or pass start="
-        )
-    if (backward := np.flatnonzero(labels[1:] <= labels[:-1])).size:
-        k = backward[0]
-        raise ValueError(
-            f"times must be sorted and distinct, but {clock.show(frames[k + 1])} follows "
-            f"{clock.show(frames[k])}; pass np.unique(times)"
-        )
+    begin = float(clock.model_time("start", first))
+    if start is None and own and own is not first and "M" not in (own.kind, kind):
+        _warn_if_restarted(own, begin)
+    frames, labels = clock.model_time("times", wanted).ravel(), clock.labels(wanted).ravel()
+    if skips_past and continues:
+        later = frames > begin
+        frames, labels = np.append(begin, frames[later]), np.append(first.values, labels[later])
+    frames, labels = _checked_frames(frames, labels, begin, clock)
     if wanted.values.ndim == 0 and frames[0] > begin:
         frames, labels = np.append(begin, frames), np.append(clock.labels(first), labels)
-    return Timeline(clock, begin, clock.labels(first), frames, labels.copy(), bool(continues))
+    return Timeline(clock, begin, clock.labels(first), frames, labels, bool(continues))
+
+
+def _warn_if_restarted(own: Stamps, begin: float) -> None:
+    if own.values.astype(float) != begin:
+        shown = (
+            f"{own.values / np.timedelta64(1, 's'):g} s" if own.kind == "m" else f"{own.values:g}"
+        )
+        warn_of_model(
+            f"initial is the frame at time {shown}, but the run starts at {begin:g}; pass "
+            "start=initial.time to go on from there, or start=0 to begin anew"
+        )
+
+
+def _checked_frames(
+    frames: Array, labels: np.ndarray, begin: float, clock: Clock
+) -> tuple[Array, np.ndarray]:
+    """Return copies, without a time that passes the next by rounding alone, as 6 * 0.1 does 0.6."""
+    if frames[0] < begin - rounding(begin):
+        raise ValueError(
+            f"times begin at {clock.show(frames[0], begin)}, before the start at "
+            f"{clock.show(begin, frames[0])}; times are absolute, so ask for later ones or pass "
+            "start="
+        )
+    excess = np.append(frames[:-1] - frames[1:], 0)
+    kept = ~((excess > 0) & (excess <= 1e-14 * abs(frames)))
+    frames, labels = frames[kept], labels[kept]
+    if (backward := np.flatnonzero(labels[1:] <= labels[:-1])).size:
+        before, after = frames[backward[0] : backward[0] + 2]
+        raise ValueError(
+            f"times must be sorted and distinct, but {clock.show(after, before)} follows "
+            f"{clock.show(before, after)}; pass np.unique(times)"
+        )
+    return frames, labels
 
 
 def _first_time(

@@ -1,9 +1,6 @@
-"""Times as people give them (numbers, dates, durations), and the model's own time."""
+"""Between times as people give them and the model's own time."""
 
-import datetime
-import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,65 +8,15 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
+from .._math.units import differ
+from .stamps import Stamps, from_seconds, read_stamps
 
-_SECOND = np.timedelta64(1_000_000_000, "ns")
-_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-# Spelt out, these would turn numbers into durations when xarray opens a file.
-_SYMBOLS = {"days": "d", "hours": "h", "minutes": "min", "seconds": "s", "milliseconds": "ms"}
-
-
-class Stamps(NamedTuple):
-    """Floats, durations, or dates. Dates that came with a ``zone`` are held in UTC."""
-
-    values: np.ndarray
-    zone: str | None = None
-    units: str | None = None
-
-    @property
-    def kind(self) -> str:
-        return self.values.dtype.kind
-
-
-def read_stamps(name: str, given: Any) -> Stamps:
-    attrs = given.attrs if isinstance(given, xr.DataArray) else {}
-    value = given.data if isinstance(given, xr.DataArray) else given
-    array = np.asarray(value, object if isinstance(value, list | tuple) else None)
-    first = array.flat[0] if array.size else None
-    if isinstance(first, datetime.timedelta | np.timedelta64):
-        index = _index(name, pd.to_timedelta, array)
-    elif isinstance(first, datetime.date | np.datetime64) or (
-        isinstance(first, str) and _DATE.match(first)
-    ):
-        index = _index(name, lambda v: pd.to_datetime(v, utc=_zone_of(first) is not None), array)
-        zone = _zone_of(first)
-        if zone and any(_zone_of(stamp) is None for stamp in array.flat):
-            raise ValueError(f"{name} mixes dates with and without a time zone; give all one")
-        index = index.tz_localize(None)
-        return Stamps(index.to_numpy().reshape(array.shape), zone or attrs.get("time_zone"))
-    else:
-        units = attrs.get("units", "")
-        return Stamps(_checks.real_array(name, value), units=_SYMBOLS.get(units, units) or None)
-    return Stamps(index.to_numpy().reshape(array.shape))
-
-
-def _zone_of(stamp: Any) -> str | None:
-    zone = pd.Timestamp(stamp).tz
-    return None if zone is None else str(zone)
-
-
-def _index(name: str, convert: Any, array: np.ndarray) -> Any:
-    try:
-        index = convert(array.ravel()).as_unit("ns")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must hold times of one kind: {error}") from error
-    if index.hasnans:
-        raise ValueError(f"{name} has missing times (NaT); drop them")
-    return index
+SECONDS_IN = {"s": 1, "min": 60, "h": 3600}
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Model time is a number; with durations it is seconds, and with dates, since ``origin``."""
+    """Model time is a number of ``units``. With dates, it counts from ``origin``."""
 
     kind: str = "f"
     origin: np.datetime64 | None = None
@@ -78,14 +25,20 @@ class Clock:
 
     def model_time(self, name: str, stamps: Stamps) -> Array:
         if stamps.kind == "f":
-            if stamps.units and self.units and stamps.units != self.units:
+            if differ(stamps.units, self.units):
+                option = f", or pass time_unit={stamps.units!r} if the model counts in that"
                 raise ValueError(
                     f"{name} is in {stamps.units!r} but the run's time is in {self.units!r}; "
-                    "convert it"
+                    f"convert it{option if stamps.units in SECONDS_IN else ''}"
                 )
             return stamps.values
+        if self.units not in (None, *SECONDS_IN):
+            raise ValueError(
+                f"{name} is a duration but the run's time is in {self.units!r}; give a number"
+            )
+        unit = np.timedelta64(self._seconds * 10**9, "ns")
         if stamps.kind == "m":
-            return stamps.values / _SECOND
+            return stamps.values / unit
         if self.origin is None:
             raise ValueError(f"{name} has dates but the run has none; give start as a date too")
         if (stamps.zone is None) != (self.zone is None):
@@ -93,7 +46,11 @@ class Clock:
                 f"{name} {'has a' if stamps.zone else 'has no'} time zone, unlike the run's start; "
                 "give both a zone (tz_localize) or neither"
             )
-        return (stamps.values - self.origin) / _SECOND
+        return (stamps.values - self.origin) / unit
+
+    @property
+    def _seconds(self) -> int:
+        return SECONDS_IN[self.units or "s"]
 
     def labels(self, stamps: Stamps) -> np.ndarray:
         """Return times of the run's own kind."""
@@ -101,12 +58,13 @@ class Clock:
         if stamps.kind == self.kind:
             return values
         if stamps.kind == "f":
-            values = np.round(values * 1e9).astype("m8[ns]")
+            values = from_seconds("times", values * self._seconds)
         return values if self.origin is None else self.origin + values
 
-    def show(self, t: float) -> str:
+    def show(self, t: float, *others: float) -> str:
+        """Return a time as text, with the digits that tell it from the ``others``."""
         if self.kind != "M":
-            return f"{t:.12g}{' s' if self.kind == 'm' else ''}"
+            return _checks.apart(t, *others, digits=12) + f" {self.units}" * (self.kind == "m")
         stamp = pd.Timestamp(self.labels(Stamps(np.array(t)))[()])
         return f"{stamp}{' UTC' if self.zone else ''}"
 
@@ -114,6 +72,7 @@ class Clock:
         attributes = {
             "long_name": "time (UTC)" if self.zone else "time",
             "units": self.units if self.kind == "f" else None,
+            "time_unit": None if self.kind == "f" or self.units == "s" else self.units,
             "time_origin": None if self.origin is None else str(self.origin),
             "time_zone": self.zone,
         }
@@ -123,7 +82,10 @@ class Clock:
 def clock_of(time: xr.DataArray) -> Clock:
     """Return the clock that a result's coordinate was written from."""
     stamps = read_stamps("time", time)
+    if stamps.kind == "f":
+        return Clock(units=stamps.units)
     origin = None
     if stamps.kind == "M":
         origin = np.datetime64(time.attrs.get("time_origin", stamps.values.flat[0]), "ns")
-    return Clock(stamps.kind, origin, stamps.zone, stamps.units)
+    units = _checks.choice("time_unit", time.attrs.get("time_unit", "s"), SECONDS_IN)
+    return Clock(stamps.kind, origin, stamps.zone, units)

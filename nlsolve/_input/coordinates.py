@@ -1,13 +1,29 @@
 """Between a grid's axis and the xarray coordinate of its cell centres."""
 
+import dataclasses
+import itertools
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import _checks
-from .._checks import Array
+from .._checks import Array, Range
 from .._discrete.grid import Axis
+from .foreign import units_of
+from .labels import middles
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnevenAxis(Axis):
+    """The cells of data that are not evenly spaced. ``dx`` is their mean width."""
+
+    faces: Array = dataclasses.field(compare=False)
+
+    @property
+    def edges(self) -> Array:
+        return self.faces
 
 
 def coordinate(axis: Axis, periodic: bool, walls: tuple[bool, bool]) -> xr.Variable:
@@ -24,21 +40,27 @@ def coordinate(axis: Axis, periodic: bool, walls: tuple[bool, bool]) -> xr.Varia
     return xr.Variable(axis.name, axis.centres, attrs)
 
 
-def _recorded(centres: xr.DataArray) -> Axis | None:
-    """Return the axis that a result's coordinate was written from, if it still lies on it."""
+def recorded_axis(centres: xr.DataArray) -> Axis | None:
+    """Return the axis of the run from which a coordinate comes, if it says."""
     try:
         (low, high), cells = centres.attrs["domain"], centres.attrs["cells"]
-        whole = Axis(str(centres.name), float(low), float(high), int(cells))
+        return Axis(str(centres.name), float(low), float(high), int(cells))
     except (KeyError, TypeError, ValueError):
         return None
-    places = (centres.values - whole.low) / whole.dx - 0.5
+
+
+def _part_of(whole: Axis | None, x: Array) -> Range | None:
+    """Return the ends of the cells of an axis that have these centres, if there are such."""
+    if whole is None:
+        return None
+    places = (x - whole.low) / whole.dx - 0.5
     first = round(places[0])
     if abs(places - first - np.arange(len(places))).max() > 1e-6:
         return None
     if first == 0 and len(places) == whole.cells:
-        return whole
+        return whole.low, whole.high
     low = whole.low + first * whole.dx
-    return Axis(whole.name, low, low + len(places) * whole.dx, len(places))
+    return low, low + len(places) * whole.dx
 
 
 def is_whole(centres: xr.DataArray) -> bool:
@@ -46,30 +68,78 @@ def is_whole(centres: xr.DataArray) -> bool:
     return centres.size == centres.attrs.get("cells")
 
 
-def uniform_axis(centres: xr.DataArray, name: str) -> Axis | None:
-    """Return the axis of increasing centres, or None if they are unevenly spaced."""
-    x = _checks.real_array(f"the coordinate {centres.name!r}", centres.values)
-    if not x.size or (np.diff(x) <= 0).any():
-        raise ValueError(f"the coordinate {centres.name!r} must be increasing, with no value twice")
-    axis = _recorded(centres)
-    if axis is None:
-        if len(x) == 1:
-            raise ValueError(
-                f"the coordinate {centres.name!r} has one point, so no spacing; give more"
-            )
+def _is_even(points: Array, dtype: np.dtype) -> bool:
+    even, dx = np.linspace(points[0], points[-1], len(points), retstep=True)
+    precision = np.finfo(dtype if dtype.kind == "f" else float).eps
+    return bool(abs(points - even).max() <= 1e-6 * dx + 4 * precision * abs(points).max())
+
+
+def _binned(centres: xr.DataArray, x: Array) -> Array | None:
+    """Return the faces of the bins whose middles these are, if there are such."""
+    faces = np.asarray(centres.attrs.get("faces", []))
+    first = max(int(np.searchsorted(faces, x[0])) - 1, 0)
+    faces = faces[first : first + len(x) + 1]
+    return faces if np.array_equal(middles(faces), x) else None
+
+
+def axis_of(centres: xr.DataArray) -> Axis:
+    """Return the cells around rising centres. Uneven ones meet halfway, unless they are bins."""
+    name, units = str(centres.name), units_of(centres)
+    x = _checks.real_array(f"the coordinate {name!r}", centres.values).copy()
+    if not x.size:
+        raise ValueError(f"the coordinate {name!r} is empty; give one value for each cell")
+    if ends := _part_of(recorded_axis(centres), x):
+        return Axis(name, *ends, len(x), units, x)
+    if (faces := _binned(centres, x)) is not None:
+        is_even = _is_even(faces, faces.dtype)
+    elif len(x) == 1:
+        raise ValueError(
+            f"the coordinate {name!r} has one point, so no spacing; give more, and no value twice"
+        )
+    elif is_even := _is_even(x, centres.dtype):
         dx = (x[-1] - x[0]) / (len(x) - 1)
-        axis = Axis(name, float(x[0] - dx / 2), float(x[-1] + dx / 2), len(x))
-        precision = np.finfo(centres.dtype if centres.dtype.kind == "f" else float).eps
-        if abs(x - axis.centres).max() > 1e-6 * dx + 4 * precision * abs(x).max():
-            return None
-    return Axis(name, axis.low, axis.high, axis.cells, centres.attrs.get("units"), x.copy())
+        faces = np.array([x[0] - dx / 2, x[-1] + dx / 2])
+    else:
+        inner = middles(x)
+        faces = np.concatenate([[2 * x[0] - inner[0]], inner, [2 * x[-1] - inner[-1]]])
+    fields = name, float(faces[0]), float(faces[-1]), len(x), units, x
+    return Axis(*fields) if is_even else UnevenAxis(*fields, faces=faces)
 
 
-def cell_edges(centres: xr.DataArray) -> Array:
-    """Return the edges of cells around increasing centres, evenly spaced or not."""
-    axis = uniform_axis(centres, str(centres.name))
-    if axis is not None:
-        return axis.edges
-    x = centres.values.astype(float)
-    middles = (x[:-1] + x[1:]) / 2
-    return np.concatenate([[2 * x[0] - middles[0]], middles, [2 * x[-1] - middles[-1]]])
+def slack_of(centres: xr.DataArray, axis: Axis) -> float:
+    """Return by how much rounding may have moved the faces around some centres."""
+    largest = max(abs(axis.low), abs(axis.high))
+    if centres.dtype == np.float32:
+        return min(1e-6 * largest, axis.dx / 4)
+    return min(max(1e-9 * (axis.high - axis.low), 1e-15 * largest), axis.dx / 4)
+
+
+def part_within(
+    centres: xr.DataArray, span: Range, favours_even: bool = True
+) -> tuple[slice, Axis]:
+    """Return the rows whose cells meet a span, and their axis.
+
+    Stations that are evenly spaced over the span keep their even cells, whatever lies beyond.
+    Without ``favours_even``, one beyond that is nearer than their spacing still has its share.
+    """
+    whole = axis_of(centres)
+    edges, slack = whole.edges, slack_of(centres, whole)
+    first = int(np.clip(np.searchsorted(edges, span[0] + slack, "right") - 1, 0, whole.cells - 1))
+    stop = int(np.clip(np.searchsorted(edges, span[1] - slack), first + 1, whole.cells))
+    rows, x = slice(first, stop), whole.centres
+    ends = float(edges[first]), float(edges[stop])
+    fields = whole.name, *ends, stop - first, whole.units, x[rows]
+    if not isinstance(whole, UnevenAxis):
+        return rows, Axis(*fields)
+    if _binned(centres, x) is not None:
+        return rows, axis_of(centres[rows])
+    inside = int(np.searchsorted(x, span[0])), int(np.searchsorted(x, span[1], "right"))
+    for behind, ahead in itertools.product((0, 1), repeat=2):
+        near = slice(max(inside[0] - behind, 0), min(inside[1] + ahead, len(x)))
+        fair = favours_even or (near.start <= first and stop <= near.stop)
+        if near.stop - near.start > 1 and fair:
+            axis = axis_of(centres[near])
+            covers = axis.low <= span[0] + slack and span[1] - slack <= axis.high
+            if covers and not isinstance(axis, UnevenAxis):
+                return near, axis
+    return rows, UnevenAxis(*fields, faces=edges[first : stop + 1])

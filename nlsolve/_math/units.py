@@ -1,11 +1,64 @@
-"""Units, as labels only. An unknown factor makes the result unknown."""
+"""Units, as labels in the syntax of UDUNITS. An unknown factor makes the result unknown."""
+
+import re
+from collections import Counter
+
+_NAME = r"[^\W\d]+"
+_FACTOR = re.compile(rf"\s*(/|per\s|[*.·]?)\s*(?:({_NAME})(?:\^|\*\*)?(-?\d+)?|1(?!\d))")
+_SYMBOLS = {
+    name: symbol
+    for symbol, names in {
+        "m": "meter metre",
+        "km": "kilometer kilometre",
+        "ft": "foot feet",
+        "mi": "mile",
+        "veh": "vehicle",
+        "ms": "millisecond",
+        "s": "second sec",
+        "min": "minute",
+        "h": "hour hr",
+        "d": "day",
+    }.items()
+    for word in names.split()
+    for name in (word, f"{word}s")
+}
+
+
+def symbol(unit: str) -> str:
+    return _SYMBOLS.get(unit, unit)
+
+
+def _powers(unit: str) -> dict[str, int]:
+    """Return the power of each name. A unit with brackets or numbers is one name."""
+    text = unit.replace("²", "2").strip()
+    if _FACTOR.sub("", text):
+        return {text.replace(" ", ""): 1}
+    powers: Counter[str] = Counter()
+    for operator, name, power in _FACTOR.findall(text):
+        powers[symbol(name)] += int(power or 1) * (-1 if operator.strip() in ("/", "per") else 1)
+    return {name: power for name, power in powers.items() if name and power}
+
+
+def differ(first: str | None, second: str | None) -> bool:
+    """Tell whether two units are known, and differ in more than their spelling."""
+    return bool(first and second and first != second and _powers(first) != _powers(second))
+
+
+def _without_epoch(unit: str) -> str:
+    return unit.partition(" since ")[0].strip()
+
+
+def _bracketed(unit: str) -> str:
+    unit = _without_epoch(unit)
+    return unit if re.fullmatch(rf"{_NAME}\d*", unit) else f"({unit})"
 
 
 def product(first: str | None, second: str | None) -> str | None:
     if not (first and second):
         return None
-    return first.removesuffix(f"/{second}") if first.endswith(f"/{second}") else f"{first} {second}"
+    cancelled = re.sub(rf"\s*/\s*{re.escape(_bracketed(second))}$", "", first)
+    return cancelled if cancelled != first else f"{first} {_bracketed(second)}"
 
 
 def quotient(first: str | None, second: str | None) -> str | None:
-    return f"{first}/{second}" if first and second else None
+    return f"{first}/{_bracketed(second)}" if first and second else None

@@ -6,7 +6,7 @@ from .._discrete.boundary import Boundary
 from .._discrete.line import FaceFluxes, FluxLineStepper
 from .._discrete.plane import PlaneStepper
 from .._discrete.plane_weights import PLANE_QUADRATURES
-from .._discrete.reconstruction import Limiting
+from .._discrete.reconstruction import Limiting, slope_reach
 from .._discrete.stepper import Problem, Stepper
 from .._models import FluxModel, Model
 
@@ -27,6 +27,10 @@ class Scheme:
         """Return what this scheme cannot handle in a problem, if anything."""
         raise NotImplementedError
 
+    def _margin(self, model: Model, cells: int) -> int:
+        """Return how many cells beyond the kernel's reach it may read."""
+        return 1 + slope_reach(cells)
+
     def _stepper(self, problem: Problem) -> Stepper:
         raise NotImplementedError
 
@@ -44,6 +48,12 @@ class FaceScheme(Scheme):
             known = " and ".join(map(repr, PLANE_QUADRATURES))
             return f"two dimensions, where the quadratures are {known}"
         return None
+
+    def _margin(self, model: Model, cells: int) -> int:
+        recipe = self._recipe(model)
+        if recipe.reconstructs:
+            return super()._margin(model, cells)
+        return recipe.viscous + (recipe.quadrature not in ("exact", "midpoint"))
 
     def _stepper(self, problem: Problem) -> Stepper:
         recipe = self._recipe(problem.model)

@@ -1,0 +1,132 @@
+"""A pandas Series or DataFrame, long or wide, as a DataArray with the labels that it had."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import _checks
+from .foreign import units_of, without_units
+from .labels import FLAW, are_bins, are_positions, are_times, numbers_in, role_of
+from .rows import REPEATED, merged
+
+# Marks labels that may be mere row numbers, or that belong to an axis without a name.
+DOUBT = "doubt"
+ROWS, UNNAMED = "rows", "unnamed"
+
+
+def _counts_up(index: pd.Index) -> bool:
+    return (
+        index.name is None
+        and index.dtype.kind in "iu"
+        and bool(len(index))
+        and np.array_equal(index, index[0] + np.arange(len(index)))
+    )
+
+
+def _is_default(index: pd.Index) -> bool:
+    return (
+        isinstance(index, pd.RangeIndex)
+        and index.name is None
+        and index.equals(pd.RangeIndex(len(index)))
+    )
+
+
+def from_pandas(name: str, table: Any, field: str, as_array: bool) -> xr.DataArray:
+    """Of several columns ``field`` is taken. With ``as_array``, all may be a plain array."""
+    attrs = dict(table.attrs)
+    if isinstance(table, pd.DataFrame):
+        table = _by_its_labels(name, table, field, as_array)
+    cells, units = without_units(name, table)
+    values, flaw = numbers_in(cells)
+    attrs |= {
+        key: text for key, text in [("units", units or units_of(table)), (FLAW, flaw)] if text
+    }
+    indexes = [level for axis in table.axes for level in _levels(axis)]
+    dims = [
+        f"dim_{k}" if index.name is None else str(index.name) for k, index in enumerate(indexes)
+    ]
+    if len(set(dims)) < len(dims):
+        raise ValueError(f"{name} has the labels {dims}, one of them twice; rename or drop it")
+    if len(indexes) > values.ndim:
+        values, indexes, has_repeats = _unstacked(table.axes, values)
+        attrs |= {FLAW: REPEATED} if has_repeats else {}
+    coords = {}
+    for dim, index in zip(dims, indexes, strict=True):
+        counts = _counts_up(index)
+        if _is_default(index) or (table.ndim == 2 and counts and index[0] == 0):
+            continue
+        doubt = ROWS if counts else UNNAMED if table.ndim == 2 and index.name is None else None
+        coords[dim] = xr.Variable(dim, _held(index), {DOUBT: doubt} if doubt else {})
+    label = table.name if table.ndim == 1 and isinstance(table.name, str) else None
+    # Without indexes, xarray leaves the labels as they are.
+    return xr.DataArray(values, xr.Coordinates(coords, indexes={}), dims, label, attrs)
+
+
+def _held(index: pd.Index) -> Any:
+    labels, units = without_units("", index)
+    return index.array.quantity if units else np.asarray(labels)
+
+
+def _levels(index: pd.Index) -> list[pd.Index]:
+    return [index.get_level_values(k) for k in range(index.nlevels)]
+
+
+def _by_its_labels(name: str, table: pd.DataFrame, field: str, as_array: bool) -> Any:
+    """Move the columns that are labels to the index. Return one column, or a wide table."""
+    if not table.columns.is_unique and not _are_labels(table.columns):
+        raise ValueError(
+            f"{name} has two columns of one name, in {list(table.columns)}; rename one"
+        )
+    keys = [
+        key
+        for key, column in table.items()
+        if isinstance(key, str) and (role_of(key) or are_times(column) or are_bins(column))
+    ]
+    if keys:
+        # Row numbers and the names of stations say nothing more.
+        names = [name for name in table.index.names if role_of(name) and name not in keys]
+        dated = are_times(table.index) and not any(are_times(table[key]) for key in keys)
+        table = table.set_index(keys, append=bool(names) or dated)
+    columns = table.columns
+    if field in list(columns):
+        return table[field]
+    is_bare = not keys and _is_default(table.index)
+    if len(columns) == 1 and not (is_bare and as_array):
+        is_wide = _are_labels(columns) and (columns.name is not None or columns[0] != 0)
+        return table if is_wide else table.iloc[:, 0]
+    if len(columns) and _are_labels(columns):
+        return table
+    if as_array and not keys:
+        return table.set_axis(pd.RangeIndex(len(columns)), axis=1)
+    raise ValueError(
+        f"{name} has the columns {_checks.shown([*keys, *columns])}; it needs one of values "
+        f"(or one named {field!r}), beside labels that are its index or are named 'x', 'y' or "
+        "'time'"
+    )
+
+
+def _are_labels(columns: pd.Index) -> bool:
+    return all(are_positions(level) or are_times(level) for level in _levels(columns))
+
+
+def _unstacked(axes: list[pd.Index], values: np.ndarray) -> tuple[np.ndarray, list[pd.Index], bool]:
+    """Give each level of the axes a dim. A label that no row has gets NaN."""
+    codes, indexes = [], []
+    for k, axis in enumerate(axes):
+        for level in _levels(axis):
+            places, labels = level.factorize(sort=level.dtype.kind in "iufmM")
+            codes.append(np.expand_dims(places, [j for j in range(len(axes)) if j != k]))
+            indexes.append(labels.rename(level.name))
+    shape = [len(index) for index in indexes]
+    _checks.fits_in_memory("the table", np.prod(shape, dtype=float), "bin its labels to a grid")
+    places = np.array(np.broadcast_arrays(*codes)).reshape(len(codes), -1)
+    known = (places >= 0).all(axis=0)
+    flat = np.ravel_multi_index(tuple(places[:, known]), shape)
+    order = np.argsort(flat, kind="stable")
+    flat, starts = np.unique(flat[order], return_index=True)
+    found, has_repeats = merged(values.ravel()[known][order], starts)
+    full = np.full(shape, np.nan)
+    full.flat[flat] = found
+    return full, indexes, has_repeats
