@@ -1,15 +1,6 @@
-"""Frames streamed to a Zarr store that is whole at every moment.
+"""Frames streamed to a Zarr store. xarray creates and reads it, and frames are appended here."""
 
-xarray creates and reads the store. Zarr has no transaction over several arrays, so frames
-are appended here: their chunks (Zarr format 2, uncompressed) go beyond the arrays' recorded
-length, and one rename of the consolidated metadata then makes them all visible at once.
-"""
-
-import contextlib
-import json
 import os
-import shutil
-import uuid
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,13 +10,20 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
+from .._input.clock import clock_of
+from .._input.gate import stored_time
+from . import attempt, zarr_files
 from .earlier import check_format
 from .result import Layout
+from .store_time import encoded, encoding_for
 from .timeline import rounding
 
-_SERIES_CHUNK = 1024  # frames to a chunk, for what has one number a frame
-_TIME_UNITS = {"M": "nanoseconds since 1970-01-01", "m": "nanoseconds"}
 _SETTINGS = ("model", "scheme", "boundary")
+_VISCOSITIES = ("alpha", "alpha_x", "alpha_y")
+# Attributes that a run may lack, and that an earlier run must then not leave behind.
+_OPTIONAL = (*_VISCOSITIES, "first_range", "flux_slope", "flux_slope_x", "flux_slope_y")
+_LABELS_OF_SETTINGS = ("periodic", "walls", "location")
+_FOREIGN = "was not written by solve(store=...), nor in its layout"
 
 
 def store_path(store: Any) -> Path:
@@ -34,11 +32,24 @@ def store_path(store: Any) -> Path:
             f"store must be a local path such as 'run.zarr', not {_checks.shown(store)}"
         )
     _checks.optional("zarr", "io", "store=")
-    return Path(store).expanduser().resolve()
+    path = Path(store).expanduser().resolve()
+    attempt.clear_earlier_attempt(path)
+    return path
 
 
-def _open(path: Path) -> xr.Dataset:
-    return xr.open_zarr(path, consolidated=True)
+def _open(path: Path, consolidated: bool = True) -> xr.Dataset:
+    """Open a store, without the parts of its encoding that other formats refuse."""
+    ds = xr.open_zarr(path, consolidated=consolidated)
+    if "time" in ds.coords and (time := stored_time("store", ds)).dtype.kind != "f":
+        time.attrs.pop("dtype", None)
+        time.encoding = ds["time"].encoding | {"dtype": "float64"}
+        if ds["time"].encoding["dtype"].kind != "f":
+            time.encoding.pop("units", None)
+        ds = ds.assign_coords(time=time)
+    for variable in ds.variables.values():
+        if variable.encoding.get("compressors"):
+            variable.encoding = {}
+    return ds
 
 
 class StoreRecorder:
@@ -48,77 +59,98 @@ class StoreRecorder:
         self, path: Path, layout: Layout, attrs: dict[str, Any], continued_state: Array | None
     ) -> None:
         self._path, self._layout = path, layout
-        self.skip = self._count = self._earlier_steps = 0
+        self._empty = layout.dataset(
+            {name: np.empty((0, *shape)) for name, shape in layout.frame_shapes().items()}, 0, attrs
+        )
+        self.skip = self._count = 0
+        self._earlier: dict[str, Any] = {"steps": 0, "dt": np.nan}
         self._history = ""
-        self._drafts: list[Path] = []
-        if not path.exists() or (path.is_dir() and not any(path.iterdir())):
-            self._create(attrs)
+        if zarr_files.is_vacant(path):
+            zarr_files.create(path, self._write_empty)
+            self._files = zarr_files.Files(path)
+            self._times = self._encoded_times()
         else:
             self._take_over(continued_state, attrs)
-        self._metadata = json.loads((path / ".zmetadata").read_text())
-        entries = self._metadata["metadata"]
-        self._arrays = {
-            name: entries[f"{name}/.zarray"]
-            for name in (
-                key.removesuffix("/.zattrs") for key in entries if key.endswith("/.zattrs")
-            )
-            if entries[f"{name}/.zattrs"]["_ARRAY_DIMENSIONS"][:1] == ["time"]
-        }
-        if not all(map(_is_appendable, self._arrays.values())):
-            raise self._refusal("was not written by solve(store=...)")
-        self._labels = iter(layout.timeline.labels[self.skip :])
+        self._arrays = self._files.arrays_over_time()
 
-    def _create(self, attrs: dict[str, Any]) -> None:
-        shapes = self._layout.frame_shapes()
-        empty = self._layout.dataset(
-            {name: np.empty((0, *shape)) for name, shape in shapes.items()}, 0, attrs
-        )
-        encoding: dict[str, Any] = {
-            name: {"chunks": (1, *shape) if shape else (_SERIES_CHUNK,), "compressors": None}
-            for name, shape in {**shapes, "time": ()}.items()
-        }
-        if units := _TIME_UNITS.get(self._layout.timeline.clock.kind):
-            encoding["time"] |= {"units": units, "dtype": "int64"}
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self._path.with_name(f".{self._path.name}.{uuid.uuid4().hex}")
+    def _write_empty(self, draft: Path) -> None:
+        encoding: dict[Any, Any] = {name: {"compressors": None} for name in self._empty.variables}
+        for name, shape in {**self._layout.frame_shapes(), "time": ()}.items():
+            encoding[name]["chunks"] = (1, *shape) if shape else (zarr_files.SERIES_CHUNK,)
+        timeline = self._layout.timeline
+        encoding["time"] |= encoding_for(timeline.labels, timeline.start_label)
+        self._empty.to_zarr(draft, encoding=encoding, zarr_format=2, consolidated=True)
+        attempt.note_start(self._path, None, draft)
+
+    def _encoded_times(self) -> Any:
+        units = str(self._files.attributes("time").get("units"))
+        dtype = np.dtype(self._files.documents["time/.zarray"]["dtype"]).name
         try:
-            empty.to_zarr(draft, encoding=encoding, zarr_format=2, consolidated=True)
-            if self._path.exists():
-                self._path.rmdir()
-            draft.rename(self._path)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+            return iter(encoded(self._layout.timeline.labels[self.skip :], units, dtype))
+        except ValueError as error:
+            raise ValueError(
+                f"store={str(self._path)!r} {error}; ask for other times, or choose another path"
+            ) from error
 
-    def _refusal(self, reason: str) -> ValueError:
+    def _refusal(self, reason: str, option: str = "") -> ValueError:
         return ValueError(
             f"store={str(self._path)!r} already exists and {reason}. It is never overwritten: "
-            "choose another path, or continue it by passing xarray.open_zarr(store) as initial"
+            f"choose another path, or continue it by passing xarray.open_zarr(store{option}) as "
+            "initial"
         )
 
     def _take_over(self, state: Array | None, attrs: dict[str, Any]) -> None:
         if state is None:
             raise self._refusal("is not being continued")
-        if not (self._path / ".zmetadata").is_file():
-            raise self._refusal("was not written by solve(store=...)")
-        stored, layout = _open(self._path), self._layout
+        try:
+            self._files = files = zarr_files.Files(self._path)
+            if not {".zgroup", "time/.zarray"} <= files.documents.keys():
+                raise ValueError("it has no time in Zarr's format 2")
+            stored = _open(self._path, files.is_index_ahead)
+        except (OSError, KeyError, TypeError, ValueError) as error:
+            raise self._refusal(f"{_FOREIGN} ({error})") from error
         check_format(stored.attrs, "store")
-        timeline = layout.timeline
+        self._check_fit(stored, state)
+        timeline = self._layout.timeline
+        self.skip = int(timeline.frames[0] <= timeline.start + rounding(timeline.start))
+        self._times = self._encoded_times()
+        # Nothing is changed before this line.
+        attempt.note_start(self._path, files.documents)
+        files.commit()
+        self._count, self._earlier = stored.sizes["time"], self._earlier | stored.attrs
+        self._history = stored.attrs.get("history", "")
+        changed = [name for name in _SETTINGS if stored.attrs.get(name, attrs[name]) != attrs[name]]
+        if changed:
+            names = [*changed, *(name for name in _VISCOSITIES if name in stored.attrs)]
+            settings = "; ".join(f"{name}={stored.attrs[name]}" for name in names)
+            self._history += f"until {timeline.clock.show(timeline.start)}: {settings}\n"
+        self._relabel()
+
+    def _check_fit(self, stored: xr.Dataset, state: Array) -> None:
+        layout = self._layout
         if not self._ends_with(stored, state):
+            if self._files.has_hidden_frames:
+                raise self._refusal(
+                    "has frames that its consolidated metadata do not show", ", consolidated=False"
+                )
             raise self._refusal("does not end with the frame that is being continued")
         if set(stored.data_vars) != set(layout.fields):
             raise ValueError(
                 f"store={str(self._path)!r} holds {list(stored.data_vars)}, but this run gives "
                 f"{list(layout.fields)}; pass the same fields=, or choose another path"
             )
-        self._count, self._earlier_steps = stored.sizes["time"], stored.attrs["steps"]
-        self.skip = int(timeline.frames[0] <= timeline.start + rounding(timeline.start))
-        self._history = stored.attrs.get("history", "")
-        if changed := [
-            f"{name}={stored.attrs[name]}"
-            for name in _SETTINGS
-            if stored.attrs[name] != attrs[name]
-        ]:
-            self._history += f"until {timeline.clock.show(timeline.start)}: {'; '.join(changed)}\n"
+        for name, array in self._files.arrays_over_time().items():
+            dims = ("time", *layout.fields.get(name, ()))
+            is_packed = {"scale_factor", "add_offset"} & self._files.attributes(name).keys()
+            is_plain = not is_packed and (name == "time" or np.dtype(array["dtype"]).kind == "f")
+            if not (zarr_files.is_appendable(array) and is_plain and stored[name].dims == dims):
+                raise self._refusal(f"its {name!r} {_FOREIGN}")
+        units = clock_of(stored["time"]).units
+        if stored["time"].dtype.kind != "f" and units != layout.timeline.clock.units:
+            raise ValueError(
+                f"store={str(self._path)!r} is of a model with time_unit={units!r}; keep that, or "
+                "choose another path"
+            )
 
     def _ends_with(self, stored: xr.Dataset, state: Array) -> bool:
         timeline = self._layout.timeline
@@ -127,67 +159,47 @@ class StoreRecorder:
         return (
             stored["time"].dtype.kind == timeline.clock.kind
             and stored["time"].values[-1] == timeline.start_label
-            and np.array_equal(stored["u"][-1].values, state)
+            and np.array_equal(stored["u"].isel(time=-1).values, state)
             and all(
                 np.array_equal(stored[axis.name].values, axis.centres) for axis in self._layout.grid
             )
         )
 
+    def _relabel(self) -> None:
+        """Have the store describe this run, from its first new frame on."""
+        files = self._files
+        is_duration = self._layout.timeline.clock.kind == "m"
+        if is_duration and xr.open_zarr(self._path)["time"].dtype.kind != "m":
+            # An older xarray wrote it, without the attribute by which this one knows durations.
+            files.attributes("time")["dtype"] = "timedelta64[ns]"
+        for name in self._layout.carried:
+            if name not in files.arrays_over_time():
+                files.add_series(name, self._empty[name].attrs)
+        for name in [*self._layout.fields, *(axis.name for axis in self._layout.grid)]:
+            _replace(files.attributes(name), _LABELS_OF_SETTINGS, self._empty[name].attrs)
+
     def record(self, frame: Mapping[str, Any], attrs: Callable[[], dict[str, Any]]) -> None:
-        frame = {**frame, "time": np.asarray(next(self._labels))}
+        frame = {**frame, "time": next(self._times)}
         for name, array in self._arrays.items():
-            values = np.ascontiguousarray(frame.get(name, np.nan)).astype(
-                array["dtype"], copy=False
-            )
-            frames = array["chunks"][0]
-            chunk, place = divmod(self._count, frames)
-            key = ".".join([str(chunk), *"0" * (len(array["chunks"]) - 1)])
-            with (self._path / name / key).open("r+b" if place else "wb") as file:
-                file.truncate(frames * values.nbytes)
-                file.seek(place * values.nbytes)
-                file.write(values.data)
-        self._commit(self._count + 1, attrs())
+            self._files.write_frame(name, self._count, frame.get(name, np.nan))
+            array["shape"][0] = self._count + 1
+        now = attrs()
+        now["steps"] += self._earlier["steps"]
+        now["dt"] = np.fmin(now["dt"], self._earlier["dt"])
+        now |= {"history": self._history} if self._history else {}
+        _replace(self._files.attributes(), [*now, *_OPTIONAL], now)
+        self._files.commit()
         self._count += 1
 
-    def _commit(self, count: int, attrs: dict[str, Any]) -> None:
-        attrs = attrs | {"steps": attrs["steps"] + self._earlier_steps}
-        if self._history:
-            attrs["history"] = self._history
-        entries = self._metadata["metadata"]
-        entries[".zattrs"] |= {name: np.asarray(value).tolist() for name, value in attrs.items()}
-        for array in self._arrays.values():
-            array["shape"][0] = count
-        documents = {
-            key: entries[key] for key in [*(f"{name}/.zarray" for name in self._arrays), ".zattrs"]
-        }
-        documents[".zmetadata"] = self._metadata
-        # All is written before anything is renamed, so a full disk changes nothing.
-        for key, document in documents.items():
-            (self._path / f"{key}.new").write_text(json.dumps(document))
-        self._drafts = [self._path / f"{key}.new" for key in documents]
-        self._publish()
-
-    def _publish(self) -> None:
-        for draft in self._drafts:
-            with contextlib.suppress(FileNotFoundError):  # renamed before an interruption
-                draft.replace(str(draft).removesuffix(".new"))
-        self._drafts = []
-
     def finish(self, attrs: dict[str, Any]) -> xr.Dataset:
-        self._publish()
-        for draft in [
-            *self._path.glob(".z*.new"),
-            *(self._path / name / ".zarray.new" for name in self._arrays),
-        ]:
-            draft.unlink(missing_ok=True)
+        self._files.close()
+        attempt.note_end(self._path)
         return _open(self._path)
 
 
-def _is_appendable(array: dict[str, Any]) -> bool:
-    frame = array["shape"][1:]
-    return (
-        not (array["compressor"] or array["filters"])
-        and array["order"] == "C"
-        and array.get("dimension_separator", ".") == "."
-        and array["chunks"] == [1 if frame else _SERIES_CHUNK, *frame]
-    )
+def _replace(attrs: dict[str, Any], names: Any, new: Mapping[Any, Any]) -> None:
+    for name in names:
+        if name in new:
+            attrs[name] = np.asarray(new[name]).tolist()
+        else:
+            attrs.pop(name, None)

@@ -37,7 +37,6 @@ def read_timeline(
     stamp: xr.DataArray | None,
     is_result: bool,
     data: list[Stamps],
-    skips_past: bool = False,
 ) -> Timeline:
     """``stamp`` is the time that the initial data carry, and ``data`` are the boundary's times."""
     wanted = read_stamps("times", times)
@@ -69,9 +68,6 @@ def read_timeline(
     if start is None and own and own is not first and "M" not in (own.kind, kind):
         _warn_if_restarted(own, begin)
     frames, labels = clock.model_time("times", wanted).ravel(), clock.labels(wanted).ravel()
-    if skips_past and continues:
-        later = frames > begin
-        frames, labels = np.append(begin, frames[later]), np.append(first.values, labels[later])
     frames, labels = _checked_frames(frames, labels, begin, clock)
     if wanted.values.ndim == 0 and frames[0] > begin:
         frames, labels = np.append(begin, frames), np.append(clock.labels(first), labels)

@@ -22,14 +22,9 @@ from .tables import DOUBT, UNNAMED, from_pandas
 # Of "profiles" only space is read, and a DataArray's other dims stay as they are.
 Use = Literal["initial", "boundary", "field", "profiles"]
 
-_DURATION_UNITS = {
-    "days": "D",
-    "hours": "h",
-    "minutes": "m",
-    "seconds": "s",
-    "milliseconds": "ms",
-    "microseconds": "us",
-    "nanoseconds": "ns",
+DURATION_UNITS = {
+    f"{name}s": pd.Timedelta(1, name).to_timedelta64().astype("m8[ns]")
+    for name in ("day", "hour", "minute", "second", "millisecond", "microsecond", "nanosecond")
 }
 
 
@@ -141,11 +136,12 @@ def _roles(data: xr.DataArray, use: Use, from_xarray: bool) -> dict[Hashable, st
 def stored_time(name: str, data: xr.DataArray | xr.Dataset) -> xr.Variable:
     """Decode a result's durations, which xarray leaves as numbers if an old xarray wrote them."""
     time = data["time"]
-    unit = _DURATION_UNITS.get(str(time.attrs.get("units")))
+    unit = DURATION_UNITS.get(str(time.attrs.get("units")))
     is_result = "x" in data.coords and {"domain", "cells"} <= data["x"].attrs.keys()
-    if unit and is_result and time.dtype.kind in "if" and time.attrs.get("long_name") == "time":
+    is_raw = time.dtype.kind in "if" and time.attrs.get("long_name") == "time"
+    if unit is not None and is_result and is_raw:
         # Numbers in a result are labelled with symbols, so these are no plain numbers.
-        values = time.values * (np.timedelta64(1, unit) // np.timedelta64(1, "ns"))  # type: ignore[call-overload]
+        values = time.values.astype(f"{time.dtype.kind}8") * unit.astype("i8")
         whole = np.asarray(values if values.dtype.kind == "i" else values.round())
         time = time.copy(data=whole.astype("m8[ns]"))
     return time_labels(name, time)

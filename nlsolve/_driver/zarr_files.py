@@ -1,0 +1,161 @@
+"""The files of a Zarr store (format 2, uncompressed) that is whole at every moment.
+
+Zarr has no transaction over several arrays. So a frame's chunks go beyond the arrays' recorded
+length, and one rename of the consolidated metadata then makes them all visible at once.
+"""
+
+import contextlib
+import json
+import shutil
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+SERIES_CHUNK = 1024  # frames to a chunk, for what has one number a frame
+_INDEX = ".zmetadata"
+
+# The JSON documents of a store by their keys, such as "u/.zarray".
+Documents = dict[str, Any]
+
+
+def is_vacant(path: Path) -> bool:
+    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+
+
+def create(path: Path, write: Callable[[Path], None]) -> None:
+    """Have a draft written, and put it in place. An existing folder is filled, not replaced."""
+    fills = path.exists()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = (path if fills else path.parent) / f".{path.name}.{uuid.uuid4().hex}"
+    try:
+        write(draft)
+        if not fills:
+            draft.rename(path)
+            return
+        for part in sorted(draft.iterdir(), key=lambda part: part.name in (_INDEX, ".zgroup")):
+            part.rename(path / part.name)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def is_appendable(array: dict[str, Any]) -> bool:
+    frame = array["shape"][1:]
+    return (
+        not (array["compressor"] or array["filters"])
+        and array["order"] == "C"
+        and array.get("dimension_separator", ".") == "."
+        and array["chunks"] == [1 if frame else SERIES_CHUNK, *frame]
+    )
+
+
+def _own_documents(folder: Path) -> Documents:
+    found = {
+        name: json.loads((folder / name).read_text())
+        for name in (".zgroup", ".zarray", ".zattrs")
+        if (folder / name).is_file()
+    }
+    for child in sorted(folder.iterdir()) if ".zgroup" in found else ():
+        found |= {f"{child.name}/{key}": doc for key, doc in _own_documents(child).items()}
+    return found
+
+
+class Files:
+    """A store's metadata as Zarr itself has them, unless a commit of ours was cut short.
+
+    The consolidated copy alone would not do: a writer is free to leave it behind.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._drafts: list[Path] = []
+        self._on_disk = _own_documents(path)
+        index = json.loads((path / _INDEX).read_text()) if (path / _INDEX).is_file() else {}
+        self._indexed: Documents = index.get("metadata", {})
+        self.is_index_ahead = self._was_cut_short()
+        self.documents = _copy(self._indexed if self.is_index_ahead else self._on_disk)
+
+    def _draft(self, key: str) -> Path:
+        return self.path / f"{key}.new"
+
+    def _was_cut_short(self) -> bool:
+        for key, document in self._indexed.items():
+            if key.endswith("/.zarray") and document["shape"] and key in self._on_disk:
+                extra = self._on_disk[key]["shape"][0] - document["shape"][0]
+                # Some releases rename the consolidated metadata last.
+                is_ours = self._draft(_INDEX).exists() and not self._draft(key).exists()
+                if extra > is_ours:
+                    return False
+        return any(self._draft(key).exists() for key in self._indexed and [*self._indexed, _INDEX])
+
+    @property
+    def has_hidden_frames(self) -> bool:
+        """Tell whether there are frames that the consolidated metadata do not show."""
+        key = "time/.zarray"
+        return key in self._indexed and self.documents[key]["shape"] != self._indexed[key]["shape"]
+
+    def arrays_over_time(self) -> dict[str, dict[str, Any]]:
+        names = [key.removesuffix("/.zarray") for key in self.documents if key.endswith("/.zarray")]
+        return {
+            name: self.documents[f"{name}/.zarray"]
+            for name in names
+            if "/" not in name and "time" in self.attributes(name).get("_ARRAY_DIMENSIONS", ())
+        }
+
+    def attributes(self, name: str = "") -> dict[str, Any]:
+        return self.documents.setdefault(f"{name}/.zattrs".lstrip("/"), {})
+
+    def add_series(self, name: str, attrs: dict[str, Any]) -> None:
+        """Add a coordinate along time, which is NaN for the frames so far."""
+        for other in self.arrays_over_time().keys() - {"time"}:
+            labels = self.attributes(other)
+            labels["coordinates"] = f"{labels.get('coordinates', '')} {name}".strip()
+        shutil.rmtree(self.path / name, ignore_errors=True)  # what an interrupted try left
+        (self.path / name).mkdir()
+        like_time = _copy(self.documents["time/.zarray"])
+        self.documents[f"{name}/.zarray"] = like_time | {"dtype": "<f8", "fill_value": "NaN"}
+        self.attributes(name).update(attrs, _ARRAY_DIMENSIONS=["time"])
+
+    def write_frame(self, name: str, index: int, frame: Any) -> None:
+        array = self.documents[f"{name}/.zarray"]
+        values = np.ascontiguousarray(frame).astype(array["dtype"], copy=False)
+        chunk, place = divmod(index, array["chunks"][0])
+        file = self.path / name / ".".join([str(chunk), *"0" * (len(array["chunks"]) - 1)])
+        size = array["chunks"][0] * values.nbytes
+        if place and not (file.exists() and file.stat().st_size == size):
+            # Zarr leaves out a chunk that holds only its fill value.
+            blank = np.full(array["chunks"], float(array["fill_value"] or 0), array["dtype"])
+            self._draft(f"{name}/chunk").write_bytes(blank.tobytes())
+            self._draft(f"{name}/chunk").replace(file)
+        with file.open("r+b" if place else "wb") as stream:
+            stream.truncate(size)
+            stream.seek(place * values.nbytes)
+            stream.write(values.data)
+
+    def commit(self) -> None:
+        """Put the documents on disk. All are written before any is renamed, for a full disk."""
+        changed = {k: doc for k, doc in self.documents.items() if doc != self._on_disk.get(k)}
+        index = {"metadata": self.documents, "zarr_consolidated_format": 1}
+        for key, document in {**changed, _INDEX: index}.items():
+            self._draft(key).write_text(json.dumps(document))
+        self._drafts = [self._draft(key) for key in [_INDEX, *changed]]
+        self._on_disk |= _copy(changed)
+        self._publish()
+
+    def _publish(self) -> None:
+        for draft in self._drafts:
+            with contextlib.suppress(FileNotFoundError):  # renamed before an interruption
+                draft.replace(str(draft).removesuffix(".new"))
+        self._drafts = []
+
+    def close(self) -> None:
+        """Complete a commit that was interrupted, or drop its drafts."""
+        self._publish()
+        for key in [_INDEX, *self.documents]:
+            self._draft(key).unlink(missing_ok=True)
+
+
+def _copy(documents: Any) -> Any:
+    return json.loads(json.dumps(documents))
