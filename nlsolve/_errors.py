@@ -1,11 +1,17 @@
 """The package's warnings and error."""
 
+import contextlib
 import inspect
 import os
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+
+Held = tuple[str, type[Warning]]
+_held: ContextVar[list[Held] | None] = ContextVar("held", default=None)
 
 
 class StabilityWarning(UserWarning):
@@ -45,16 +51,41 @@ class BlowUpError(RuntimeError):
 
 
 def warn_unstable(message: str) -> None:
-    _warn(message, StabilityWarning)
+    warn(message, StabilityWarning)
 
 
 def warn_of_model(message: str) -> None:
-    _warn(message, ModelWarning)
+    warn(message, ModelWarning)
 
 
-def _warn(message: str, category: type[Warning]) -> None:
+def warn(message: str, category: type[Warning]) -> None:
     """Warn from the user's line, however deep in the package the cause was found."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, category, stacklevel=level)
+    held, module = _held.get(), frame.f_globals.get("__name__", "") if frame else ""
+    if held is not None and _action(message, category, module) != "ignore":
+        held.append((message, category))
+
+
+def _action(message: str, category: type[Warning], module: str) -> str:
+    for action, text, kind, place, _ in warnings.filters:
+        if issubclass(category, kind) and _matches(text, message) and _matches(place, module):
+            return action
+    return "default"
+
+
+def _matches(pattern: Any, text: str) -> bool:
+    return pattern is None or (pattern == text if isinstance(pattern, str) else pattern.match(text))
+
+
+@contextlib.contextmanager
+def holding_warnings() -> Iterator[list[Held]]:
+    """Keep copies of the warnings given. Unlike `catch_warnings`, this is for one thread."""
+    held: list[Held] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)

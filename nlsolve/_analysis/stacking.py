@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+# For the lazy result of a run with a store. A worker must not wait for tasks behind its own.
+_OWN_THREAD = "synchronous"
+
 
 class Blank(NamedTuple):
     """A variable without its values."""
@@ -47,20 +50,24 @@ class Outline(NamedTuple):
         return mine is theirs if mine is None or theirs is None else mine.equals(theirs)
 
 
+# A run's number, its outline or its error, and where its values are.
+Outcome = tuple[int, Outline | BaseException, Any]
+
+
 def outline(result: xr.Dataset) -> Outline:
     variables = {
         str(name): Blank(v.dims, v.shape, v.dtype, v.attrs) for name, v in result.data_vars.items()
     }
-    return Outline(
-        result.drop_vars(list(result.data_vars)).compute(), variables, dict(result.sizes)
-    )
+    coords = result.drop_vars(list(result.data_vars)).compute(scheduler=_OWN_THREAD)
+    return Outline(coords, variables, dict(result.sizes))
 
 
 def values_of(result: xr.Dataset | None, name: str, like: Blank) -> np.ndarray:
     """Return a run's values, or gaps if it failed or lacks them."""
     if result is None or name not in result:
         return np.full(like.shape, "" if like.dtype.kind == "U" else np.nan).astype(like.dtype)
-    return result[name].transpose(*like.dims).values.astype(like.dtype, copy=False)
+    values = result.variables[name].transpose(*like.dims).compute(scheduler=_OWN_THREAD).values
+    return values.astype(like.dtype, copy=False)
 
 
 def _same(values: list[Any]) -> bool:
@@ -68,7 +75,7 @@ def _same(values: list[Any]) -> bool:
 
 
 def stack(
-    labels: dict[str, np.ndarray],
+    labels: dict[str, xr.Variable],
     outlines: Mapping[int, Outline],
     gather: Callable[[str, Blank], Any],
     messages: list[str] | None,

@@ -4,7 +4,6 @@ import functools
 import itertools
 import os
 import threading
-import uuid
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -16,12 +15,14 @@ import xarray as xr
 
 from .. import _checks
 from .._driver.progress import Progress, stoppable
+from .._input.stamps import looks_like_time, read_stamps
 from .._math.callables import describe, function
-from .stacking import Blank, Outline, outline, stack, values_of
+from .cluster import gather_lazily, on_cluster
+from .stacking import Blank, Outcome, Outline, outline, stack, values_of
 
 Call = Callable[[], Any]
-# A run's number, its outline or its error, and where its values are.
-Outcome = tuple[int, Outline | BaseException, Any]
+# NumPy 2 would show 0.1 as np.float64(0.1).
+_PRINTING: dict[str, Any] = {} if np.__version__.startswith("1.") else {"legacy": "1.25"}
 
 
 def sweep(
@@ -40,7 +41,8 @@ def sweep(
         Takes one value of each parameter by name, and returns a Dataset or a DataArray. All
         results must share their coordinates.
     parameters : dict of sequences
-        Numbers and strings label themselves; other values, such as kernels, by their repr.
+        Numbers, strings, dates and durations label themselves; other values, such as kernels,
+        are labelled by their repr.
     client : dask.distributed.Client, optional
         Runs on that cluster, where the result stays as Dask arrays. The default is one thread
         for each core here.
@@ -73,11 +75,13 @@ def sweep(
         dict(zip(values, chosen, strict=True)) for chosen in itertools.product(*values.values())
     ]
     calls: list[Call] = [functools.partial(_as_dataset, run, chosen) for chosen in combinations]
-    names = [", ".join(f"{k}={describe(v)}" for k, v in chosen.items()) for chosen in combinations]
+    names = [
+        ", ".join(f"{k}={_described(v)}" for k, v in chosen.items()) for chosen in combinations
+    ]
     outlines: dict[int, Outline] = {}
     results: list[Any] = [None] * len(calls)
     messages = [""] * len(calls)
-    outcomes = _on_threads(calls) if client is None else _on_cluster(calls, client)
+    outcomes = _on_threads(calls) if client is None else on_cluster(calls, names, client)
     with closing(outcomes), closing(Progress(progress, "sweep")) as bar:
         for done, (k, found, result) in enumerate(outcomes, 1):
             if isinstance(found, Outline):
@@ -89,7 +93,7 @@ def sweep(
             else:
                 messages[k] = f"{type(found).__name__}: {found}"
             bar.update(done / len(calls))
-    gather = _gather_here if client is None else _gather_lazily
+    gather = _gather_here if client is None else functools.partial(gather_lazily, client)
     return stack(
         labels,
         outlines,
@@ -116,18 +120,39 @@ def _read_parameters(parameters: Any) -> dict[str, list[Any]]:
     return values
 
 
-def _labels(name: str, values: list[Any]) -> np.ndarray:
+def _described(value: Any) -> str:
+    with np.printoptions(**_PRINTING):
+        return describe(value)
+
+
+def _labels(name: str, values: list[Any]) -> xr.Variable:
     if all(map(_checks.is_number, values)) or all(isinstance(value, str) for value in values):
         if len(np.unique(values)) < len(values):
             raise ValueError(f"parameters[{name!r}] has a value twice; labels must be distinct")
-        return np.array(values)
+        return xr.Variable(name, np.array(values))
+    if (times := _time_labels(name, values)) is not None:
+        return times
     seen: Counter[str] = Counter()
     labels = []
     for value in values:
-        label = value if isinstance(value, str) else describe(value)
+        label = value if isinstance(value, str) else _described(value)
         seen[label] += 1
         labels.append(label if seen[label] == 1 else f"{label} ({seen[label]})")
-    return np.array(labels)
+    return xr.Variable(name, np.array(labels))
+
+
+def _time_labels(name: str, values: list[Any]) -> xr.Variable | None:
+    """Return distinct dates or durations as a result holds them, and else None."""
+    if not all(map(looks_like_time, values)):
+        return None
+    try:
+        stamps = read_stamps(name, values)
+    except (TypeError, ValueError):
+        return None
+    if len(np.unique(stamps.values)) < len(values):
+        return None
+    attrs = {"time_zone": stamps.zone} if stamps.zone else {}
+    return xr.Variable(name, stamps.values, attrs, {"dtype": "float64"})
 
 
 def _as_dataset(run: Callable[..., Any], arguments: dict[str, Any]) -> xr.Dataset:
@@ -162,33 +187,5 @@ def _on_threads(calls: list[Call]) -> Generator[Outcome, None, None]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _on_cluster(calls: list[Call], client: Any) -> Generator[Outcome, None, None]:
-    distributed = _checks.optional("distributed", "dask", "client=")
-    if not isinstance(client, distributed.Client):
-        raise TypeError(f"client must be a dask.distributed.Client, not {_checks.shown(client)}")
-    results = [client.submit(call, key=f"sweep-{uuid.uuid4().hex}") for call in calls]
-    outlines = {future: k for k, future in enumerate(client.map(outline, results))}
-    try:
-        for future in distributed.as_completed(outlines, loop=client.loop):
-            try:
-                found = future.result()
-            except Exception as error:
-                found = error
-            yield outlines[future], found, results[outlines[future]]
-    except BaseException:
-        client.cancel(results)
-        raise
-
-
 def _gather_here(results: list[Any], name: str, like: Blank) -> Any:
     return np.array([values_of(result, name, like) for result in results])
-
-
-def _gather_lazily(results: list[Any], name: str, like: Blank) -> Any:
-    dask, arrays = (
-        _checks.optional(module, "dask", "client=") for module in ("dask", "dask.array")
-    )
-    fetch = dask.delayed(functools.partial(values_of, name=name, like=like), pure=False)
-    return arrays.stack(
-        [arrays.from_delayed(fetch(result), like.shape, like.dtype) for result in results]
-    )

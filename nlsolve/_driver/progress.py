@@ -17,8 +17,13 @@ _stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
 def stoppable(call: Callable[[], Any], stop: threading.Event) -> Any:
     """Make a call whose runs show no bar unasked, and end soon after ``stop`` is set."""
-    _stop.set(stop)
-    return call()
+    if stop.is_set():
+        raise KeyboardInterrupt
+    token = _stop.set(stop)
+    try:
+        return call()
+    finally:
+        _stop.reset(token)
 
 
 def _someone_is_watching() -> bool:
