@@ -105,3 +105,10 @@ def test_refusals(room):
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             draw()
+
+
+def test_an_animation_in_a_subfigure_can_be_saved(tmp_path):
+    ds = nl.solve(nl.LWR(), nl.initial.Riemann(0.8, 0.2), [0, 0.2, 0.4], domain=(-1, 1), cells=9)
+    ax = plt.figure().subfigures(1, 2)[1].subfigures(2, 1)[0].subplots()
+    nl.plot.animate(ds, ax=ax).save(tmp_path / "run.gif", writer="pillow")
+    assert (tmp_path / "run.gif").read_bytes().startswith(b"GIF")

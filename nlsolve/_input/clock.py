@@ -42,9 +42,10 @@ class Clock:
         if self.origin is None:
             raise ValueError(f"{name} has dates but the run has none; give start as a date too")
         if (stamps.zone is None) != (self.zone is None):
+            cause = ". xarray drops the zone in .isel(time=0), but keeps it in .isel(time=[0])"
             raise ValueError(
                 f"{name} {'has a' if stamps.zone else 'has no'} time zone, unlike the run's start; "
-                "give both a zone (tz_localize) or neither"
+                f"give both a zone (tz_localize) or neither{cause if stamps.zone else ''}"
             )
         return (stamps.values - self.origin) / unit
 

@@ -46,7 +46,10 @@ def read_stamps(name: str, given: Any, *, gaps: bool = False) -> Stamps:
     value, zone, units = quantity_in(native(given)), None, None
     if isinstance(given, xr.DataArray):
         zone, units = given.attrs.get("time_zone"), units_of(given)
-        value = value if is_quantity(value) else given.data
+        if not is_quantity(value):
+            # An older xarray may give an index of zoned dates as integers.
+            is_index = isinstance(given.variable, xr.IndexVariable) and given.dtype.kind == "O"
+            value = given.to_index() if is_index else given.data
     if is_quantity(value):
         return Stamps(_durations(name, value))
     kind = getattr(getattr(value, "dtype", None), "kind", "O")

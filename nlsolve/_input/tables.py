@@ -94,7 +94,7 @@ def _by_its_labels(name: str, table: pd.DataFrame, field: str, as_array: bool) -
         return table[field]
     is_bare = not keys and _is_default(table.index)
     if len(columns) == 1 and not (is_bare and as_array):
-        is_wide = _are_labels(columns) and (columns.name is not None or columns[0] != 0)
+        is_wide = _are_labels(columns) and (columns.name is not None or str(columns[0]) != "0")
         return table if is_wide else table.iloc[:, 0]
     if len(columns) and _are_labels(columns):
         return table
