@@ -270,9 +270,8 @@ class Problem:
             self.model(),
             initial,
             self.times() if times is None else times,
-            boundary=self.boundary(),
             dt=dt and dt * units.time,
-            **{"scheme": SCHEMES[self.scheme]} | options,
+            **{"scheme": SCHEMES[self.scheme], "boundary": self.boundary()} | options,
         )
 
     def plain(self, ds):

@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import Phase, assume, given, settings
@@ -169,6 +170,17 @@ def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
     assert_allclose((posed.time - units.epoch) / units.time, ds.time, atol=1e-12)
 
 
+@given(problems(), st.randoms())
+def test_a_dated_table_in_any_order_is_the_array_that_it_holds(problem, random):
+    ds, start = problem.solve(), pd.Timestamp("2026-03-29 01:58", tz="Europe/Oslo")
+    rows = ds.u[0].drop_vars("time").to_dataframe().reset_index()
+    table = rows.iloc[random.sample(range(len(rows)), len(rows))]
+    dates = start + pd.to_timedelta(np.round(problem.times() * 3.6e12), "ns")
+    options = {"domain": ((0, 1), (0, 1)) if problem.plane else (0, 1), "dx": 1 / problem.cells}
+    dated = problem.solve(initial=table, times=dates, time_unit="h", **options)
+    assert_allclose(dated.u, ds.u, rtol=1e-9, atol=1e-9)
+
+
 @pytest.mark.parametrize("hidden", [False, True])
 @pytest.mark.parametrize("kernel", [None, "linear"])
 @pytest.mark.parametrize("levels", [(0.0, 1.0), (1.0,)])
@@ -207,6 +219,8 @@ def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
         first = xr.open_zarr(path).load() if streamed else xr.load_dataset(path)
     widens = not np.array_equal(first.attrs["data_range"], whole.attrs["data_range"])
     assume(not (widens and problem.pair_flux == "lax-friedrichs"))
+    if set(problem.sides or ()) <= {"wall", "outflow"}:
+        options["boundary"] = None  # the file records these
     rest = problem.solve(initial=first, times=end, **options)
     if not widens:
         xr.testing.assert_equal(rest.isel(time=-1), whole.isel(time=-1))

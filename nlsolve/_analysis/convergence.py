@@ -75,6 +75,8 @@ def convergence(
     _checks.choice("compare", compare, COMPARISONS)
     if read_stamps("time", time).values.ndim:
         raise ValueError(f"time must be one time, not {_checks.shown(time)}")
+    if "dx" in solve_options:
+        raise TypeError("convergence takes no dx; give the grids as cells=[100, 200, 400]")
     if "store" in solve_options:
         raise TypeError(
             "store= has no place in a study, whose runs keep one frame each; leave it out"

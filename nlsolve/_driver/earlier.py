@@ -75,6 +75,11 @@ class Earlier:
 
 
 def _sides_of(centres: xr.DataArray, axis: Axis) -> tuple[str, str] | None:
+    # A sweep over boundaries records the rings as a coordinate.
+    ring = centres.coords.get(f"{axis.name}_periodic", centres.attrs.get("periodic"))
+    walls = np.asarray(centres.attrs.get("walls")) == 1
+    if ring != 1 and not walls.any():
+        return None
     if is_whole(centres) and centres.size > 1:
         whole: Axis | None = axis_of(centres)
     else:
@@ -82,11 +87,9 @@ def _sides_of(centres: xr.DataArray, axis: Axis) -> tuple[str, str] | None:
     if whole is None:
         return None
     kept = abs(np.array([whole.low - axis.low, whole.high - axis.high])) < 1e-6 * axis.dx
-    # A sweep over boundaries records the rings as a coordinate.
-    ring = centres.coords.get(f"{axis.name}_periodic", centres.attrs.get("periodic"))
     if ring == 1 and kept.all():
         return "periodic", "periodic"
-    low, high = np.where(kept & (np.asarray(centres.attrs.get("walls")) == 1), "wall", "outflow")
+    low, high = np.where(kept & walls, "wall", "outflow")
     return (str(low), str(high)) if "wall" in (low, high) else None
 
 
@@ -113,11 +116,15 @@ def read_earlier(initial: Any, in_plane: bool) -> Earlier:
     stamp = frame.coords.get("time")
     if not isinstance(initial, xr.Dataset):
         return Earlier(frame, stamp, has_frames)
-    last = initial
-    if "time" in initial.dims:
-        times = initial["time"].values
-        last = initial.isel(time=0 if times[0] > times[-1] else -1)
-    scalars = {str(name): part for name, part in last.variables.items() if not part.ndim}
+    last = -1
+    if "time" in initial.dims and "time" in initial.coords:
+        times = initial.variables["time"].values
+        last = -1 if times[0] <= times[-1] else 0
+    scalars = {
+        str(name): part[last] if part.ndim else part
+        for name, part in initial.variables.items()
+        if part.dims in ((), ("time",))
+    }
     running = {
         name: float(part.values)
         for name, part in scalars.items()

@@ -147,6 +147,11 @@ def stored_time(name: str, data: xr.DataArray | xr.Dataset) -> xr.Variable:
     return time_labels(name, time)
 
 
+def _is_in_form(given: xr.Variable, read: xr.Variable) -> bool:
+    is_index = isinstance(given, xr.IndexVariable)
+    return is_index and given.dtype == read.dtype and given.attrs.keys() == read.attrs.keys()
+
+
 def _relabelled(name: str, data: xr.DataArray, roles: dict[Hashable, str]) -> xr.DataArray:
     labels = {}
     for dim, role in roles.items():
@@ -154,9 +159,11 @@ def _relabelled(name: str, data: xr.DataArray, roles: dict[Hashable, str]) -> xr
             labels[role] = space_labels(name, data[dim], role)
         elif dim in data.coords:
             labels[role] = stored_time(name, data) if dim == role else time_labels(name, data[dim])
-    stale = [key for key in {*roles, *roles.values(), *labels} if key in data.coords]
     renamed = {dim: role for dim, role in roles.items() if dim != role}
-    data = data.drop_vars(stale).rename(renamed).assign_coords(labels)
+    # Relabelling takes longer than a small run.
+    if renamed or not all(_is_in_form(data.coords.variables[k], new) for k, new in labels.items()):
+        stale = [key for key in {*roles, *roles.values(), *labels} if key in data.coords]
+        data = data.drop_vars(stale).rename(renamed).assign_coords(labels)
     for role in labels:
         data = in_order(data, role)
     return data

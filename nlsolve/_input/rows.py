@@ -21,7 +21,8 @@ def in_order(data: xr.DataArray, dim: str) -> xr.DataArray:
     Times that mostly fall are turned round. Other disorder in them may be a clock's or a
     typist's error, so it stays for the reader to judge.
     """
-    labels, faces = data[dim].values, data[dim].attrs.get("faces")
+    given = data.coords.variables[dim]
+    labels, faces = given.values, given.attrs.get("faces")
     rises = (labels[1:] > labels[:-1]).all() and np.isfinite(labels).all()
     if rises and (faces is None or len(faces) == len(labels) + 1):
         return data

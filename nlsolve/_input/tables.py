@@ -92,19 +92,32 @@ def _by_its_labels(name: str, table: pd.DataFrame, field: str, as_array: bool) -
     columns = table.columns
     if field in list(columns):
         return table[field]
+    if keys and not _are_labels(columns):
+        table = table[[key for key in columns if not _is_remark(key, table[key])] or columns]
+        columns = table.columns
     is_bare = not keys and _is_default(table.index)
-    if len(columns) == 1 and not (is_bare and as_array):
+    is_unsplit = len(columns) == 1 and not keys and table.dtypes.iloc[0].kind in "OUT"
+    is_unsplit = is_unsplit and bool({";", "\t"} & set(str(columns[0])))
+    if len(columns) == 1 and not (is_bare and as_array) and not is_unsplit:
         is_wide = _are_labels(columns) and (columns.name is not None or str(columns[0]) != "0")
         return table if is_wide else table.iloc[:, 0]
     if len(columns) and _are_labels(columns):
         return table
-    if as_array and not keys:
+    if as_array and not keys and not is_unsplit:
         return table.set_axis(pd.RangeIndex(len(columns)), axis=1)
     raise ValueError(
         f"{name} has the columns {_checks.shown([*keys, *columns])}; it needs one of values "
         f"(or one named {field!r}), beside labels that are its index or are named 'x', 'y' or "
-        "'time'"
+        f"'time'{'. Read the file with its separator, as sep=' if is_unsplit else ''}"
     )
+
+
+def _is_remark(key: Any, column: pd.Series) -> bool:
+    """Tell whether a column holds only words, or comes from a separator that ends each line."""
+    cells = column.dropna()
+    if cells.empty:
+        return str(key).startswith("Unnamed: ")
+    return all(isinstance(cell, str) and cell.lstrip()[:1].isalpha() for cell in cells)
 
 
 def _are_labels(columns: pd.Index) -> bool:
