@@ -92,11 +92,11 @@ class StoreRecorder:
                 f"store={str(self._path)!r} {error}; ask for other times, or choose another path"
             ) from error
 
-    def _refusal(self, reason: str, option: str = "") -> ValueError:
+    def _refusal(self, reason: str, opened_as: str | None = "store") -> ValueError:
+        way_out = f", or continue it by passing xarray.open_zarr({opened_as}) as initial"
         return ValueError(
             f"store={str(self._path)!r} already exists and {reason}. It is never overwritten: "
-            f"choose another path, or continue it by passing xarray.open_zarr(store{option}) as "
-            "initial"
+            f"choose another path{way_out if opened_as else ''}"
         )
 
     def _take_over(self, state: Array | None, attrs: dict[str, Any]) -> None:
@@ -108,7 +108,7 @@ class StoreRecorder:
                 raise ValueError("it has no time in Zarr's format 2")
             stored = _open(self._path, files.is_index_ahead)
         except (OSError, KeyError, TypeError, ValueError) as error:
-            raise self._refusal(f"{_FOREIGN} ({error})") from error
+            raise self._refusal(f"{_FOREIGN} ({error})", None) from error
         check_format(stored.attrs, "store")
         self._check_fit(stored, state)
         timeline = self._layout.timeline
@@ -131,7 +131,8 @@ class StoreRecorder:
         if not self._ends_with(stored, state):
             if self._files.has_hidden_frames:
                 raise self._refusal(
-                    "has frames that its consolidated metadata do not show", ", consolidated=False"
+                    "has frames that its consolidated metadata do not show",
+                    "store, consolidated=False",
                 )
             raise self._refusal("does not end with the frame that is being continued")
         if set(stored.data_vars) != set(layout.fields):
@@ -144,7 +145,7 @@ class StoreRecorder:
             is_packed = {"scale_factor", "add_offset"} & self._files.attributes(name).keys()
             is_plain = not is_packed and (name == "time" or np.dtype(array["dtype"]).kind == "f")
             if not (zarr_files.is_appendable(array) and is_plain and stored[name].dims == dims):
-                raise self._refusal(f"its {name!r} {_FOREIGN}")
+                raise self._refusal(f"its {name!r} {_FOREIGN}", None)
         units = clock_of(stored["time"]).units
         if stored["time"].dtype.kind != "f" and units != layout.timeline.clock.units:
             raise ValueError(
