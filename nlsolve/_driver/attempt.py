@@ -76,8 +76,11 @@ def _undo(path: Path, note: dict[str, Any]) -> None:
         files.commit()
     else:
         added = {part.name for part in path.iterdir() if _is_of_zarr(part)}
-    for part in sorted(added, key="time".__eq__):
-        shutil.rmtree(path / part) if (path / part).is_dir() else (path / part).unlink()
+    for part in sorted(added, key=lambda name: name == "time"):  # which holds the note
+        if (path / part).is_dir():
+            shutil.rmtree(path / part)
+        else:
+            (path / part).unlink()
     (path / _NOTE).unlink(missing_ok=True)
 
 

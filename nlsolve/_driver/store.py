@@ -106,7 +106,7 @@ class StoreRecorder:
             self._files = files = zarr_files.Files(self._path)
             if not {".zgroup", "time/.zarray"} <= files.documents.keys():
                 raise ValueError("it has no time in Zarr's format 2")
-            stored = _open(self._path, files.is_index_ahead)
+            stored = _open(self._path, files.trusts_index)
         except (OSError, KeyError, TypeError, ValueError) as error:
             raise self._refusal(f"{_FOREIGN} ({error})", None) from error
         check_format(stored.attrs, "store")

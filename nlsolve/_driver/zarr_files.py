@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 SERIES_CHUNK = 1024  # frames to a chunk, for what has one number a frame
-_INDEX = ".zmetadata"
+_INDEX = ".zmetadata"  # the consolidated metadata
 
 # The JSON documents of a store by their keys, such as "u/.zarray".
 Documents = dict[str, Any]
@@ -74,27 +74,27 @@ class Files:
         self._on_disk = _own_documents(path)
         index = json.loads((path / _INDEX).read_text()) if (path / _INDEX).is_file() else {}
         self._indexed: Documents = index.get("metadata", {})
-        self.is_index_ahead = self._was_cut_short()
-        self.documents = _copy(self._indexed if self.is_index_ahead else self._on_disk)
+        self.trusts_index = self._was_cut_short()
+        self.documents = _copy(self._indexed if self.trusts_index else self._on_disk)
 
     def _draft(self, key: str) -> Path:
         return self.path / f"{key}.new"
 
     def _was_cut_short(self) -> bool:
-        for key, document in self._indexed.items():
-            if key.endswith("/.zarray") and document["shape"] and key in self._on_disk:
-                extra = self._on_disk[key]["shape"][0] - document["shape"][0]
-                # Some releases rename the consolidated metadata last.
-                is_ours = self._draft(_INDEX).exists() and not self._draft(key).exists()
-                if extra > is_ours:
-                    return False
-        return any(self._draft(key).exists() for key in self._indexed and [*self._indexed, _INDEX])
+        """Tell whether there are drafts, and no frames that someone else has appended since."""
+        drafted = {key for key in [*self._indexed, _INDEX] if self._draft(key).exists()}
+        for key in self._indexed.keys() & self._on_disk.keys():
+            # The first release renames the index last, so an array may be one frame ahead.
+            ours = int(_INDEX in drafted and key not in drafted)
+            if _length(self._on_disk[key]) > _length(self._indexed[key]) + ours:
+                return False
+        return bool(drafted and self._indexed)
 
     @property
     def has_hidden_frames(self) -> bool:
         """Tell whether there are frames that the consolidated metadata do not show."""
         key = "time/.zarray"
-        return key in self._indexed and self.documents[key]["shape"] != self._indexed[key]["shape"]
+        return key in self._indexed and _length(self.documents[key]) > _length(self._indexed[key])
 
     def arrays_over_time(self) -> dict[str, dict[str, Any]]:
         names = [key.removesuffix("/.zarray") for key in self.documents if key.endswith("/.zarray")]
@@ -155,6 +155,10 @@ class Files:
         self._publish()
         for key in [_INDEX, *self.documents]:
             self._draft(key).unlink(missing_ok=True)
+
+
+def _length(document: dict[str, Any]) -> int:
+    return document["shape"][0] if "zarr_format" in document and document.get("shape") else 0
 
 
 def _copy(documents: Any) -> Any:
