@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from strategies import untraced
 
 import nlsolve as nl
+from nlsolve._math.tracing.recording import record
 
 KERNEL = nl.kernels.Linear(0.1)
 JUMP = nl.initial.Riemann(0.2, 0.8)
@@ -117,6 +118,36 @@ def test_built_in_velocities_are_traced(name, scheme):
     )
     xr.testing.assert_allclose(traced, called, rtol=0, atol=1e-13)
     assert traced.attrs["python_functions"] == "none"
+
+
+CANCELLING = {
+    "saturation": (0, lambda u: 1 - np.exp(-u)),
+    "newell": (1, lambda u: u * (1 - np.exp(-0.3 * (1 / np.maximum(u, 1e-9) - 1)))),
+    "cubic": (1, lambda u: u - 0.3 * u * u - 0.7 * u**3),
+    "table": (1, lambda u: np.interp(u, [0, 0.21, 0.52, 1], [0, 0.2, 0.05, 0])),
+    "choice": (1, lambda u: np.where((u > 0.5) & ~(u > 2), np.tanh(2 - u) - np.tanh(1.0), u)),
+}
+
+
+@pytest.mark.parametrize("name", CANCELLING)
+@pytest.mark.parametrize("unit", [1, 1e-6, 1e6])
+@pytest.mark.parametrize(("error", "called"), [(0, "none"), (1e-9, "velocity")])
+def test_at_a_zero_an_error_refutes_a_trace_and_rounding_does_not(
+    name, unit, error, called, monkeypatch
+):
+    zero, function = CANCELLING[name]
+
+    def velocity(w):
+        return function(w / unit)
+
+    def record_with_error(given, *rest):
+        trace = record((lambda w: velocity(w) + error) if given is velocity else given, *rest)
+        assert trace is not None
+        return trace
+
+    monkeypatch.setattr("nlsolve._math.gate.record", record_with_error)
+    ds = nl.solve(nl.LWR(KERNEL, velocity), zero * unit, 0.1, **LINE)
+    assert ds.attrs["python_functions"] == called
 
 
 def test_the_names_of_called_functions_are_stored(tmp_path):

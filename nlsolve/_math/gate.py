@@ -12,9 +12,11 @@ from .python_calls import PythonCalls, agree, scattered
 from .tracing.graph import Graph, Trace
 from .tracing.program import program_of
 from .tracing.recording import record
+from .tracing.rounding import perturbed
 from .tracing.sealing import Seal
 
 _CHECKED_POINTS = scattered(5)
+_ROUNDING = 1e-13
 
 
 class Pointwise(Protocol):
@@ -75,36 +77,51 @@ class UserFunction:
         return self._run(arguments) if self._checked else self.check(*arguments)
 
     def _run(self, arguments: tuple[Any, ...]) -> Array:
-        trace, shape = self.trace, arguments[-1].shape
-        if trace is None:
-            return self._python(*arguments)
+        trace = self.trace
+        return self._python(*arguments) if trace is None else self._evaluate(trace, arguments)
+
+    def _evaluate(self, trace: Trace, arguments: tuple[Any, ...]) -> Array:
+        shape = arguments[-1].shape
         if self.parameters[0] == "t" and len(arguments) > 1:
             return program_of(trace, True)(arguments[1:], shape, arguments[0])
         return program_of(trace)(arguments, shape)
 
     def check(self, *arguments: Any) -> Array:
         """Return the values, and drop a trace that the function itself contradicts."""
-        values = self._run(arguments)
-        if self.trace is None or not values.size:
+        trace, values = self.trace, self._run(arguments)
+        if trace is None or not values.size:
             return values
         self._checked = True
         spread = (_CHECKED_POINTS * values.size).astype(int)
         picks = np.array([0, values.size - 1, values.argmin(), values.argmax(), *spread])
         points = tuple(a.flat[picks] if np.ndim(a) else a for a in arguments)
-        if self._confirms(points, values.flat[picks]):
+        if self._confirms(trace, points, values.flat[picks]):
             return values
         self._trace = None
         return self._python(*arguments)
 
-    def _confirms(self, points: tuple[Any, ...], values: Array) -> bool:
+    def _confirms(self, trace: Trace, points: tuple[Any, ...], values: Array) -> bool:
         for call in self._python.one_by_one, lambda points: self._python(*points):
             try:
                 with np.errstate(all="ignore"):
                     true = call(points)
             except Exception:
                 continue  # it may take arrays only, and any other fault will show again
-            return true.shape == values.shape and agree(values, true, 1e-13, 1e-13)
+            return true.shape == values.shape and (
+                agree(values, true, _ROUNDING, _ROUNDING)
+                or self._differ_by_cancellation(trace, points, values, true)
+            )
         return False
+
+    def _differ_by_cancellation(
+        self, trace: Trace, points: tuple[Any, ...], values: Array, true: Array
+    ) -> bool:
+        """Near a zero, as in a jam, rounding is that of the terms and not of their small sum."""
+        others = [self._evaluate(perturbed(trace, _ROUNDING, seed), points) for seed in range(3)]
+        with np.errstate(all="ignore"):
+            noise = np.nan_to_num(abs(others - values), posinf=0).max(axis=0)
+            excused = np.where(abs(values - true) <= noise, true, values)
+        return agree(excused, true, _ROUNDING, _ROUNDING)
 
 
 class Gate:
