@@ -62,6 +62,8 @@ class PairFlux:
         self.speed = max(self.speed, (rises.max() + falls.max()) / (u[1] - u[0]))
         # Near a zero of the flux, the rounding of u outweighs that of the values.
         slack = 1e-12 * abs(values).max() + 1e-14 * self.speed * abs(u).max()
+        # Around constant data the range is so narrow that the rounding of g's terms shows.
+        slack += ROUNDING * self.speed * (np.ptp(u) - (span[1] - span[0]))
         worst = np.argmax(abs(values.diagonal() - f))
         if abs(values[worst, worst] - f[worst]) > slack:
             raise ValueError(
