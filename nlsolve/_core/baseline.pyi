@@ -1,5 +1,6 @@
 import enum
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,11 +18,6 @@ class Rule(enum.IntEnum):
     GODUNOV = 1
     LAX_FRIEDRICHS = 2
     CELL_LAX_FRIEDRICHS = 3
-
-class Method(enum.IntEnum):
-    EULER = 0
-    HEUN = 1
-    STAGGERED = 2
 
 class Op(enum.IntEnum):
     INPUT = 0
@@ -159,7 +155,6 @@ class Operator:
     behind: int
     ahead: int
     tile: int
-    watches: bool
     factor: Field | None
     source: Field | None
 
@@ -239,23 +234,32 @@ class End:
     times: Array
     values: Array
 
-class March:
-    totals: ArrayLike
-    allowed: ArrayLike
-    seen: ArrayLike
-    failed_row: int
+class Space:
+    seen: Array
+    def watch(self) -> None: ...
+
+class CalledSpace(Space):
+    call: Callable[[dict[str, Any]], bool] | None
+    def __init__(self, components: int, watched: int) -> None: ...
+
+class Line(Space):
+    rows: Array
     def __init__(
         self,
-        method: Method,
         operators: list[Operator],
+        rows: int,
         state: Array,
-        ends: tuple[End, End] | None,
+        ends: list[End],
         force: Callable[[float, Array], None] | None,
     ) -> None: ...
-    @property
-    def state(self) -> Array: ...
-    def row(self, number: int) -> Array: ...
-    def padded(self, t: float) -> Array: ...
+    def padded(self, row: int, t: float) -> Array: ...
+
+class March:
+    current: int
+    totals: ArrayLike
+    allowed: ArrayLike
+    failed_row: int
+    def __init__(self, space: Space, table: Array, rows: int) -> None: ...
     def advance(self, times: Array, sizes: Array) -> int: ...
 
 class AxisOperator:
@@ -285,3 +289,4 @@ class AxisOperator:
     ) -> tuple[bool, list[Range]]: ...
 
 def correlate_plane(x: Array, weights: Array, out: Array) -> None: ...
+def mix_states(keep: float, old: Array, out: Array) -> None: ...

@@ -35,7 +35,9 @@ include "operators/central.pxi"
 include "operators/pair.pxi"
 include "operators/plane.pxi"
 
-# The time loop on a line.
+# The time loop, and what it steps.
 include "stepping/ends.pxi"
 include "stepping/worker.pxi"
+include "stepping/space.pxi"
+include "stepping/line.pxi"
 include "stepping/march.pxi"

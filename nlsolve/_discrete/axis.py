@@ -17,6 +17,7 @@ from .._math.tracing.program import program_of
 from .._models import Law
 from .held_fans import HeldFans
 from .reconstruction import FLAT, NEARLY_LOCAL, Limiting, Reconstruction
+from .runge_kutta import EULER, HEUN, Method
 from .stepper import Problem
 from .weights import Stencil
 
@@ -68,6 +69,10 @@ class Recipe(NamedTuple):
     @property
     def reconstructs(self) -> bool:
         return self.limiting != FLAT
+
+    @property
+    def method(self) -> Method:
+        return HEUN if self.reconstructs else EULER
 
 
 def compiled(curve: Curve) -> loops.Function:

@@ -120,11 +120,11 @@ class Governor:
     def _speeds_on(self, boxes: list[Ranges]) -> list[Speeds]:
         return [speeds(box) for speeds, box in zip(self._speeds, boxes, strict=True)]
 
-    def admits(self, seen: list[Ranges]) -> bool:
-        return all(_merged(a, b) == a for a, b in zip(self.allowed, seen, strict=True))
-
-    def review(self, seen: list[Ranges], t: float, state: Array, taken: int) -> None:
-        """Follow the ranges that the last step met, whether or not it was taken."""
+    def review_step(self, seen: list[Ranges], t: float, state: Array, taken: int) -> bool:
+        """Follow the ranges that the last step met, and tell whether it was refused for them."""
+        if not self.watches:
+            return False
+        refused = any(_merged(a, b) != a for a, b in zip(self.allowed, seen, strict=True))
         if self._stalled and not taken:
             seen = list(map(_merged, seen, self._seen))  # or two tries could alternate for ever
         self._stalled = not taken
@@ -132,6 +132,7 @@ class Governor:
         if self.steps_singly and self.bound:
             span = hull(extent(state), self._problem.span)
             self.outgrown = None if all(axis.suits(span) for axis in self._axes) else span
+        return refused
 
     def bound_if(self, factors: list[Range], stiffness: float) -> float:
         boxes = [

@@ -13,6 +13,7 @@ from .axis import FluxAxis, Recipe, unless_identity
 from .convolution import Plan, Tiling, plan_average, tiling
 from .forcing import Forcing, OnGrid
 from .governor import GovernedStepper, Governor, as_ranges
+from .runge_kutta import Method
 from .stepper import TOTALS, Problem, Stepper, blow_up
 from .weights import Stencil, face_weights, slope_weights, warn_unless_normalized
 
@@ -26,13 +27,12 @@ class LineStepper(Stepper):
     def __init__(
         self,
         problem: Problem,
-        method: loops.Method,
+        method: Method,
         tiles: Tiling,
         make_operator: Callable[[], loops.Operator],
         forcing: Forcing | None = None,
     ) -> None:
-        self._problem, self.forcing = problem, forcing
-        self.order = 1 if method == loops.Method.EULER else 2
+        self._problem, self.forcing, self.order = problem, forcing, method.order
         stage = tiles.cells * tiles.cost
         threads = min(
             problem.threads, -(-tiles.cells // tiles.tile), max(1, int(stage / _THREAD_NS))
@@ -40,22 +40,23 @@ class LineStepper(Stepper):
         self._operators = [make_operator() for _ in range(threads)]
         self.batch = int(np.clip(_BATCH_NS / stage, 16, 256))
         self.fields = {"u": ("x",)}
-        self._ends = None if problem.boundary.periodic(0) else (loops.End(), loops.End())
+        self._ends = [loops.End() for side in problem.boundary if side.kind != "periodic"]
         fields = _Fields(forcing, problem.start) if forcing else None
         if fields:
             for operator in self._operators:
                 fields.give_to(operator)
         force = fields if fields and fields.calls_python else None
-        self._march = loops.March(method, self._operators, problem.state, self._ends, force)
+        self._line = loops.Line(self._operators, method.rows, problem.state, self._ends, force)
+        self._march = loops.March(self._line, method.table, method.rows)
         self._load_ends()
 
     def _load_ends(self) -> None:
-        for end, side in zip(self._ends or (), self._problem.boundary, strict=False):
+        for end, side in zip(self._ends, self._problem.boundary, strict=False):
             end.times, end.values = side.times, side.values
 
     @property
     def state(self) -> Array:
-        return self._march.state
+        return self._line.rows[self._march.current]
 
     def advance(self, times: Array, sizes: Array) -> int:
         self._load_ends()
@@ -64,9 +65,8 @@ class LineStepper(Stepper):
             if self.forcing:
                 for t in times[taken : taken + self.order].tolist():
                     self.forcing.factor(0, t)  # raises if it is the cause
-            raise blow_up(
-                self._problem.grid, self._march.row(self._march.failed_row), times[taken + 1]
-            )
+            failed = self._line.rows[self._march.failed_row]
+            raise blow_up(self._problem.grid, failed, times[taken + 1])
         return taken
 
     def _may_retry(self, t: float, taken: int) -> bool:
@@ -156,23 +156,20 @@ class FluxLineStepper(LineStepper, GovernedStepper):
         self,
         problem: Problem,
         faces: FaceFluxes,
-        other: tuple[loops.Method, Tiling, Callable[[], loops.Operator]] | None = None,
+        other: tuple[Method, Tiling, Callable[[], loops.Operator]] | None = None,
     ) -> None:
-        method = loops.Method.HEUN if faces.recipe.reconstructs else loops.Method.EULER
-        super().__init__(
-            problem, *(other or (method, faces.tiles, faces.make_operator)), faces.forcing
-        )
+        own = faces.recipe.method, faces.tiles, faces.make_operator
+        super().__init__(problem, *(other or own), faces.forcing)
         self._faces = faces
         self.at_faces = faces.recipe.reconstructs and not faces.axis.merged
         lead = self._operators[0]
         self._observer = lead if isinstance(lead, loops.FluxOperator) else faces.make_operator()
         self._governor = Governor(problem, [faces.axis], faces.recipe, faces.forcing)
         if self._governor.watches:
-            for operator in self._operators:
-                operator.watches = True
+            self._line.watch()
         else:
             faces.axis.trust(problem.span)
-        self._totals = np.asarray(self._march.totals)
+        self._totals = np.asarray(self._march.totals)[:, 0]
         self._totals[:] = [problem.carried.get(name, 0) for name in TOTALS]
         counted = [bool(self._ends), bool(self._ends), faces.forcing.source is not None]
         self.fields |= dict.fromkeys(["w", "velocity", "flux"], ("x",))
@@ -184,19 +181,14 @@ class FluxLineStepper(LineStepper, GovernedStepper):
         return super().advance(times, sizes[:1] if self._governor.steps_singly else sizes)
 
     def _may_retry(self, t: float, taken: int) -> bool:
-        if not self._governor.watches:
-            return False
-        seen = [as_ranges(self._march.seen)]
-        retry = not self._governor.admits(seen)
-        self._governor.review(seen, t, self.state, taken)
-        return retry
+        return self._governor.review_step([as_ranges(self._line.seen)], t, self.state, taken)
 
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
         fields: dict[str, Any] = {"u": self.state, **self.totals()}
         if not {"w", "velocity", "flux"}.isdisjoint(names):
             w = np.empty(len(self.state))
-            padded = self._march.padded(t)[self._operators[0].behind - self._observer.behind :]
-            self._observer.observe(padded, w)
+            (padded,) = self._line.padded(self._march.current, t)
+            self._observer.observe(padded[self._operators[0].behind - self._observer.behind :], w)
             factor = self._faces.forcing.factor(0, t)
             fields |= self._faces.axis.observe(
                 self.state, w, None if factor is None else factor[:-1]

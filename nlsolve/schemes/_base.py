@@ -4,7 +4,7 @@ from .._core import loops
 from .._discrete.axis import Recipe
 from .._discrete.boundary import Boundary
 from .._discrete.line import FaceFluxes, FluxLineStepper
-from .._discrete.plane import PlaneStepper
+from .._discrete.plane_flux import FluxPlaneStepper
 from .._discrete.plane_weights import PLANE_QUADRATURES
 from .._discrete.reconstruction import Limiting, slope_reach
 from .._discrete.stepper import Problem, Stepper
@@ -58,5 +58,5 @@ class FaceScheme(Scheme):
     def _stepper(self, problem: Problem) -> Stepper:
         recipe = self._recipe(problem.model)
         if len(problem.grid) > 1:
-            return PlaneStepper(problem, recipe)
+            return FluxPlaneStepper(problem, recipe)
         return FluxLineStepper(problem, FaceFluxes(problem, recipe))

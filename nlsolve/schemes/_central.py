@@ -11,6 +11,7 @@ from .._discrete.boundary import Boundary
 from .._discrete.convolution import plan_average, tiling
 from .._discrete.line import FaceFluxes, FluxLineStepper
 from .._discrete.reconstruction import Limiting
+from .._discrete.runge_kutta import STAGGERED
 from .._discrete.stepper import Problem, Stepper
 from .._discrete.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
 from .._math.kernel import Kernel
@@ -101,6 +102,6 @@ class Central(Scheme):
                 theta=self.theta,
             )
 
-        stepper = FluxLineStepper(problem, faces, (loops.Method.STAGGERED, tiles, make_operator))
+        stepper = FluxLineStepper(problem, faces, (STAGGERED, tiles, make_operator))
         stepper.substeps, stepper.default_cfl = 2, _DEFAULT_CFL
         return stepper

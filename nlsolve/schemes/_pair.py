@@ -15,6 +15,7 @@ from .._discrete.held_fans import HeldFans
 from .._discrete.line import LineStepper
 from .._discrete.pair_flux import PairFlux
 from .._discrete.reconstruction import FLAT, Reconstruction
+from .._discrete.runge_kutta import EULER, HEUN
 from .._discrete.stepper import Problem, Stepper
 from .._discrete.weights import (
     Stencil,
@@ -131,7 +132,7 @@ class _PairStepper(LineStepper):
             self._attributes["alpha"] = g.alpha
         super().__init__(
             problem,
-            loops.Method.HEUN if scheme.order == 2 else loops.Method.EULER,
+            HEUN if scheme.order == 2 else EULER,
             tiles,
             lambda: loops.PairOperator(
                 *tiles, pairs=g.build(spread, plans), local=local, limiter=limiter, theta=theta

@@ -93,7 +93,7 @@ cdef Interval extent_at(const double* x, Py_ssize_t count) noexcept nogil:
     return found
 
 
-cdef enum:  # the ranges on which a step's size depends
+cdef enum:  # the ranges on which a step's size depends, for each component
     STATE
     AVERAGE
     FACTOR
@@ -104,10 +104,14 @@ cdef inline void watch(const double[::1] x, Interval* seen) noexcept nogil:
     seen[0] = hull(extent(x), seen[0])
 
 
-cdef void forget(Interval* seen) noexcept nogil:
+cdef void forget(Interval* seen, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t k
-    for k in range(WATCHED):
+    for k in range(count):
         seen[k] = nothing()
+
+
+cdef Interval* as_intervals(double[:, ::1] pairs) noexcept nogil:
+    return <Interval*>&pairs[0, 0]
 
 
 cdef double dot(const double[::1] a, const double[::1] b) noexcept nogil:

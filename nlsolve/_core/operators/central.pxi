@@ -49,6 +49,7 @@ cdef class CentralOperator(Operator):
         Average average, Average slope_average, Average rate_average, double theta
     ):
         Operator.__init__(self, cells, dx, tile, cost)
+        self.staggers = True
         self.velocity = velocity
         self.clamps = not isinstance(velocity, Polynomial)
         self.average = average
@@ -113,7 +114,7 @@ cdef class CentralOperator(Operator):
         cdef Py_ssize_t last = half.shape[0] - 1, j = 1 - stage.number
         cdef double width = 0.5 * self.dx * (1 if stage.number else -1)
         if start == 0:
-            self.crossed[0] = stage.dt * half[j] * speed[j] + width * u[j]
+            self.crossed[0, 0] = stage.dt * half[j] * speed[j] + width * u[j]
         if start + last == stage.count:
             j = last - j
-            self.crossed[1] = stage.dt * half[j] * speed[j] - width * u[j]
+            self.crossed[0, 1] = stage.dt * half[j] * speed[j] - width * u[j]

@@ -165,7 +165,7 @@ cdef class FluxOperator(Operator):
         for end in range(2):
             face = end * count
             if start + face == end * self.cells:
-                self.crossed[end] = (
+                self.crossed[0, end] = (
                     stage.dt * edge[face] * ((v.c2 * w[face] + v.c1) * w[face] + v.c0)
                 )
         cdef bint finite = forward_step(v, w, edge, u, stage.dt / self.dx, count, out)
@@ -217,20 +217,21 @@ cdef class FluxOperator(Operator):
         if start == 0:
             if self.left_wall:
                 self.flux[0] = 0
-            self.crossed[0] = stage.dt * self.flux[0]
+            self.crossed[0, 0] = stage.dt * self.flux[0]
         if start + count == self.cells:
             if self.right_wall:
                 self.flux[count] = 0
-            self.crossed[1] = stage.dt * self.flux[count]
+            self.crossed[0, 1] = stage.dt * self.flux[count]
         if self.source is not None and not self.source.vanishes(start, count):
             source = &self.source.values[self.source.prepare(start, count, u)]
         cdef Written found = finish_stage(
-            u, &self.flux[0], stage.dt / self.dx, source, stage.dt, self.mean_with(stage, start),
-            count, out,
+            u, &self.flux[0], stage.dt / self.dx, source, stage.dt, stage.keep,
+            self.kept(stage, 0, start), count, out,
         )
         self.finite &= found.finite
         self.seen[STATE] = hull(found.span, self.seen[STATE])
-        self.produced_here += found.produced
+        if source != NULL:
+            self.produced[0, self.tile_number] += found.produced
 
     def observe(self, const double[::1] padded, double[::1] out):
         """The averages at the first faces of a state that has `behind` and `ahead` ghost cells."""

@@ -8,10 +8,11 @@ cdef enum:
     PATIENCE = 100000000  # nanoseconds of work between looks for Ctrl-C
 
 cdef struct Stage:
-    int number  # 0 or 1 within the step
+    int number  # within the step, from 0
     int source  # rows of the states
     int target
-    int mean_with  # a row to average the result with, or -1
+    int old  # that from which the step began
+    double keep  # the share of that state in the result
     double t
     double dt
     Py_ssize_t count  # cells to compute
@@ -21,27 +22,37 @@ cdef class Operator:
     """What a scheme computes on one tile. Each thread has its own.
 
     A tile has at most `tile` cells, costs about `cost` ns a cell, and reads `behind` and
-    `ahead` cells beyond its ends.
+    `ahead` cells beyond its ends. Each row of the states takes one of `states` for each component.
     """
 
     cdef readonly Py_ssize_t behind, ahead, tile
-    cdef public bint watches
-    cdef double cost, dx, unchecked, produced_here
-    cdef Py_ssize_t cells
+    cdef bint watches
+    cdef bint staggers  # whether its first stage goes to cells that are centred on the faces
+    cdef bint produces  # whether there is a source
+    cdef double cost, dx, unchecked
+    cdef Py_ssize_t cells, components, watched, tile_number
     cdef double[:, ::1] states
     cdef public Field factor, source
-    cdef double[::1] produced  # the sum of the source over each tile in this stage
-    cdef double[::1] crossed  # mass through the left and the right end in this stage
-    cdef Interval seen[WATCHED]  # in this stage; of the state, only what was written
+    cdef double[:, ::1] produced  # the sum of each source over each tile in this stage
+    cdef double[:, ::1] crossed  # each mass through the left and the right end in this stage
+    cdef Interval* seen  # in this stage; of the state, only what was written
+    cdef object ranges  # which holds those
     cdef bint finite, cancelled
 
-    def __init__(self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost):
+    def __init__(
+        self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, Py_ssize_t components=1,
+        Py_ssize_t watched=WATCHED
+    ):
+        self.components, self.watched = components, watched
+        self.ranges = np.zeros((watched, 2))
+        self.seen = as_intervals(self.ranges)
         self.cells = cells
         self.dx = dx
         self.tile = (min(tile, cells + 1) + 7) // 8 * 8
         self.cost = cost
 
-    cdef bind(self, double[:, ::1] states, double[::1] produced, double[::1] crossed):
+    cdef bind(self, double[:, ::1] states, double[:, ::1] produced, double[:, ::1] crossed):
+        self.produces |= self.source is not None
         self.states = states
         self.produced = produced
         self.crossed = crossed
@@ -49,7 +60,7 @@ cdef class Operator:
     cdef void absorb(self, Operator other) noexcept nogil:
         cdef Py_ssize_t k
         self.finite = self.finite and other.finite
-        for k in range(WATCHED):
+        for k in range(self.watched):
             self.seen[k] = hull(self.seen[k], other.seen[k])
 
     cdef int update(
@@ -63,17 +74,23 @@ cdef class Operator:
             raise NotImplementedError
 
     @cython.final
-    cdef inline const double* mean_with(self, const Stage* stage, Py_ssize_t start) noexcept nogil:
-        return &self.states[stage.mean_with, self.behind + start] if stage.mean_with >= 0 else NULL
+    cdef inline double* cell(self, int row, Py_ssize_t component, Py_ssize_t j) noexcept nogil:
+        return &self.states[row * self.components + component, self.behind + j]
+
+    @cython.final
+    cdef inline const double* kept(
+        self, const Stage* stage, Py_ssize_t component, Py_ssize_t j
+    ) noexcept nogil:
+        return self.cell(stage.old, component, j) if stage.keep else NULL
 
     @cython.final
     cdef inline void complete(
         self, const Stage* stage, Py_ssize_t start, bint finite, Py_ssize_t count, double* out
     ) noexcept nogil:
-        """Take the mean that the method asks for, and note what some cells then hold."""
+        """Mix as the method asks, and note what some cells then hold."""
         self.finite &= finite
-        if stage.mean_with >= 0:
-            take_mean(self.mean_with(stage, start), count, out)
+        if stage.keep:
+            mix(stage.keep, self.kept(stage, 0, start), count, out)
         if self.watches:
             self.seen[STATE] = hull(extent_at(out, count), self.seen[STATE])
 
@@ -83,7 +100,7 @@ cdef class Operator:
         if tiles > 1:
             tiles += tiles % 2
         cdef Py_ssize_t width = min(((stage.count - 1) // tiles + 8) // 8 * 8, self.tile)
-        forget(self.seen)
+        forget(self.seen, self.watched)
         self.finite = True
         if self.factor is not None:
             self.factor.set_time(stage.t)
@@ -98,13 +115,14 @@ cdef class Operator:
     cdef int run_tile(
         self, Stage stage, Py_ssize_t tile, Py_ssize_t start, Py_ssize_t stop
     ) except -1 nogil:
-        cdef Py_ssize_t low = self.behind + start, high = self.behind + stop
-        self.produced_here = 0
+        cdef Py_ssize_t c, low = self.behind + start, high = self.behind + stop
+        self.tile_number = tile
+        for c in range(self.components if self.produces else 0):
+            self.produced[c, tile] = 0
         self.update(
-            stage, start, self.states[stage.source, start:high + self.ahead],
-            self.states[stage.target, low:high],
+            stage, start, self.states[stage.source * self.components, start:high + self.ahead],
+            self.states[stage.target * self.components, low:high],
         )
-        self.produced[tile] = self.produced_here
         self.unchecked += self.cost * (stop - start)
         if self.unchecked > PATIENCE:
             self.unchecked = 0

@@ -21,6 +21,12 @@ def correlate_plane(const double[:, ::1] x, const double[:, ::1] weights, double
                     PyErr_CheckSignals()
 
 
+def mix_states(double keep, const double[::1] old, double[::1] out):
+    """out = keep old + (1 - keep) out."""
+    with nogil:
+        mix(keep, &old[0], out.shape[0], &out[0])
+
+
 cdef void collect_row(
     const double[::1] a, const double[::1] b, Py_ssize_t count, double[::1] out
 ) noexcept nogil:
@@ -70,7 +76,7 @@ cdef class AxisOperator:
         cdef Py_ssize_t k, bands = (self.nx - 1) // self.band + 1
         cdef Interval bounds = Interval(averaged[0], averaged[1])
         self.finite = True
-        forget(self.seen)
+        forget(self.seen, WATCHED)
         with nogil:
             for k in range(bands * part // parts, bands * (part + 1) // parts):
                 self.run_band(

@@ -37,28 +37,28 @@ cdef struct Written:
 
 cdef inline Packed staged_values(
     const double* u, const double* flux, double ratio, const double* source, double dt,
-    const double* mean_with, Py_ssize_t j
+    double keep, const double* old, Py_ssize_t j
 ) noexcept nogil:
     cdef Packed values = pack(u + j) - ratio * (pack(flux + j + 1) - pack(flux + j))
     if source != NULL:
         values += dt * pack(source + j)
     values = (values + TINY) - TINY
-    return values if mean_with == NULL else 0.5 * pack(mean_with + j) + 0.5 * values
+    return values if old == NULL else keep * pack(old + j) + (1 - keep) * values
 
 
 cdef Written finish_stage(
     const double* u, const double* flux, double ratio, const double* source, double dt,
-    const double* mean_with, Py_ssize_t count, double* out
+    double keep, const double* old, Py_ssize_t count, double* out
 ) noexcept nogil:
-    """Fluxes, source and mean in one pass. `source` and `mean_with` may be NULL."""
+    """Fluxes, source and `mix` in one pass. `source` and `old` may be NULL."""
     cdef Py_ssize_t j = 0, whole = count - count % (2 * WIDTH)
     cdef Packed first, second, total = zeros(), produced = zeros()
     cdef Packed low = zeros() + INFINITY, high = zeros() - INFINITY
     cdef double value
     # Two registers at a time, because each sum must wait for its last term.
     while j < whole:
-        first = staged_values(u, flux, ratio, source, dt, mean_with, j)
-        second = staged_values(u, flux, ratio, source, dt, mean_with, j + WIDTH)
+        first = staged_values(u, flux, ratio, source, dt, keep, old, j)
+        second = staged_values(u, flux, ratio, source, dt, keep, old, j + WIDTH)
         if source != NULL:
             produced += pack(source + j) + pack(source + j + WIDTH)
         unpack(first, out + j)
@@ -74,7 +74,7 @@ cdef Written finish_stage(
         if source != NULL:
             value += dt * source[j]
             found.produced += source[j]
-        out[j] = flushed(value) if mean_with == NULL else 0.5 * mean_with[j] + 0.5 * flushed(value)
+        out[j] = flushed(value) if old == NULL else keep * old[j] + (1 - keep) * flushed(value)
         found.finite &= not broken(value)
         found.span = hull(Interval(out[j], out[j]), found.span)
     return found
@@ -129,7 +129,7 @@ cdef bint add_rates(
     return not failed
 
 
-cdef void take_mean(const double* u, Py_ssize_t count, double* out) noexcept nogil:
+cdef void mix(double keep, const double* old, Py_ssize_t count, double* out) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(count):
-        out[j] = 0.5 * u[j] + 0.5 * out[j]
+        out[j] = keep * old[j] + (1 - keep) * out[j]

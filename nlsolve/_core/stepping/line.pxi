@@ -1,0 +1,119 @@
+# A line of cells: its ghost cells, and the threads that share the tiles of each stage.
+#
+# Needs: arrays/elementwise, operators/operator, stepping/ends, stepping/worker, stepping/space.
+
+@cython.final
+cdef class Line(Space):
+    """There is an operator for each thread. `ends` has the left and the right of each component.
+
+    force(t, u), if given, fills the fields that Python computes before each stage.
+    """
+
+    cdef list operators
+    cdef Py_ssize_t parts
+    cdef Operator lead
+    cdef Worker workers
+    cdef End ends  # the first of a chain, or None on a ring
+    cdef object force, arrays
+    cdef readonly object rows
+    cdef double[:, ::1] states, crossed, produced
+    cdef double[:, ::1] held  # the range of each component of the current state
+
+    def __init__(self, list operators, int rows, state, list ends, force):
+        self.operators, self.parts, self.lead = operators, len(operators), operators[0]
+        self.force = force
+        components, behind, cells = self.lead.components, self.lead.behind, self.lead.cells
+        Space.__init__(self, components, self.lead.watched)
+        for end in reversed(ends):
+            (<End>end).following, self.ends = self.ends, end
+        self.arrays = scratch(rows * components, behind + cells + 1 + self.lead.ahead, behind)
+        self.states = self.arrays
+        self.rows = self.arrays[:, behind:behind + cells].reshape(rows, *state.shape)
+        self.rows[0] = state
+        self.held = np.zeros((components, 2))
+        self.crossed = np.zeros((components, 2))
+        self.produced = np.zeros((components, cells // self.lead.tile + 3))
+        for operator in operators:
+            (<Operator>operator).bind(self.states, self.produced, self.crossed)
+
+    def watch(self):
+        self.watches = True
+        for operator in self.operators:
+            (<Operator>operator).watches = True
+
+    def padded(self, int row, double t):
+        """The components of a state, with their ghost cells at time t."""
+        self.fill_ghosts(row, t, self.lead.cells)
+        return self.arrays[row * self.lead.components:(row + 1) * self.lead.components]
+
+    cdef begin_batch(self, int row):
+        cdef Interval* held = <Interval*>&self.held[0, 0]
+        cdef Py_ssize_t c, components = self.lead.components
+        for c in range(components if self.watches else 0):
+            held[c] = extent_at(
+                &self.states[row * components + c, self.lead.behind], self.lead.cells
+            )
+        for part in range(1, self.parts):
+            self.workers = Worker(self.operators[part], part, self.parts, self.workers)
+            self.workers.launch()
+
+    cdef end_batch(self):
+        if self.workers is not None:
+            self.workers.dismiss()
+            self.workers = None
+
+    cdef void begin_step(self) noexcept nogil:
+        cdef Py_ssize_t c
+        forget(self.met, self.watched)
+        for c in range(self.lead.components):
+            self.met[WATCHED * c + STATE] = Interval(self.held[c, 0], self.held[c, 1])
+
+    cdef void accept_step(self) noexcept nogil:
+        cdef Py_ssize_t c
+        cdef Interval written
+        for c in range(self.lead.components):
+            written = self.lead.seen[WATCHED * c + STATE]
+            self.held[c, 0], self.held[c, 1] = written.low, written.high
+
+    cdef int run(self, Stage stage) except -1 nogil:
+        cdef Py_ssize_t k, c, cells = self.lead.cells
+        cdef bint cancel = True
+        # A staggered grid has a cell on each face, and so one more.
+        stage.count = cells + (self.lead.staggers and stage.number == 0)
+        self.fill_ghosts(stage.source, stage.t, cells + (self.lead.staggers and stage.number == 1))
+        if self.force is not None:
+            with gil:
+                self.force(stage.t, self.rows[stage.source])
+        if self.parts == 1:
+            self.lead.run(stage, 0, 1)
+        else:
+            self.workers.begin(stage)
+            try:
+                self.lead.run(stage, 0, self.parts)
+                cancel = False
+            finally:
+                self.workers.finish(cancel)
+            self.workers.report(self.lead)
+        for k in range(self.watched):
+            self.met[k] = hull(self.lead.seen[k], self.met[k])
+        for c in range(self.lead.components):
+            self.moved[0, c], self.moved[1, c] = self.crossed[c, 0], self.crossed[c, 1]
+            if self.lead.produces:
+                self.moved[2, c] = stage.dt * self.lead.dx * total_of(self.produced[c])
+        return self.lead.finite
+
+    cdef void fill_ghosts(self, int row, double t, Py_ssize_t filled) noexcept nogil:
+        cdef Py_ssize_t c, behind = self.lead.behind, components = self.lead.components
+        cdef double[::1] u
+        cdef void* left = <void*>self.ends
+        for c in range(components):
+            u = self.states[row * components + c]
+            if self.ends is None:
+                wrap_ghosts(behind, self.lead.cells, u)
+                continue
+            (<End>left).fill_ghosts(t, u[behind], True, u[:behind])
+            (<End>left).following.fill_ghosts(t, u[behind + filled - 1], False, u[behind + filled:])
+            left = <void*>(<End>left).following.following
+            if self.watches:
+                watch(u[:behind], &self.met[WATCHED * c + STATE])
+                watch(u[behind + filled:], &self.met[WATCHED * c + STATE])

@@ -1,0 +1,53 @@
+# What the time loop steps: a line, a plane, or anything else that can take one stage.
+#
+# Needs: arrays/elementwise, operators/operator.
+
+cdef class Space:
+    """Holds the rows of states. A stage goes from one row to another.
+
+    `seen` has the ranges that the present step has met, on which its size depends. `moved` has
+    the mass of each component that the last stage let in, let out and produced.
+    """
+
+    cdef readonly object seen
+    cdef Interval* met  # the same
+    cdef Py_ssize_t watched
+    cdef double[:, ::1] moved
+    cdef bint watches
+
+    def __init__(self, Py_ssize_t components, Py_ssize_t watched):
+        self.seen = np.zeros((watched, 2))
+        self.met = as_intervals(self.seen)
+        self.watched = watched
+        self.moved = np.zeros((3, components))
+
+    def watch(self):
+        """Have steps refused that leave the march's allowed ranges."""
+        self.watches = True
+
+    cdef begin_batch(self, int row):
+        pass
+
+    cdef end_batch(self):
+        pass
+
+    cdef void begin_step(self) noexcept nogil:
+        forget(self.met, self.watched)
+
+    cdef int run(self, Stage stage) except -1 nogil:
+        """Fill the stage's target, and return whether it is finite."""
+        with gil:
+            raise NotImplementedError
+
+    cdef void accept_step(self) noexcept nogil:
+        pass
+
+
+cdef class CalledSpace(Space):
+    """Python's call(stage) takes each stage, as a dict, and widens `seen`."""
+
+    cdef public object call
+
+    cdef int run(self, Stage stage) except -1 nogil:
+        with gil:
+            return self.call(stage)

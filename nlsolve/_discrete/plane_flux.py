@@ -1,0 +1,142 @@
+"""One flux law in two dimensions."""
+
+import functools
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from .._math.curve import extent
+from .._models import FluxModel, Law
+from .axis import FluxAxis, Recipe
+from .forcing import Forcing
+from .governor import GovernedStepper, Governor, as_ranges
+from .plane import Motion, PlaneStepper, threads
+from .plane_average import Each, PlaneAverage, ghost_cells
+from .plane_weights import PlaneStencil, local_weights, plane_weights
+from .stepper import Problem
+from .weights import warn_unless_normalized
+
+
+class FluxPlaneStepper(PlaneStepper, GovernedStepper):
+    forcing: Forcing
+
+    def __init__(self, problem: Problem, recipe: Recipe) -> None:
+        assert isinstance(problem.model, FluxModel)
+        self._problem, self._recipe = problem, recipe
+        self.forcing = Forcing(problem, problem.model)
+        laws = problem.model._laws(2)
+        stencils = self._stencils(laws)
+        self._axes = [
+            FluxAxis(problem, law, None if stencil is None else stencil.along(k), recipe, k)
+            for k, (law, stencil) in enumerate(zip(laws, stencils, strict=True))
+        ]
+        self._slopes = [axis.reconstruction.slopes for axis in self._axes]
+        super().__init__(problem, recipe, [problem.boundary], ghost_cells(self._slopes))
+        self._averages = self._plan_averages(stencils)
+        self._operators = [
+            [
+                self._axis_operators(
+                    0,
+                    k,
+                    functools.partial(axis.transport, recipe.rule),
+                    self._slopes[k],
+                    axis.calls_python,
+                )
+                for k, axis in enumerate(self._axes)
+            ]
+        ]
+        self._governor = Governor(problem, self._axes, recipe, self.forcing)
+        if self._governor.watches:
+            self._space.watch()
+        directed = ("direction", "x", "y")
+        x, y = (axis.law for axis in self._axes)
+        one_average = (x.kernel, x.beta) == (y.kernel, y.beta)
+        self.fields = {
+            "u": ("x", "y"),
+            "w": ("x", "y") if one_average else directed,
+            "velocity": directed,
+            "flux": directed,
+        }
+
+    def _stencils(self, laws: list[Law]) -> list[PlaneStencil | None]:
+        """Return each axis's weights: one object for both, if they can share it."""
+        recipe, grid = self._recipe, self._problem.grid
+        stencils: list[PlaneStencil | None] = []
+        for k, law in enumerate(laws):
+            if law.kernel is None:
+                stencils.append(None)
+            elif k and law.kernel == laws[0].kernel and recipe.quadrature == "exact":
+                stencils.append(stencils[0])
+            else:
+                stencil = plane_weights(law.kernel, grid, recipe.quadrature, k, recipe.reconstructs)
+                warn_unless_normalized(stencil.layers[0].sum(), law.kernel, recipe.quadrature)
+                stencils.append(stencil)
+        return stencils
+
+    def _plan_averages(self, stencils: list[PlaneStencil | None]) -> list[PlaneAverage | None]:
+        averages: list[PlaneAverage | None] = []
+        for k, (axis, stencil) in enumerate(zip(self._axes, stencils, strict=True)):
+            clamps, average = axis.velocity.polynomial is None, None
+            shares = k and stencil is stencils[0] and axis.law.beta == self._axes[0].law.beta
+            if shares and stencil is not None and (average := averages[0]):
+                average.tracks_range |= clamps
+            elif not axis.merged:
+                stencil = stencil or local_weights(axis.stencil.first, k, self._recipe.reconstructs)
+                average = PlaneAverage(self._problem, stencil, axis.beta, self._slopes, clamps)
+            averages.append(average)
+        return averages
+
+    def advance(self, times: Array, sizes: Array) -> int:
+        if self._governor.watches:
+            np.asarray(self._march.allowed)[:] = np.reshape(self._governor.allowed, (-1, 2))
+        return super().advance(times, sizes[:1] if self._governor.steps_singly else sizes)
+
+    def _may_retry(self, t: float, taken: int) -> bool:
+        return self._governor.review_step(list(map(as_ranges, self._seen[0])), t, self.state, taken)
+
+    def _average(self, u: Array, t: float, each: Each) -> None:
+        for average in dict.fromkeys(self._averages):
+            if average is not None:
+                average(u[0], each)
+
+    def _motion(self, component: int, axis: int, t: float) -> Motion:
+        average, factor = self._averages[axis], self.forcing.factor(axis, t)
+        motion = Motion(average.values, average.corners, average.averaged) if average else Motion()
+        return motion if factor is None else motion._replace(factor=factor)
+
+    def _source(self, component: int, t: float, u: Array) -> Array | None:
+        return self.forcing.source and self.forcing.source(t, u[0])
+
+    def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
+        fields = {"u": self.state}
+        if set(names) <= {"u"}:
+            return fields
+        with threads(self._threads) as each:
+            self._prepare(self._now, t, each)
+        by_axis = [
+            axis.observe(
+                self.state, self._at_centres(k), self.forcing.factor(k, t, at_centres=True)
+            )
+            for k, axis in enumerate(self._axes)
+        ]
+        for name in set(names) - {"u"}:
+            both = np.array([values[name] for values in by_axis])
+            fields[name] = both if "direction" in self.fields[name] else both.mean(axis=0)
+        return fields
+
+    def _at_centres(self, k: int) -> Array:
+        average, axis = self._averages[k], self._axes[k]
+        if average is None or axis.law.kernel is None:
+            return axis.beta(self.state)
+        w = average.values
+        if average.corners or k == 0:
+            w = (w[:-1] + w[1:]) / 2
+        if average.corners or k == 1:
+            w = (w[:, :-1] + w[:, 1:]) / 2
+        return np.clip(w, *axis.average_range(extent(self._now)))
+
+    def attributes(self) -> dict[str, Any]:
+        methods = sorted({average.method for average in self._averages if average}) or ["direct"]
+        return {"convolution": ", ".join(methods), **self._governor.attributes()}
