@@ -1,6 +1,7 @@
 """The monotone two-point flux with which the first-order scheme solves a model's local law."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,10 @@ def monotone_flux(model: Model, flux: Curve, span: Range) -> TwoPoint:
 
 
 def _product(model: FluxModel, span: Range) -> TwoPoint | None:
-    (law,) = model._laws(1)
+    (law,) = model._form(1).laws
     if law.kernel is None and law.speed_factor is not None:
         return None
-    factor = 1 if model.speed_factor is None else model.speed_factor
+    factor: Any = 1 if law.speed_factor is None else law.speed_factor
     flux, velocity, beta = law.functions(Gate())
     averages = Curve(beta, span).profile(span)[:2]
     parts = Parts(Curve(flux, span), Curve(velocity, averages), Curve(beta, span))

@@ -11,7 +11,7 @@ from .._math.gate import UserFunction
 from .._math.python_calls import scattered
 from .._math.tracing.graph import Trace
 from .._math.tracing.program import Bounds, Enclosure, program_of
-from .._models import FluxModel
+from .._models import Form
 from .grid import mesh
 from .stepper import Problem
 
@@ -104,9 +104,9 @@ def _finite(factor: Array, t: float) -> Array:
 class Forcing:
     """``factors`` holds the speed factor, if there is one, at the faces across each axis."""
 
-    def __init__(self, problem: Problem, model: FluxModel) -> None:
-        self._problem, grid = problem, problem.grid
-        self._given, source = model._forcing(problem.gate, len(grid))
+    def __init__(self, problem: Problem, form: Form) -> None:
+        self._problem = problem
+        self._given, source = form.factors(problem.gate), form.source(problem.gate)
         self.factors = [
             None if given is None else self._factor(given, k, at_centres=False)
             for k, given in enumerate(self._given)

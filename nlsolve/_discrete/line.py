@@ -7,7 +7,6 @@ import numpy as np
 
 from .._checks import Array
 from .._core import loops
-from .._models import FluxModel
 from ..kernels import _as_called
 from .axis import FluxAxis, Recipe, unless_identity
 from .convolution import Plan, Tiling, plan_average, tiling
@@ -115,11 +114,11 @@ class FaceFluxes:
     """A flux model on a line under a finite-volume recipe: its plans, and their operators."""
 
     def __init__(self, problem: Problem, recipe: Recipe, always_product: bool = False) -> None:
-        assert isinstance(problem.model, FluxModel)
+        assert problem.form is not None
         self.recipe = recipe
-        self.forcing = Forcing(problem, problem.model)
+        self.forcing = Forcing(problem, problem.form)
         self._walls = problem.boundary.walls(0)
-        (law,), dx, stencil = problem.model._laws(1), problem.grid[0].dx, None
+        (law,), dx, stencil = problem.form.laws, problem.grid[0].dx, None
         kernel = None if law.kernel is None else _as_called(law.kernel)
         if kernel is not None:
             stencil = face_weights(kernel, dx, recipe.quadrature, problem.reach)

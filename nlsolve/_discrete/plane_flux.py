@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from .._math.curve import extent
-from .._models import FluxModel, Law
+from .._models import Law
 from .axis import FluxAxis, Recipe
 from .forcing import Forcing
 from .governor import GovernedStepper, Governor, as_ranges
@@ -23,10 +23,10 @@ class FluxPlaneStepper(PlaneStepper, GovernedStepper):
     forcing: Forcing
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
-        assert isinstance(problem.model, FluxModel)
+        assert problem.form is not None
         self._problem, self._recipe = problem, recipe
-        self.forcing = Forcing(problem, problem.model)
-        laws = problem.model._laws(2)
+        self.forcing = Forcing(problem, problem.form)
+        laws = problem.form.laws
         stencils = self._stencils(laws)
         self._axes = [
             FluxAxis(problem, law, None if stencil is None else stencil.along(k), recipe, k)
@@ -107,7 +107,7 @@ class FluxPlaneStepper(PlaneStepper, GovernedStepper):
         return motion if factor is None else motion._replace(factor=factor)
 
     def _source(self, component: int, t: float, u: Array) -> Array | None:
-        return self.forcing.source and self.forcing.source(t, u[0])
+        return None if self.forcing.source is None else self.forcing.source(t, u[0])
 
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
         fields = {"u": self.state}

@@ -13,7 +13,7 @@ from .._errors import BlowUpError
 from .._math.curve import covers, extent, hull
 from .._math.gate import Gate
 from .._math.lattice import Lattice
-from .._models import Model
+from .._models import Form, Model
 from .boundary import Boundary
 from .grid import Grid
 
@@ -28,6 +28,7 @@ class Problem:
     """Checked arguments, on a grid and in model time."""
 
     model: Model
+    form: Form | None  # of a flux model
     gate: Gate  # through which the functions of the model and the boundary have passed
     grid: Grid
     state: Array

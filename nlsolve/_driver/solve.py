@@ -152,9 +152,9 @@ def solve(
     timeline = read_timeline(times, start, time_unit, earlier.stamp, earlier.is_result, tables)
     dt, cfl = _read_step(dt, cfl, timeline.clock)
     gate = Gate()
-    scheme = choose_scheme(scheme, model, kinds_of(sides))
-    model._admit(gate, len(grid))
-    ends = read_boundary(sides, grid, timeline, model, gate, scheme._margin(model, grid[0].cells))
+    form = model._admit(gate, len(grid))
+    scheme = choose_scheme(scheme, model, form, kinds_of(sides))
+    ends = read_boundary(sides, grid, timeline, model, gate, scheme._margin(form, grid[0].cells))
     if boundary is None or isinstance(boundary, dict):
         left_out = [axis.name for axis in grid if axis.name not in (boundary or ())]
         earlier.warn_of_opened_ends(grid, ends, left_out)
@@ -164,6 +164,7 @@ def solve(
     state = initial_state.cell_averages(given)
     problem = Problem(
         model=model,
+        form=form,
         gate=gate,
         grid=grid,
         state=state,

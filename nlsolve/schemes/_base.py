@@ -8,7 +8,7 @@ from .._discrete.plane_flux import FluxPlaneStepper
 from .._discrete.plane_weights import PLANE_QUADRATURES
 from .._discrete.reconstruction import Limiting, slope_reach
 from .._discrete.stepper import Problem, Stepper
-from .._models import FluxModel, Model
+from .._models import Form, Model
 
 LIMITERS = {
     "minmod": (loops.Limiter.THETA_MINMOD, 1.0),
@@ -23,11 +23,11 @@ def named_limiter(name: str, way_out: str) -> Limiting:
 
 
 class Scheme:
-    def _misfit(self, model: Model, boundary: Boundary) -> str | None:
+    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
         """Return what this scheme cannot handle in a problem, if anything."""
         raise NotImplementedError
 
-    def _margin(self, model: Model, cells: int) -> int:
+    def _margin(self, form: Form | None, cells: int) -> int:
         """Return how many cells beyond the kernel's reach it may read."""
         return 1 + slope_reach(cells)
 
@@ -38,25 +38,27 @@ class Scheme:
 class FaceScheme(Scheme):
     """A scheme with one numerical flux through each face."""
 
-    def _recipe(self, model: Model) -> Recipe:
+    def _recipe(self, form: Form) -> Recipe:
         raise NotImplementedError
 
-    def _misfit(self, model: Model, boundary: Boundary) -> str | None:
-        if not isinstance(model, FluxModel):
+    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
+        if form is None:
             return type(model).__name__
-        if len(boundary.axes) > 1 and self._recipe(model).quadrature not in PLANE_QUADRATURES:
+        if len(boundary.axes) > 1 and self._recipe(form).quadrature not in PLANE_QUADRATURES:
             known = " and ".join(map(repr, PLANE_QUADRATURES))
             return f"two dimensions, where the quadratures are {known}"
         return None
 
-    def _margin(self, model: Model, cells: int) -> int:
-        recipe = self._recipe(model)
+    def _margin(self, form: Form | None, cells: int) -> int:
+        assert form is not None
+        recipe = self._recipe(form)
         if recipe.reconstructs:
-            return super()._margin(model, cells)
+            return super()._margin(form, cells)
         return recipe.viscous + (recipe.quadrature not in ("exact", "midpoint"))
 
     def _stepper(self, problem: Problem) -> Stepper:
-        recipe = self._recipe(problem.model)
+        assert problem.form is not None
+        recipe = self._recipe(problem.form)
         if len(problem.grid) > 1:
             return FluxPlaneStepper(problem, recipe)
         return FluxLineStepper(problem, FaceFluxes(problem, recipe))

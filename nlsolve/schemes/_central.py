@@ -15,7 +15,7 @@ from .._discrete.runge_kutta import STAGGERED
 from .._discrete.stepper import Problem, Stepper
 from .._discrete.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
 from .._math.kernel import Kernel
-from .._models import LWR, Model
+from .._models import Form, Model
 from ..kernels import _as_called
 from ._base import Scheme
 
@@ -58,20 +58,23 @@ class Central(Scheme):
             raise ValueError(f"theta must be between 1 and 2, not {self.theta!r}")
         _checks.settle(self, theta=theta)
 
-    def _misfit(self, model: Model, boundary: Boundary) -> str | None:
-        if not isinstance(model, LWR):
+    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
+        if form is None or not form.is_traffic:
             return type(model).__name__
+        (law,) = form.laws
         lacking = {
-            "average='velocity'": model.average == "velocity",
-            "a speed_factor": model.speed_factor is not None,
-            "a source": model.source is not None,
+            "average='velocity'": law.beta is not None,
+            "a speed_factor": law.speed_factor is not None,
+            "a source": form.components[0].source is not None,
             "a wall as the boundary": boundary.has("wall"),
             "boundary data": boundary.has("data"),
         }
         return next((what for what, present in lacking.items() if present), None)
 
     def _stepper(self, problem: Problem) -> Stepper:
-        kernel = None if problem.model.kernel is None else _as_called(problem.model.kernel)
+        assert problem.form is not None
+        (law,) = problem.form.laws
+        kernel = None if law.kernel is None else _as_called(law.kernel)
         dx = problem.grid[0].dx
         beside = np.array([-1e-12, 1e-12]) * dx
         nearest = 1.0 if kernel is None or kernel._poles else dx * float(np.max(kernel(beside)))

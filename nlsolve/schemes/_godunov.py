@@ -6,7 +6,7 @@ from .. import _checks
 from .._core import loops
 from .._discrete.axis import Recipe, Speeds
 from .._discrete.weights import QUADRATURES
-from .._models import Model
+from .._models import Form
 from ._base import FaceScheme
 
 
@@ -32,5 +32,5 @@ class Godunov(FaceScheme):
     def __post_init__(self) -> None:
         _checks.choice("quadrature", self.quadrature, QUADRATURES)
 
-    def _recipe(self, model: Model) -> Recipe:
+    def _recipe(self, form: Form) -> Recipe:
         return Recipe(loops.Rule.GODUNOV, _rate, self.quadrature)

@@ -6,7 +6,7 @@ from .. import _checks
 from .._core import loops
 from .._discrete.axis import Recipe, Speeds
 from .._discrete.weights import QUADRATURES
-from .._models import LWR, Model
+from .._models import Form
 from ._base import FaceScheme
 
 
@@ -24,7 +24,7 @@ class _Viscous(FaceScheme):
             _checks.settle(self, alpha=_checks.number("alpha", self.alpha, above=0))
         _checks.choice("quadrature", self.quadrature, QUADRATURES)
 
-    def _recipe(self, model: Model) -> Recipe:
+    def _recipe(self, form: Form) -> Recipe:
         return Recipe(loops.Rule.LAX_FRIEDRICHS, _rate, self.quadrature, alpha=self.alpha)
 
 
@@ -43,13 +43,9 @@ class LaxFriedrichs(_Viscous):
         How the kernel becomes weights; see `nlsolve.stencil`.
     """
 
-    def _recipe(self, model: Model) -> Recipe:
-        recipe = super()._recipe(model)
-        return (
-            recipe._replace(rule=loops.Rule.CELL_LAX_FRIEDRICHS)
-            if isinstance(model, LWR)
-            else recipe
-        )
+    def _recipe(self, form: Form) -> Recipe:
+        recipe = super()._recipe(form)
+        return recipe._replace(rule=loops.Rule.CELL_LAX_FRIEDRICHS) if form.is_traffic else recipe
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from .. import _checks
 from .._core import loops
 from .._discrete.axis import Recipe, Speeds
 from .._discrete.reconstruction import Limiting
-from .._models import Model
+from .._models import Form
 from ._base import LIMITERS, FaceScheme, named_limiter
 
 
@@ -34,7 +34,7 @@ class MUSCL(FaceScheme):
     def __post_init__(self) -> None:
         _checks.choice("limiter", self.limiter, ["auto", *LIMITERS])
 
-    def _recipe(self, model: Model) -> Recipe:
+    def _recipe(self, form: Form) -> Recipe:
         if self.limiter == "auto":
             limiting = Limiting(*LIMITERS["mc"], yields=True)
         else:

@@ -26,7 +26,7 @@ from .._discrete.weights import (
 )
 from .._math.kernel import Kernel
 from .._math.lattice import Lattice
-from .._models import Model, PairInteraction
+from .._models import Form, Model, PairInteraction
 from ..kernels import _as_called
 from ._base import LIMITERS, Scheme, named_limiter
 
@@ -74,7 +74,7 @@ class Pair(Scheme):
             raise ValueError(f"order must be 1 or 2, not {self.order!r}")
         _checks.choice("limiter", self.limiter, LIMITERS)
 
-    def _misfit(self, model: Model, boundary: Boundary) -> str | None:
+    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
         if not isinstance(model, PairInteraction):
             return type(model).__name__
         if len(boundary.axes) > 1:

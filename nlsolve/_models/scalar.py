@@ -1,0 +1,195 @@
+"""The flux models of one component."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from .. import _checks
+from .._math.callables import function
+from .._math.formula import check_densities
+from .._math.kernel import Kernel
+from ..velocities import Greenshields
+from .base import FluxModel, checked_kernel
+from .form import Averaged, Component, Form, Function, Term
+
+
+def _speed_factor(value: Any) -> Function | float | None:
+    if value is None:
+        return None
+    if _checks.is_number(value):
+        return _checks.number("speed_factor", value)
+    return function("speed_factor", value, "lambda t, x: np.where(x < 0, 1, 0.5)")
+
+
+def _check_source(value: Any) -> None:
+    if value is not None:
+        function("source", value, "lambda t, x, u: -0.1 * u")
+
+
+def _per_axis(name: str, value: Any, check: Callable[[Any], Any]) -> Any:
+    if not isinstance(value, tuple | list):
+        return check(value)
+    if len(value) != 2:
+        raise ValueError(f"{name} must be one value or an (x, y) pair, not {len(value)} values")
+    return tuple(map(check, value))
+
+
+class _Scalar(FluxModel):
+    speed_factor: Any
+    source: Function | None
+
+    def _source(self, dimensions: int) -> Term | None:
+        reads = "t", *"xy"[:dimensions], 0
+        return None if self.source is None else Term(self.source, "source", reads)
+
+    @property
+    def _depends_on_time(self) -> bool:
+        factors = self.speed_factor if isinstance(self.speed_factor, tuple) else [self.speed_factor]
+        return self.source is not None or any(map(callable, factors))
+
+
+@dataclass(frozen=True, repr=False)
+class LWR(_Scalar):
+    """Traffic whose drivers look ahead: u_t + (u v(w * u))_x = 0.
+
+    Parameters
+    ----------
+    kernel : kernel or None
+        One of `nlsolve.kernels`. None gives the local law u_t + (u v(u))_x = 0.
+    velocity : callable
+        The speed at a density: one of `nlsolve.velocities`, or any function.
+    average : {"density", "velocity"}
+        What drivers average. With "velocity" the law is u_t + (u w * v(u))_x = 0.
+    speed_factor : callable or float, optional
+        ``speed_factor(t, x)`` multiplies the flux, as a speed limit or a signal does.
+    source : callable, optional
+        ``source(t, x, u)`` is the right-hand side, such as a ramp.
+
+    Examples
+    --------
+    >>> import nlsolve as nl
+    >>> model = nl.LWR(nl.kernels.Linear(horizon=0.1), lambda w: 1 - w**2)
+    >>> model
+    LWR(kernel=Linear(horizon=0.1), velocity=<lambda>, average='density')
+    """
+
+    __module__ = "nlsolve"
+
+    kernel: Kernel | None = None
+    velocity: Function = Greenshields()  # noqa: RUF009 (it is frozen)
+    _: KW_ONLY
+    average: str = "density"
+    speed_factor: Function | float | None = None
+    source: Function | None = None
+
+    @property
+    def _averages(self) -> str:
+        return "state" if self.average == "density" else "velocity"
+
+    def __post_init__(self) -> None:
+        checked_kernel(self.kernel)
+        function("velocity", self.velocity, "nl.velocities.Greenshields()")
+        _checks.choice("average", self.average, ("density", "velocity"))
+        _check_source(self.source)
+        _checks.settle(self, speed_factor=_speed_factor(self.speed_factor))
+
+    def _form(self, dimensions: int) -> Form:
+        if dimensions != 1:
+            raise ValueError(
+                "model: LWR is one-dimensional; in two dimensions use "
+                "nl.NonlocalFlux(kernel, nl.fluxes.Linear(), velocity)"
+            )
+        inner, outer = (None, self.velocity) if self.average == "density" else (self.velocity, None)
+        velocity = Term(outer, "velocity", (1,))
+        return Form(
+            [Component((None,), (velocity,), (self.speed_factor,), self._source(1))],
+            [Averaged(self.kernel, Term(inner, "velocity", (0,)))],
+        )
+
+    def _check_data(self, name: str, low: float, high: float) -> None:
+        if low < -1e-12 * abs(high):
+            raise ValueError(
+                f"{name} has a negative density, {low:g}; clip the data at 0, or use "
+                "nl.NonlocalFlux for a state of either sign"
+            )
+        check_densities(self.velocity, name, low, high)
+
+
+@dataclass(frozen=True, repr=False)
+class NonlocalFlux(_Scalar):
+    """The general law u_t + div(f(u) v(w * beta(u))) = 0, in one or two dimensions.
+
+    In two dimensions each argument but ``source`` may be an (x, y) pair.
+
+    Parameters
+    ----------
+    kernel : kernel or None
+        One of `nlsolve.kernels`. None gives the local law.
+    flux : callable
+        f: one of `nlsolve.fluxes`, or any function, convex or not.
+    velocity : callable
+        v, which may change sign.
+    beta : callable, optional
+        What is averaged. The default is the state itself.
+    speed_factor : callable or float, optional
+        ``speed_factor(t, x)`` multiplies the flux. In two dimensions
+        ``speed_factor(t, x, y)`` returns one field for both axes, or a direction (sx, sy).
+    source : callable, optional
+        ``source(t, x, u)``, or ``source(t, x, y, u)``, is the right-hand side.
+
+    Examples
+    --------
+    >>> import nlsolve as nl
+    >>> crowd = nl.NonlocalFlux(nl.kernels.Bump(0.4), nl.fluxes.Logistic(), lambda w: 1 - w)
+    >>> nl.solve(crowd, 0.5, 1.0, domain=((0, 4), (0, 2)), cells=(40, 20)).u.dims
+    ('time', 'x', 'y')
+    """
+
+    __module__ = "nlsolve"
+
+    kernel: Any
+    flux: Any
+    velocity: Any
+    _: KW_ONLY
+    beta: Any = None
+    speed_factor: Any = None
+    source: Function | None = None
+
+    @property
+    def _averages(self) -> str | None:
+        return "state" if self.beta is None else None
+
+    def __post_init__(self) -> None:
+        checks: dict[str, Callable[[Any], Any]] = {
+            "kernel": checked_kernel,
+            "flux": lambda f: function("flux", f, "nl.fluxes.Logistic()"),
+            "velocity": lambda f: function("velocity", f, "lambda w: 1 - w"),
+            "beta": lambda f: None if f is None else function("beta", f, "lambda u: u**2"),
+            "speed_factor": _speed_factor,
+        }
+        for name, check in checks.items():
+            _checks.settle(self, **{name: _per_axis(name, getattr(self, name), check)})
+        _check_source(self.source)
+
+    def _form(self, dimensions: int) -> Form:
+        names = "kernel", "flux", "velocity", "beta", "speed_factor"
+        parts = {name: getattr(self, name) for name in names}
+        pairs = [name for name, part in parts.items() if isinstance(part, tuple)]
+        if pairs and dimensions == 1:
+            raise ValueError(
+                f"{pairs[0]} is an (x, y) pair but the problem is one-dimensional; give one "
+                "value, or a domain ((ax, bx), (ay, by))"
+            )
+        kernels, fluxes, velocities, betas, factors = (
+            part if name in pairs else (part,) * dimensions for name, part in parts.items()
+        )
+        terms = tuple(Term(v, "velocity", (1 + axis,)) for axis, v in enumerate(velocities))
+        return Form(
+            [Component(fluxes, terms, factors, self._source(dimensions))],
+            [Averaged(k, Term(beta, "beta", (0,))) for k, beta in zip(kernels, betas, strict=True)],
+        )
+
+    def _check_data(self, name: str, low: float, high: float) -> None:
+        # The general law takes any state, but these velocities have no value in vacuum.
+        if self.beta is None:
+            check_densities(self.velocity, name, low, -float("inf"))
