@@ -5,17 +5,31 @@ from ._analysis.convergence import convergence
 from ._analysis.sweep import sweep
 from ._driver.solve import solve
 from ._errors import BlowUpError, ModelWarning, StabilityWarning
-from ._models import LWR, NonlocalFlux, PairInteraction
+from ._models import (
+    LWR,
+    Average,
+    Equation,
+    MultiClass,
+    MultiLane,
+    NonlocalFlux,
+    PairInteraction,
+    System,
+)
 from ._stencil import stencil
 from ._version import __version__
 
 __all__ = [
     "LWR",
+    "Average",
     "BlowUpError",
+    "Equation",
     "ModelWarning",
+    "MultiClass",
+    "MultiLane",
     "NonlocalFlux",
     "PairInteraction",
     "StabilityWarning",
+    "System",
     "__version__",
     "convergence",
     "diagnostics",

@@ -1,7 +1,7 @@
 """Pictures of results and studies.
 
 Each function draws into ``ax``, or into a new figure, and returns what it drew. Matplotlib is
-imported at the first call.
+imported at the first call. Of a system, each shows the components and their total.
 """
 
 from __future__ import annotations
@@ -41,15 +41,21 @@ def snapshots(
     times : sequence of times, optional
         The nearest frames are drawn. The default is a few, evenly spread.
     ax : Axes, optional
-        In two dimensions, one for each panel.
+        In two dimensions, one for each panel. A system has a row of panels for each component,
+        and one for the total.
 
     Returns
     -------
     list
         The lines, or the panels' images.
     """
-    from ._analysis import drawing
+    from ._analysis import drawing, drawing_systems
 
+    if parts := drawing_systems.parts_of(ds, field):
+        if len(grid_of(parts[0][1], "ds")) == 2:
+            return drawing_systems.panels(parts, times, ax)
+        frames = drawing.chosen(parts[0][1], times, 2)
+        return drawing_systems.lines(parts, frames, ax or drawing.new_axes())
     a = drawing.frames_of(ds, field)
     if len(grid_of(a, "ds")) == 2:
         axes = None if ax is None else np.ravel(ax)
@@ -72,9 +78,9 @@ def spacetime(
     field: str = "u",
     *,
     trajectories: Any = None,
-    ax: Axes | None = None,
+    ax: Any = None,
     **style: Any,
-) -> QuadMesh:
+) -> Any:
     """Draw a one-dimensional field in colour over space (across) and time (up).
 
     Parameters
@@ -86,12 +92,38 @@ def spacetime(
     trajectories : bool, int or sequence of float, optional
         Also draw vehicles: 20 or this many, with equal mass between them, or from these starts.
     ax : Axes, optional
+        For a system, one for each component and for the total, or one for the total alone.
     **style
         For ``pcolormesh``, such as ``vmin``, ``vmax`` and ``cmap``.
+
+    Returns
+    -------
+    QuadMesh
+        Or a list of them, if a system has several panels.
     """
+    from ._analysis import drawing, drawing_systems
+
+    parts = drawing_systems.parts_of(ds, field)
+    if not parts:
+        return _spacetime(ds, drawing.frames_of(ds, field), trajectories, ax, style)
+    grid_of(parts[0][1], "ds", 1)
+    parts, axes = drawing_systems.axes_for(parts, ax)
+    movers = [name for name, _ in parts if name is not None and field != "w"]
+    if not movers and trajectories is not None and trajectories is not False:
+        raise ValueError("trajectories are those of one component; select it with .sel(component=)")
+    meshes = []
+    for (name, a), (own,) in zip(parts, axes, strict=True):
+        one = ds.sel(component=name) if name in movers and trajectories is not None else None
+        meshes.append(_spacetime(one, a, None if one is None else trajectories, own, style))
+        own.set_title(drawing_systems.title(name))
+    return meshes if len(meshes) > 1 else meshes[0]
+
+
+def _spacetime(
+    ds: Any, a: xr.DataArray, trajectories: Any, ax: Axes | None, style: dict[str, Any]
+) -> QuadMesh:
     from ._analysis import drawing
 
-    a = drawing.frames_of(ds, field)
     (axis,) = grid_of(a, "ds", 1)
     times_of(a, "ds")
     positions = None
@@ -99,7 +131,7 @@ def spacetime(
         count = 20 if trajectories is True else _checks.count("trajectories", trajectories)
         positions = paths.evenly_spaced_paths(ds, count)
     elif trajectories is not None and trajectories is not False:
-        positions = paths.trajectories(ds, trajectories).values  # type: ignore[arg-type]
+        positions = paths.trajectories(ds, trajectories).values
     ax = ax or drawing.new_axes()
     times = drawing.time_axis(ax, a["time"])
     mesh = ax.pcolormesh(
@@ -170,7 +202,7 @@ def convergence(
 
 
 def animate(
-    ds: xr.Dataset | xr.DataArray, field: str = "u", *, fps: float = 20, ax: Axes | None = None
+    ds: xr.Dataset | xr.DataArray, field: str = "u", *, fps: float = 20, ax: Any = None
 ) -> FuncAnimation:
     """Animate a field, in at most 200 evenly spread frames.
 
@@ -185,10 +217,14 @@ def animate(
     fps : float
         Frames a second.
     ax : Axes, optional
+        For a system in two dimensions, as for `spacetime`.
     """
-    from ._analysis import drawing
+    from ._analysis import drawing, drawing_systems
 
-    a = drawing.frames_of(ds, field)
     interval = 1000 / _checks.number("fps", fps, above=0)
+    if parts := drawing_systems.parts_of(ds, field):
+        frames = drawing.chosen(parts[0][1], None, _MOST_ANIMATED)
+        return drawing_systems.movie([(name, a[frames]) for name, a in parts], ax, interval)
+    a = drawing.frames_of(ds, field)
     a = a.isel(time=drawing.chosen(a, None, _MOST_ANIMATED))
     return drawing.movie(a, ax, interval)

@@ -86,6 +86,15 @@ SIDES = {
     "gate": lambda t: 0.8 if 0.0517 < t < 0.1313 else 0.1,
     "table": pd.Series([0.0, 0.0, 0.9, 0.3], [0, 0.0613, 0.1717, 1]),
 }
+# Each takes the unit of time.
+DELAYS = {
+    "short": lambda unit: 0.0013 * unit,
+    "lag": lambda unit: 0.0471 * unit,
+    "endless": lambda unit: 7 * unit,
+    "window": lambda unit: K.Linear(0.06 * unit),
+    "fading": lambda unit: K.Exponential(0.03 * unit),
+}
+SYSTEMS = ("classes", "lanes", "system")
 FIRST_ORDER = ["godunov", "lax-friedrichs", "modified-lax-friedrichs"]
 SCHEMES = {name: name for name in [*FIRST_ORDER, "muscl"]} | {
     **{name: nl.schemes.MUSCL(name) for name in ("minmod", "van-leer", "superbee")},
@@ -136,6 +145,8 @@ class Problem:
     pair_flux: str = "godunov"
     factor: str | float | None = None
     source: str | float | None = None
+    delay: str | float | None = None
+    names: str = "ab"  # of a system's components, in the order in which it lists them
     hidden: bool = False  # from the tracer
     units: Units = Units()
 
@@ -147,6 +158,10 @@ class Problem:
         return 16 if self.plane else 48
 
     @property
+    def is_system(self):
+        return self.kind in SYSTEMS
+
+    @property
     def has_wall(self):
         return "wall" in (self.sides or ())
 
@@ -154,7 +169,7 @@ class Problem:
     def has_maximum_principle(self):
         if self.kind == "pair":
             return True
-        if self.factor or self.source or self.has_wall:
+        if self.factor or self.source or self.has_wall or self.delay or self.is_system:
             return False
         brakes = self.flux == "linear" and self.velocity in BRAKING and self.kernel in FALLING
         return brakes or (self.kernel is None and not self.scheme.startswith("central"))
@@ -169,7 +184,7 @@ class Problem:
 
     @property
     def keeps_one(self):
-        return self.flux in ("logistic", "triangle") and self.keeps_zero
+        return self.flux in ("logistic", "triangle") and self.keeps_zero and not self.is_system
 
     def _as_given(self, function):
         return untraced(function) if self.hidden else function
@@ -208,7 +223,63 @@ class Problem:
             "source": source and self._as_given(scaled_source),
         }
 
+    def _delay(self):
+        return DELAYS[self.delay](self.units.time) if self.delay in DELAYS else self.delay
+
+    def _traffic(self):
+        """The second class or lane is slower, looks less far, and averages its velocity."""
+        first = self.but(kind="density")
+        slower = first.but(
+            kind="velocity", horizon=0.7 * self.horizon, factor="half", source=None, delay=None
+        )
+        parts = {name: (first if name == "a" else slower).model() for name in self.names}
+        if self.kind == "classes":
+            return nl.MultiClass(parts, {"b": 0.5})
+        return nl.MultiLane(parts, 3 / self.units.length, self._kernel() if self.smooth else None)
+
+    def _system(self):
+        """The second component runs the other way, avoids the first, and trades mass with it."""
+        units, forcing = self.units, self._forcing()
+        state, speed = units.state, np.sign(units.length) * units.speed
+        v, beta = (
+            self._of_state(VELOCITIES[self.velocity], speed),
+            BETAS.get(self.beta, lambda u: u),
+        )
+        factor, source = forcing["speed_factor"], forcing["source"] or (lambda *arguments: 0)
+        push = -0.02 * units.speed * abs(units.length) / state
+
+        def moving(w, *where):
+            return v(w) * (factor(*where) if callable(factor) else factor or 1)
+
+        def trade(own, other):
+            return (other - own) / units.time
+
+        if self.plane:
+            first = (
+                lambda t, x, y, w: (moving(w, t, x, y), 0.3 * np.sign(units.length) * v(w)),
+                lambda t, x, y, a, b: source(t, x, y, a) + trade(a, b),
+            )
+        else:
+            first = (
+                lambda t, x, w: moving(w, t, x),
+                lambda t, x, a, b: source(t, x, a) + trade(a, b),
+            )
+        backward = (lambda w: (-0.6 * v(w), 0)) if self.plane else lambda w: -0.6 * v(w)
+        equations = {
+            "a": nl.Equation(first[0], self._of_state(FLUXES[self.flux], state), first[1]),
+            "b": nl.Equation(lambda w, g: push * g + backward(w), None, lambda a, b: trade(b, a)),
+        }
+        averages = {
+            "w": nl.Average(
+                self._kernel(), lambda a, b: (state * beta(a / state) + b) / 2, delay=self._delay()
+            ),
+            "g": nl.Average(K.Bump(0.2 * abs(units.length)), "a", gradient=True),
+        }
+        return nl.System({name: equations[name] for name in self.names}, averages)
+
     def model(self):
+        if self.is_system:
+            return self._system() if self.kind == "system" else self._traffic()
         state, speed, sign = self.units.state, self.units.speed, np.sign(self.units.length)
         f, v = FLUXES[self.flux], VELOCITIES[self.velocity]
         if self.kind == "pair":
@@ -226,9 +297,12 @@ class Problem:
                 self._of_state(f, state),
                 (velocity, self._of_state(v, -0.6 * speed)) if self.plane else velocity,
                 beta=self.beta and self._of_state(BETAS[self.beta], state),
+                delay=self._delay(),
                 **self._forcing(),
             )
-        return nl.LWR(self._kernel(), velocity, average=self.kind, **self._forcing())
+        return nl.LWR(
+            self._kernel(), velocity, average=self.kind, delay=self._delay(), **self._forcing()
+        )
 
     def _side(self, name):
         side, units = SIDES[name], self.units
@@ -242,6 +316,9 @@ class Problem:
         if self.sides is None:
             return "periodic"
         pair = tuple(map(self._side, self.sides))
+        if self.is_system:  # the second component has the first one's walls, and else its own data
+            others = (name if isinstance(SIDES[name], str) else "some" for name in self.sides)
+            pair = tuple({"a": a, "b": self._side(b)} for a, b in zip(pair, others, strict=True))
         across = pair if self.units.length > 0 else pair[::-1]
         return {"x": across, "y": "wall" if self.has_wall else "periodic"} if self.plane else across
 
@@ -263,6 +340,12 @@ class Problem:
         units = self.units
         if initial is None:
             initial = units.state * self.initial(cells or self.cells)[:: int(np.sign(units.length))]
+            if self.is_system:
+                other = self.but(levels=self.levels[::-1]).initial(cells or self.cells)
+                initial = {
+                    "a": initial,
+                    "b": units.state * other[:: int(np.sign(units.length))] / 2,
+                }
             x = sorted([units.origin, units.origin + units.length])
             options["domain"] = (x, (0, abs(units.length))) if self.plane else x
             options["start"] = units.epoch
@@ -276,7 +359,10 @@ class Problem:
 
     def plain(self, ds):
         """Return the frames of the state in plain units."""
-        return ds.u.values[:, :: int(np.sign(self.units.length))] / self.units.state
+        return (
+            ds.u.isel(x=slice(None, None, int(np.sign(self.units.length)))).values
+            / self.units.state
+        )
 
 
 def one_of(*names):
@@ -292,6 +378,36 @@ LEVELS = st.sampled_from([0.0, 1.0]) | st.integers(1, 99).map(lambda k: k / 100)
 
 @st.composite
 def problems(draw):
+    problem = draw(scalar_problems())
+    change = draw(one_of([None, None, None, "delay", "system", "both"]))
+    return problem if change is None or problem.kind == "pair" else draw(widened(problem, change))
+
+
+@st.composite
+def widened(draw, problem, change):
+    """Make a system of a scalar problem, or give it a delay, or both."""
+    if change != "delay":
+        problem = problem.but(
+            kind="system" if problem.kind == "general" else draw(one_of(SYSTEMS[:2]))
+        )
+    if change != "system":
+        problem = problem.but(delay=draw(one_of(DELAYS)))
+    # With a delay, the waves that are as short as the horizon grow fastest.
+    problem = problem.but(
+        kernel=problem.kernel or "bump", horizon=max(problem.horizon, 0.07 if problem.delay else 0)
+    )
+    return _tamed(
+        problem.but(scheme="muscl" if problem.scheme.startswith("central") else problem.scheme)
+    )
+
+
+def systems():
+    scalar = scalar_problems().filter(lambda problem: problem.kind != "pair")
+    return st.tuples(scalar, one_of(["system", "both"])).flatmap(lambda both: widened(*both))
+
+
+@st.composite
+def scalar_problems(draw):
     kind = draw(one_of(["density", "density", "velocity", "general", "general", "plane", "pair"]))
     sides = [name for name in SIDES if kind != "pair" or name != "wall"]
     problem = Problem(

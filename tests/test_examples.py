@@ -7,15 +7,19 @@ import pytest
 from numpy.testing import assert_allclose
 
 from examples import (
+    aggregation,
     arrhenius,
     bottleneck,
     crowds,
     demo,
     on_ramp,
+    overtaking,
     ring_road,
     room,
     sedimentation,
+    stop_and_go,
     traffic_signal,
+    two_lanes,
     us101,
 )
 from examples.gallery import fjordholm_ruf
@@ -109,3 +113,27 @@ def test_a_page_of_the_gallery():
     fjordholm_ruf.main(report)
     assert "| 8 | 0.0144 | 0.014" in report.save().read_text()
     assert len(list(Path("gallery").glob("*.png"))) == 6
+
+
+def test_overtaking():
+    u = overtaking.main(cells=350).u
+    cars, trucks = ((u * u.x).sum("x") / u.sum("x")).transpose("component", "time")
+    assert cars[0] < trucks[0] and cars[-1] > trucks[-1]
+
+
+def test_two_lanes():
+    flux = two_lanes.main(cells=120).flux.isel(time=-1)
+    right, left = flux.sel(x=1.1, method="nearest")
+    assert left > 3 * right and np.ptp(flux.sel(x=-0.9, method="nearest").values) < 1e-6
+
+
+def test_stop_and_go():
+    u = stop_and_go.main(cells=200).u.isel(time=-1)
+    prompt, late = u.max("x") - u.min("x")
+    assert prompt < 0.01 and late > 0.9 and u.max() <= 1
+
+
+def test_aggregation():
+    u = aggregation.main(cells=240).u.isel(time=-1, component=0)
+    assert_allclose(u.sel(x=[-1.2, -0.7, 0.5], method="nearest"), 0.5, atol=2e-3)
+    assert u.where(abs(u.x + 0.35) > 1.1).max() < 1e-3

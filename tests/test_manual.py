@@ -15,7 +15,8 @@ PAGES = {
     if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
 }
 PUBLIC = {
-    "": "BlowUpError LWR ModelWarning NonlocalFlux PairInteraction StabilityWarning __version__ "
+    "": "Average BlowUpError Equation LWR ModelWarning MultiClass MultiLane NonlocalFlux "
+    "PairInteraction StabilityWarning System __version__ "
     "convergence diagnostics exact fluxes initial kernels plot schemes solve stencil sweep "
     "velocities",
     ".kernels": "Bump Concave Constant Convex Custom Exponential Gaussian Linear Power",

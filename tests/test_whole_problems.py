@@ -1,10 +1,12 @@
 """Relations that hold for any problem, whatever features meet in it. They need no oracle."""
 
+import dataclasses
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import problems as drawn
 import pytest
 import xarray as xr
 from hypothesis import Phase, assume, given, settings
@@ -21,22 +23,22 @@ STRAIGHT = ("linear", "constant", "rising")  # kernels for which Central has a r
 many = settings(max_examples=2 * settings().max_examples)
 
 
-def coarsened(u, cells):
-    for axis in range(u.ndim):
-        u = np.moveaxis(u, axis, 0)
-        u = np.moveaxis(u.reshape(cells, -1, *u.shape[1:]).mean(axis=1), 0, axis)
-    return u
+def last_frames(coarse, fine):
+    """Return both with an axis after each of space, along which a coarse cell is cut."""
+    shape = [n for dim, size in coarse.u[-1].sizes.items() for n in (size, fine.sizes[dim] // size)]
+    cuts = tuple(range(1, len(shape), 2))
+    return np.expand_dims(coarse.u.values[-1], cuts), fine.u.values[-1].reshape(shape), cuts
 
 
 def gap(a, b):
     """Return the L¹ distance of two last frames, on the first one's grid."""
-    a, b = a.u.values[-1], b.u.values[-1]
-    return abs(a - coarsened(b, len(a))).mean()
+    a, b, cuts = last_frames(a, b)
+    return abs(a - b.mean(cuts, keepdims=True)).mean()
 
 
 def change_on_refinement(coarse, fine):
-    coarse, fine = coarse.u.values[-1], fine.u.values[-1]
-    return abs(np.kron(coarse, np.ones([len(fine) // len(coarse)] * fine.ndim)) - fine).mean()
+    coarse, fine, _ = last_frames(coarse, fine)
+    return abs(coarse - fine).mean()
 
 
 def side_values(name):
@@ -54,7 +56,11 @@ def test_mass_balances_and_bounds_hold(problem):
     is_closed = set(problem.sides or ()) <= {"wall"} and not (problem.plane and problem.source)
     if is_closed or "inflow" in ds:
         gain = ds.get("inflow", 0) - ds.get("outflow", 0) + ds.get("source", 0)
-        assert_allclose(mass - gain, mass[0], rtol=0, atol=1e-12)
+        balance = mass - gain
+        if problem.plane and problem.is_system:  # whose components trade mass that is not counted
+            balance = balance.sum(axis=1)
+        assert_allclose(balance - np.asarray(balance)[0], 0, rtol=0, atol=1e-12)
+        assert not np.any(np.asarray(gain)[:1] if np.ndim(gain) else gain)
     # Central keeps the range only nearly.
     slack = 0.02 if problem.scheme.startswith("central") else 1e-11
     if problem.scheme.endswith("friedrichs") and not problem.is_polynomial:  # alpha is from secants
@@ -148,10 +154,16 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
 @given(problems(), units())
 def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
     # Two published formulas are for forward kernels, and have no mirror image.
-    if units.length < 0 and problem.kind != "general" and problem.scheme == "lax-friedrichs":
+    if (
+        units.length < 0
+        and problem.kind in ("density", "velocity")
+        and problem.scheme == "lax-friedrichs"
+    ):
         problem = problem.but(scheme="modified-lax-friedrichs")
     if units.length < 0 and problem.scheme.startswith("central") and problem.kernel in STRAIGHT:
         problem = problem.but(kernel="exponential")
+    if problem.kind in ("classes", "lanes"):  # whose traffic moves forward
+        units = dataclasses.replace(units, length=abs(units.length))
     other, options = problem.but(units=units), [{}, {}]
     if problem.scheme.endswith("friedrichs"):
         # The default alpha is rounded up in the user's units.
@@ -164,6 +176,10 @@ def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
             else nl.schemes.ModifiedLaxFriedrichs
         )
         options = [{"scheme": kind(alpha * speed)} for speed in (1, units.speed)]
+    if problem.is_system or problem.delay:  # whose own step is from samples in cells
+        dt = problem.solve(**options[0]).attrs["dt"] / 2
+        assume(problem.end / dt < 20_000)
+        options = [own | {"dt": dt} for own in options]
     ds, posed = problem.solve(**options[0]), other.solve(**options[1])
     assert_allclose(other.plain(posed), ds.u, rtol=1e-6, atol=1e-6)
     assert_allclose(np.sort((posed.x - units.origin) / units.length), ds.x)
@@ -228,3 +244,59 @@ def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
         xr.testing.assert_equal(rest.isel(time=-1), whole.isel(time=-1))
     elif np.allclose(rest.u[0], whole.u[1], rtol=0, atol=1e-11) or problem.kernel:
         assert_allclose(rest.u[-1], whole.u[-1], rtol=0, atol=1e-9)
+
+
+@given(drawn.systems())
+def test_the_order_of_the_components_changes_nothing(problem):
+    ds, swapped = problem.solve(), problem.but(names="ba").solve()
+    assert list(swapped.component) == ["b", "a"]
+    assert_allclose(swapped.u.sel(component=["a", "b"]), ds.u, rtol=1e-7, atol=1e-7)
+
+
+@given(problems().filter(lambda problem: problem.kind != "pair"))
+def test_a_delay_of_zero_is_no_delay(problem):
+    xr.testing.assert_identical(problem.but(delay=0).solve(), problem.but(delay=None).solve())
+
+
+@given(
+    drawn.scalar_problems(),
+    st.sampled_from(list(drawn.FALLING)),
+    st.sampled_from(list(drawn.BRAKING)),
+)
+def test_identical_classes_sum_to_the_scalar_law(problem, kernel, velocity):
+    is_sharp = problem.scheme not in FIRST_ORDER
+    sides = problem.sides and tuple(name.replace("wall", "jam") for name in problem.sides)
+    problem = Problem(
+        "density", problem.scheme, problem.levels, sides, problem.end, smooth=problem.smooth
+    )
+    problem = problem.but(
+        kernel=kernel, velocity=velocity, scheme="muscl" if is_sharp else problem.scheme
+    )
+    viscous = {
+        "lax-friedrichs": nl.schemes.LaxFriedrichs,
+        "modified-lax-friedrichs": nl.schemes.ModifiedLaxFriedrichs,
+    }
+    scheme = viscous[problem.scheme](9) if problem.scheme in viscous else problem.scheme
+    options = {"scheme": scheme, "dt": 1 / 2048}
+    scalar = problem.solve(**options)
+    # Limiters add up only for classes in a fixed proportion.
+    share = 0.25 if is_sharp else 0.5 + 0.5 * np.sin(20 * scalar.x)
+
+    def part(side, weight):
+        return (
+            side
+            if isinstance(side, str)
+            else (lambda t: weight * side(t))
+            if callable(side)
+            else weight * side
+        )
+
+    boundary = problem.boundary()
+    if sides:
+        boundary = tuple({"a": part(side, 0.25), "b": part(side, 0.75)} for side in boundary)
+    u = scalar.u[0]
+    road = nl.MultiClass(dict.fromkeys("ab", problem.model()))
+    ds = nl.solve(
+        road, {"a": u * share, "b": u * (1 - share)}, problem.end, boundary=boundary, **options
+    )
+    assert_allclose(ds.u.sum("component"), scalar.u, rtol=0, atol=1e-10)

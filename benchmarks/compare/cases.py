@@ -102,6 +102,17 @@ def central(cells=20_000, size=1000):
     return Case(wave(cells), 1000, solver(nl.LWR(kernel), scheme="central"), peers)
 
 
+def classes(cells=20_000, size=1000):
+    model, state = workloads.three_classes(cells, size)
+    weights = np.array([nl.stencil(own.kernel, 1 / cells).values for own in model.classes.values()])
+    ratios = RATIO * np.array([own.velocity.v_max for own in model.classes.values()])
+    peers = both_array_libraries(
+        functools.partial(numpy_peers.classes_step, weights, ratios, cells)
+    )
+    peers["Numba, tiles"] = numba_peers.classes(weights, ratios)
+    return Case(state, 2000, solver(model), peers)
+
+
 def pair(cells, size, steps):
     hats = np.r_[0.5, np.ones(size - 1), 0.5] / size
     local, spread = hats[0], hats[1:] / np.arange(1, size + 1)
@@ -139,6 +150,7 @@ CASES = {
     ),
     "MUSCL, 20,000 cells, 1,000 weights": muscl,
     "Central, 20,000 cells, 1,000 weights": central,
+    "three classes, 20,000 cells, 1,000 weights": classes,
     "pair interaction, 1,024 cells, 128 weights": lambda: pair(1024, 128, 1000),
     "pair interaction, 8,192 cells, 1,024 weights": lambda: pair(8192, 1024, 200),
     "2-D crowd, 1,280² cells, radius 64": crowd,

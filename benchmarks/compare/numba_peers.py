@@ -95,3 +95,23 @@ def _pair(u, local, spread, ratio, steps):
 
 def pair(local, spread, ratio):
     return lambda u, steps: _pair(u, local, spread, ratio, steps)
+
+
+@compiled
+def _classes(u, weights, ratios, steps):
+    (count, n), reach = u.shape, weights.shape[1]
+    u, total, flux = u.copy(), np.empty(n + reach), np.empty(n + 1)
+    for _ in range(steps):
+        total[:n] = u.sum(axis=0)
+        total[n:] = total[:reach]
+        for i in range(count):
+            _by_tiles(total, weights[i], flux)
+            for j in range(n + 1):
+                flux[j] = u[i, j - 1] * ratios[i] * max(1 - flux[j], 0)
+            for j in range(n):
+                u[i, j] -= flux[j + 1] - flux[j]
+    return u
+
+
+def classes(weights, ratios):
+    return lambda u, steps: _classes(u, weights, ratios, steps)

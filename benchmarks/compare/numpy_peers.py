@@ -176,3 +176,15 @@ def crowd_step(weights, cells, ratio, xp=np, fft=scipy.fft, cached=True):
         return u
 
     return step
+
+
+def classes_step(weights, ratios, cells, xp=np, fft=scipy.fft):
+    """One transform of the total serves all classes. ``ratios`` is v_max dt / dx for each."""
+    factors = np.array([spectrum(own, [cells]) for own in weights])
+
+    def step(u):
+        w = fft.irfft(fft.rfft(u.sum(axis=0)) * factors, cells)
+        flux = xp.roll(u, 1, axis=1) * ratios[:, None] * xp.maximum(1 - w, 0)
+        return u + flux - xp.roll(flux, -1, axis=1)
+
+    return step

@@ -12,7 +12,7 @@ import xarray as xr
 import nlsolve as nl
 
 from ..suite.steps import KERNELS
-from ..suite.workloads import RATIO, crowd, run, wave
+from ..suite.workloads import RATIO, crowd, delayed, run, three_classes, wave
 from .timing import median_times, turn_about
 
 
@@ -33,6 +33,20 @@ def a_lambda():
         road(100, velocity=nl.velocities.Greenshields(n=2)),
     )
     return ratio(*(functools.partial(run, *model, 2000) for model in models))
+
+
+def each_class():
+    return ratio(*(functools.partial(run, *m, 2000) for m in (three_classes(), road(1000)))) / 3
+
+
+def one_component():
+    model, u = road(1000)
+    system = nl.System({"u": nl.Equation(lambda w: 1 - w)}, {"w": nl.Average(model.kernel, "u")})
+    return ratio(*(functools.partial(run, own, u, 2000) for own in (system, model)))
+
+
+def a_delay():
+    return ratio(*(functools.partial(run, *delayed(steps), 2000) for steps in (100, 0)))
 
 
 def small_problem():
@@ -156,6 +170,9 @@ def streaming():
 
 RATIOS = {
     "time with `lambda w: 1 - w**2` over the built-in velocity's": a_lambda,
+    "time for each of three classes over `LWR`'s, 20,000 cells, 1,000 weights": each_class,
+    "time of a `System` of one component over `LWR`'s, likewise": one_component,
+    "time with a delay of 100 steps over none, likewise": a_delay,
     "time of 200 cells and 100 steps over that of building their Dataset": small_problem,
     "slowest over fastest time per cell and step, from 10⁴ to 10⁷ cells": across_sizes,
     "time with vacuum over time with smooth data": vacuum,
@@ -170,5 +187,8 @@ RATIOS = {
     "the same, 1,000 steps": lambda: working_states(*road(100, 10**6), 1000),
     "the same, 1,280² cells, `Godunov`": lambda: working_states(*crowd(1280, 64), 4),
     "the same, `MUSCL`": lambda: working_states(*crowd(1280, 64), 4, scheme="muscl"),
+    "the same, 20,000 cells, a delay of 100 steps, 2,000 steps": lambda: working_states(
+        *delayed(100), 2000
+    ),
     "peak memory of a streamed run of 200 frames over one of 20": streaming,
 }

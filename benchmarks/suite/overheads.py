@@ -4,7 +4,7 @@ import numpy as np
 
 import nlsolve as nl
 
-from .workloads import crowd, run, wave
+from .workloads import crowd, delayed, run, wave
 
 
 def timeraw_import():
@@ -28,6 +28,13 @@ def peakmem_line(steps):
 
 
 peakmem_line.params, peakmem_line.param_names = [10, 300], ["steps"]
+
+
+def peakmem_delay(steps):
+    run(*delayed(500), steps, fields="u")
+
+
+peakmem_delay.params, peakmem_delay.param_names = [600, 6000], ["steps"]
 
 
 def peakmem_plane():

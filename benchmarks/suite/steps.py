@@ -4,7 +4,16 @@ import timeit
 
 import nlsolve as nl
 
-from .workloads import OWN_FUNCTIONS, OWN_KERNEL, OWN_RATIO, crowd, run, wave
+from .workloads import (
+    OWN_FUNCTIONS,
+    OWN_KERNEL,
+    OWN_RATIO,
+    crowd,
+    delayed,
+    run,
+    three_classes,
+    wave,
+)
 
 KERNELS = {
     "linear": nl.kernels.Linear,
@@ -60,6 +69,16 @@ def track_general_flux(scheme, cells):
 def track_own_functions(model, cells):
     model = nl.LWR(OWN_KERNEL, **OWN_FUNCTIONS[model])
     return per_cell_and_step(model, wave(cells), 8e6, ratio=OWN_RATIO)
+
+
+@tracked(scheme=["godunov", "lax-friedrichs", "muscl"], cells=[2000, 20_000])
+def track_three_classes(scheme, cells):
+    return per_cell_and_step(*three_classes(cells, cells // 20), 3e7, scheme=scheme)
+
+
+@tracked(scheme=["godunov", "muscl"], delay_in_steps=[0.5, 100])
+def track_delay(scheme, delay_in_steps):
+    return per_cell_and_step(*delayed(delay_in_steps), 2e7, scheme=scheme)
 
 
 @tracked(order=[1, 2], pair_flux=["godunov", "engquist-osher"], cells=[1024, 8192])

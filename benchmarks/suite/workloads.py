@@ -31,10 +31,25 @@ def crowd(cells, radius):
     return model, np.outer(wave(cells), wave(cells, 0.8, 0.2))
 
 
+def three_classes(cells=20_000, weights=1000):
+    """Return a model whose classes each have a kernel of their own, and a state."""
+    horizon, kinds = weights / cells, (nl.kernels.Linear, nl.kernels.Constant, nl.kernels.Convex)
+    classes = {
+        name: nl.LWR(kind(horizon), nl.velocities.Greenshields(v_max))
+        for name, kind, v_max in zip(["cars", "vans", "trucks"], kinds, [1, 0.9, 0.7], strict=True)
+    }
+    return nl.MultiClass(classes), np.outer([0.5, 0.3, 0.2], wave(cells))
+
+
+def delayed(steps, cells=20_000, weights=1000):
+    return nl.LWR(nl.kernels.Linear(weights / cells), delay=steps * RATIO / cells), wave(cells)
+
+
 def run(model, u, steps, frames=1, ratio=RATIO, **options):
     """The whole call of solve, on the unit ring or the open unit square."""
     line = {"domain": (0, 1), "boundary": "periodic"}
-    defaults = line if u.ndim == 1 else {"domain": ((0, 1), (0, 1))}
-    dt = ratio / len(u)
+    names = getattr(model, "classes", None)
+    defaults = line if u.ndim == 1 or names else {"domain": ((0, 1), (0, 1))}
+    dt, u = ratio / u.shape[-1], dict(zip(names, u, strict=True)) if names else u
     times = np.linspace(0, steps * dt, frames + 1)
     return nl.solve(model, u, times, dt=dt, progress=False, **defaults | options)

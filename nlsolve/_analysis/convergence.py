@@ -1,18 +1,21 @@
 """Convergence studies."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import _checks
+from .._checks import Array
+from .._discrete.grid import Grid
+from .._driver.components import split
 from .._driver.initial_state import function_means
 from .._driver.placement import place, read_domain
 from .._driver.solve import solve
 from .._input.clock import clock_of
 from .._input.stamps import read_stamps
-from .._math.callables import describe
+from .._math.callables import describe, function
 from .._models import Model, checked_model
 from .labelled import field_of, grid_of
 from .measures import COMPARISONS, check_norm, distance
@@ -47,7 +50,8 @@ def convergence(
         From coarse to fine.
     reference : "finest", "successive", result, or function of (t, x)
         The last run, the next run, a result that has a frame at ``time``, or an exact solution,
-        whose cell averages are taken. With the first two, the last run has no row.
+        whose cell averages are taken. With the first two, the last run has no row. A system's
+        exact solution is a dict of functions by component, and its error is the norm of theirs.
     field : str
         What to compare.
     norm, compare
@@ -82,11 +86,12 @@ def convergence(
             "store= has no place in a study, whose runs keep one frame each; leave it out"
         )
     dim, labels, runs = _runs(model, domain, cells)
+    is_exact = callable(reference) or isinstance(reference, dict)
     if isinstance(reference, str):
         _checks.choice("reference", reference, ("finest", "successive"))
         if len(runs) < 2:
             raise ValueError(f"reference={reference!r} needs at least two runs; give more cells")
-    elif not callable(reference):
+    elif not is_exact:
         reference = _frame_at(field_of(reference, "reference", field), time)
     elif isinstance(reference, RiemannSolution):
         _check_riemann(_at(runs[0][0], runs[0][2]), field, len(runs[0][1]))
@@ -105,9 +110,9 @@ def convergence(
     if isinstance(reference, str):
         targets = results[1:] if reference == "successive" else [results[-1]] * (len(results) - 1)
     else:
-        targets = [_exact(reference, u) if callable(reference) else reference for u in results]
+        targets = [_exact(reference, u) if is_exact else reference for u in results]
     gaps = [distance(u, v, norm=p, compare=compare) for u, v in zip(results, targets, strict=False)]
-    if extra := set(gaps[0].dims) - {"direction"}:
+    if extra := set(gaps[0].dims) - set(results[0].dims):
         raise ValueError(
             f"reference has the further dims {sorted(map(str, extra))}; select one of each"
         )
@@ -121,8 +126,8 @@ def convergence(
     name = (
         reference
         if isinstance(reference, str)
-        else describe(reference)
-        if callable(reference)
+        else describe(tuple(reference.values()) if isinstance(reference, dict) else reference)
+        if is_exact
         else "a result"
     )
     return xr.Dataset(
@@ -165,18 +170,18 @@ def _runs(
                 f"cells must increase, from coarse to fine, not {_checks.shown(cells)}"
             )
         return "cells", counts, runs
-    kernels = [checked_model(m).kernel for m in models]
-    horizons = np.array(
-        [
-            0.0 if k is None else k._horizon(plane)
-            for k in (k[0] if isinstance(k, tuple) else k for k in kernels)
-        ]
-    )
+    horizons = np.array([_horizon(checked_model(m), plane) for m in models])
     if not len(horizons) or (np.diff(horizons) >= 0).any():
         raise ValueError(
             f"a sequence of models must have falling horizons, not {horizons.tolist()}"
         )
     return "horizon", horizons, runs
+
+
+def _horizon(model: Model, plane: bool) -> float:
+    """Return that along x, or the longest of a system."""
+    kernels = model._kernels if model._components else model._kernels[:1]
+    return max([0.0, *(kernel._horizon(plane) for kernel in kernels if kernel is not None)])
 
 
 def _check_riemann(model: Any, field: str, dimensions: int) -> None:
@@ -202,7 +207,7 @@ def _frame_at(reference: xr.DataArray, time: Any) -> xr.DataArray:
     return reference.isel(time=np.argmax(matches), drop=True)
 
 
-def _exact(solution: Callable[..., Any], like: xr.DataArray) -> xr.DataArray:
+def _exact(solution: Any, like: xr.DataArray) -> xr.DataArray:
     """Return cell averages at the model's time of a frame."""
     grid, stamp = grid_of(like, "the result"), like["time"]
     t = float(clock_of(stamp).model_time("time", read_stamps("time", stamp)))
@@ -211,8 +216,17 @@ def _exact(solution: Callable[..., Any], like: xr.DataArray) -> xr.DataArray:
             f"field={like.name!r} has two directions, and reference is one function; "
             "compare 'u', or give a result as reference"
         )
+    dim = next((str(dim) for dim in like.dims if dim not in ("x", "y")), None)
+    if isinstance(solution, Mapping) != (dim is not None) and (dim is None or like.sizes[dim] > 1):
+        wanted = "one function" if dim is None else f"a dict of functions by {dim}"
+        raise ValueError(f"reference must be {wanted} for this model, or a result")
+    parts = (dim and split("reference", solution, like[dim].values.tolist())) or [solution]
+    means = [_checks.real_array("reference", _means(part, t, grid)) for part in parts]
+    return xr.DataArray(np.reshape(means, like.shape), like.coords, like.dims)
+
+
+def _means(solution: Any, t: float, grid: Grid) -> Array:
     if isinstance(solution, RiemannSolution):
-        means = solution._means(t, grid[0].edges)
-    else:
-        means = function_means(lambda *x: solution(t, *x), "reference", grid)
-    return xr.DataArray(_checks.real_array("reference", means), like.coords, like.dims)
+        return solution._means(t, grid[0].edges)
+    function("reference", solution, "lambda t, x: np.sin(x - t)")
+    return function_means(lambda *x: solution(t, *x), "reference", grid)

@@ -1,6 +1,6 @@
 """The Matplotlib parts of the plots."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -193,27 +193,57 @@ class _Movie(FuncAnimation):
         super().save(filename, writer, *arguments, **options)
 
 
-def movie(a: xr.DataArray, given: Axes | None, interval: float) -> FuncAnimation:
-    ax, (low, high) = given or new_axes(), _limits(a)
-    artist: Any
-    if a.ndim == 3:
-        artist = _image(ax, a[0], (low, high))
-        ax.figure.colorbar(artist, ax=ax, label=label(a))
-    else:
-        line(ax, a[0], **INITIAL)
-        artist = line(ax, a[0], color=shades(1)[0])
-        margin = 0.05 * (high - low) or 0.05
-        ax.set_ylim(low - margin, high + margin)
+Show = Callable[[int], list[Artist]]
+
+
+def moving_image(ax: Axes, a: xr.DataArray, prefix: str = "") -> Show:
+    image = _image(ax, a[0], _limits(a))
+    ax.figure.colorbar(image, ax=ax, label=label(a))
 
     def show(k: int) -> list[Artist]:
-        if a.ndim == 3:
-            artist.set_data(_pixels(a[k]))
-        else:
-            artist.set_ydata(a[k].values)
+        image.set_data(_pixels(a[k]))
+        return [image, ax.set_title(prefix + moment(a[k]))]
+
+    return show
+
+
+def moving_line(ax: Axes, a: xr.DataArray, **style: Any) -> Show:
+    artist = line(ax, a[0], **style)
+
+    def show(k: int) -> list[Artist]:
+        artist.set_ydata(a[k].values)
         return [artist, ax.set_title(moment(a[k]))]
 
+    return show
+
+
+def fit_range(ax: Axes, a: xr.DataArray) -> None:
+    low, high = _limits(a)
+    margin = 0.05 * (high - low) or 0.05
+    ax.set_ylim(low - margin, high + margin)
+
+
+def played(
+    ax: Axes, shows: list[Show], frames: int, interval: float, is_own: bool
+) -> FuncAnimation:
     figure: Any = ax.figure.figure  # the whole one, if the axes are in a subfigure
-    animation = _Movie(figure, show, a.sizes["time"], interval=interval)
-    if given is None and "inline" in mpl.get_backend():
+    animation = _Movie(
+        figure,
+        lambda k: [artist for show in shows for artist in show(k)],
+        frames,
+        interval=interval,
+    )
+    if is_own and "inline" in mpl.get_backend():
         plt.close(figure)  # or a notebook shows a still beside the player
     return animation
+
+
+def movie(a: xr.DataArray, given: Axes | None, interval: float) -> FuncAnimation:
+    ax = given or new_axes()
+    if a.ndim == 3:
+        show = moving_image(ax, a)
+    else:
+        line(ax, a[0], **INITIAL)
+        show = moving_line(ax, a, color=shades(1)[0])
+        fit_range(ax, a)
+    return played(ax, [show], a.sizes["time"], interval, given is None)

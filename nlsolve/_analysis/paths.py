@@ -26,7 +26,13 @@ def _slope_at_zero(ds: xr.Dataset) -> Any:
     """Return the limit of f(u) / u: a number, an array over directions or a sweep, or NaN."""
     names = ["flux_slope_x", "flux_slope_y"] if "direction" in ds.dims else ["flux_slope"]
     model = str(ds.attrs.get("model", ds["model"].values.flat[0] if "model" in ds else ""))
-    is_unit = re.match(r"LWR|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model)
+    if "component" in ds.coords:
+        # A flux that is not the identity has its slope recorded, under one of these names.
+        keys = [[f"flux_slope_of_{name}", "flux_slope"] for name in np.ravel(ds["component"])]
+        known = {**ds.attrs, **ds.data_vars}
+        own = [xr.DataArray(next((known[k] for k in pair if k in known), 1.0)) for pair in keys]
+        return xr.concat(xr.broadcast(*own), ds["component"]) if "component" in ds.dims else own[0]
+    is_unit = re.match(r"LWR|Multi|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model)
     slopes = [
         xr.DataArray(ds.get(name, ds.attrs.get(name, 1.0 if is_unit else np.nan))) for name in names
     ]
@@ -56,7 +62,7 @@ class _Flow:
         self.ds = ds = read_result("ds", ds)
         if {"u", "flux", "velocity"} <= set(ds.data_vars):
             speed = _speed_of_mass(ds)
-        elif "velocity" in ds and str(ds.attrs.get("model")).startswith("LWR"):
+        elif "velocity" in ds and str(ds.attrs.get("model")).startswith(("LWR", "Multi")):
             speed = ds["velocity"]
         else:
             raise ValueError(

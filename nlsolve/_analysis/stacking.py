@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from .._driver.past import DIMS as PAST_DIMS
+
 # For the lazy result of a run with a store. A worker must not wait for tasks behind its own.
 _OWN_THREAD = "synchronous"
 
@@ -44,6 +46,8 @@ class Outline(NamedTuple):
             )
 
     def _agrees(self, other: "Outline", dim: Hashable) -> bool:
+        if dim in PAST_DIMS:  # delays differ in how much they keep, and the rest is padded
+            return True
         if self.sizes.get(dim) != other.sizes.get(dim):
             return False
         mine, theirs = self.coords.indexes.get(dim), other.coords.indexes.get(dim)
@@ -67,6 +71,9 @@ def values_of(result: xr.Dataset | None, name: str, like: Blank) -> np.ndarray:
     if result is None or name not in result:
         return np.full(like.shape, "" if like.dtype.kind == "U" else np.nan).astype(like.dtype)
     values = result.variables[name].transpose(*like.dims).compute(scheduler=_OWN_THREAD).values
+    if values.shape != like.shape:
+        widths = [(0, wanted - own) for wanted, own in zip(like.shape, values.shape, strict=True)]
+        values = np.pad(values, widths, constant_values=np.nan)
     return values.astype(like.dtype, copy=False)
 
 
@@ -117,6 +124,8 @@ def stack(
             types.append(np.dtype(float))
         labels_of_any = {key: value for blank in blanks[::-1] for key, value in blank.attrs.items()}
         like = blanks[0]._replace(dtype=np.result_type(*types), attrs=labels_of_any)
+        if like.dims == PAST_DIMS:
+            like = like._replace(shape=tuple(np.max([b.shape for b in blanks], axis=0).tolist()))
         variables[name] = xr.Variable(
             dims + like.dims, gather(name, like).reshape(shape + like.shape), like.attrs
         )

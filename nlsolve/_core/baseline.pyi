@@ -97,8 +97,17 @@ class Field:
 
 class TracedField(Field):
     def __init__(
-        self, program: Interpreter, columns: Array, tile: int, support: tuple[int, int]
+        self,
+        program: Interpreter,
+        columns: Array,
+        reads: tuple[int, ...],
+        tile: int,
+        support: tuple[int, int],
+        is_timed: bool,
     ) -> None: ...
+
+class CalledField(Field):
+    def __init__(self, call: Callable[..., Array], reads: tuple[int, ...], size: int) -> None: ...
 
 class Average:
     first: int
@@ -175,6 +184,66 @@ class FluxOperator(Operator):
         forward: bool,
     ) -> None: ...
     def observe(self, padded: Array, out: Array) -> None: ...
+
+class History:
+    reach: float
+    count: int
+    depth: int
+    def __init__(self, nodes: int, reach: float, depth: int = ...) -> None: ...
+    @property
+    def capacity(self) -> int: ...
+    def load(self, times: Array, rows: Array, capacity: int) -> None: ...
+    def entries(self, t: float) -> tuple[Array, Array, Array]: ...
+    def look_at(self, t: float) -> None: ...
+    def pass_through(self, present: Array, out: Array) -> None: ...
+
+class Lag(History): ...
+
+class Memory(History):
+    def __init__(
+        self, nodes: int, low: float, reach: float, masses: Array, ramps: Array
+    ) -> None: ...
+
+class FadingMemory(History):
+    def __init__(self, nodes: int, scale: float) -> None: ...
+
+class Quantity:
+    def __init__(self, component: int, field: Field | None, slopes: Slopes | None) -> None: ...
+
+class Convolution:
+    def __init__(
+        self, quantity: Quantity, average: Average, slope_average: Average | None
+    ) -> None: ...
+
+class Signal:
+    def __init__(self, convolution: Convolution, history: History | None, own: bool) -> None: ...
+
+class Balance:
+    def __init__(
+        self,
+        *,
+        transport: Transport,
+        slopes: Slopes,
+        velocity: Field,
+        factor: Field | None,
+        source: Field | None,
+        walls: tuple[bool, bool],
+    ) -> None: ...
+
+class SystemOperator(Operator):
+    def __init__(
+        self,
+        cells: int,
+        dx: float,
+        tile: int,
+        cost: float,
+        *,
+        balances: list[Balance],
+        signals: list[Signal],
+        block: int,
+        ghosts: tuple[int, int],
+    ) -> None: ...
+    def observe(self, row: int, t: float, out: Array) -> None: ...
 
 class CentralOperator(Operator):
     def __init__(
@@ -259,7 +328,7 @@ class March:
     totals: ArrayLike
     allowed: ArrayLike
     failed_row: int
-    def __init__(self, space: Space, table: Array, rows: int) -> None: ...
+    def __init__(self, space: Space, table: Array, rows: int, histories: list[History]) -> None: ...
     def advance(self, times: Array, sizes: Array) -> int: ...
 
 class AxisOperator:

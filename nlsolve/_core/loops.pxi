@@ -20,6 +20,7 @@ include "functions/enclosure.pxi"
 include "averages/average.pxi"
 include "averages/running.pxi"
 include "averages/sparse_sums.pxi"
+include "averages/history.pxi"
 
 # Reconstruction and numerical fluxes.
 include "fluxes/slopes.pxi"
@@ -29,8 +30,10 @@ include "fluxes/pairs.pxi"
 
 # What each scheme computes in one stage of a step.
 include "operators/updates.pxi"
+include "operators/signals.pxi"
 include "operators/operator.pxi"
 include "operators/flux.pxi"
+include "operators/system.pxi"
 include "operators/central.pxi"
 include "operators/pair.pxi"
 include "operators/plane.pxi"

@@ -24,7 +24,7 @@ from .weights import Stencil
 NOTHING: Range = (math.inf, -math.inf)
 
 # The operations that give NaN for a value just outside their domain.
-_PARTIAL = {Op.SQRT, Op.LOG, Op.LOG1P, Op.POWER, Op.FRACTIONAL_POWER, Op.ARCSIN, Op.ARCCOS}
+PARTIAL = {Op.SQRT, Op.LOG, Op.LOG1P, Op.POWER, Op.FRACTIONAL_POWER, Op.ARCSIN, Op.ARCCOS}
 _EASING_PAYS = 8  # how much less the coupling must become, to give up the simple bound
 _UNIT_SPEED = UserFunction(lambda w: 1, "velocity", "u")
 
@@ -80,7 +80,7 @@ def compiled(curve: Curve) -> loops.Function:
         return loops.Polynomial(*curve.polynomial)
     if curve.trace is None:
         return loops.CalledFunction(curve.fill)
-    partial = any(node.op in _PARTIAL for node in curve.trace.nodes)
+    partial = any(node.op in PARTIAL for node in curve.trace.nodes)
     span = curve.safe_span if partial else curve.span
     return program_of(curve.trace).interpreter(span, partial * ROUNDING * magnitude(span))
 

@@ -1,6 +1,6 @@
 """What lies beyond each end of the domain."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,14 +49,22 @@ class Side:
 
 @dataclass
 class Boundary:
-    """The low and the high side of each axis."""
+    """The low and the high side of each axis, for the first component and for any ``others``."""
 
     axes: list[tuple[Side, Side]]
+    others: Sequence["Boundary"] = ()
+
+    @property
+    def by_component(self) -> list["Boundary"]:
+        return [Boundary(self.axes), *self.others]
 
     def __iter__(self) -> Iterator[Side]:
-        return (side for pair in self.axes for side in pair)
+        return (side for own in (self, *self.others) for pair in own.axes for side in pair)
 
     def __str__(self) -> str:
+        if self.others:
+            each = list(map(str, self.by_component))
+            return each[0] if len(set(each)) == 1 else "; ".join(each)
         labels = [
             a.label if a.label == b.label == a.kind else f"({a.label}, {b.label})"
             for a, b in self.axes
@@ -67,8 +75,10 @@ class Boundary:
         return self.axes[axis][0].kind == "periodic"
 
     def walls(self, axis: int) -> tuple[bool, bool]:
-        low, high = self.axes[axis]
-        return low.kind == "wall", high.kind == "wall"
+        """Tell which ends hold every component back."""
+        sides = zip(*(own.axes[axis] for own in (self, *self.others)), strict=True)
+        low, high = (all(side.kind == "wall" for side in end) for end in sides)
+        return low, high
 
     def has(self, kind: str) -> bool:
         return any(side.kind == kind for side in self)

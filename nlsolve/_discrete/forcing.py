@@ -1,13 +1,18 @@
 """The speed factor and the source, evaluated on the grid."""
 
 import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Range
 from .._core import loops
-from .._math.curve import extent, magnitude
+from .._math.curve import extent, hull, magnitude
 from .._math.gate import UserFunction
+from .._math.lattice import Lattice
 from .._math.python_calls import scattered
 from .._math.tracing.graph import Trace
 from .._math.tracing.program import Bounds, Enclosure, program_of
@@ -22,17 +27,16 @@ _MODERATE = 1e30  # beyond which a product with 0 is still 0, though its other f
 
 
 class OnGrid:
-    """A function of the time, of fixed ``points``, and perhaps of the state there.
+    """A function of the time, of fixed ``points``, and perhaps of states there.
 
     If it is traced, what depends on the place alone is computed once, as ``columns``, and
-    ``trace`` is the rest: a function of the time, the columns and the state. The two ends of
+    ``trace`` is the rest: a function of the time, the columns and the states. The two ends of
     the axis ``ring`` are one point, with one value.
     """
 
     def __init__(self, function: UserFunction, points: list[Array], ring: int | None) -> None:
         self.function, self._points, self._ring = function, points, ring
         self.shape = points[0].shape
-        self.takes_state = function.parameters.endswith("u")
         self.trace: Trace | None = None
         self.columns = np.empty((0, *self.shape))
         if whole := function.trace:
@@ -41,8 +45,8 @@ class OnGrid:
             self.columns = np.empty((len(parts), *self.shape))
             for column, part in zip(self.columns, parts, strict=True):
                 column[...] = self._joined(program_of(whole.part(part, places))(points, self.shape))
-            state = [whole.inputs - 1] if self.takes_state else []
-            self.trace = whole.part(len(whole.nodes) - 1, [0, *parts, *state])
+            states = range(1 + len(points), whole.inputs)
+            self.trace = whole.part(len(whole.nodes) - 1, [0, *parts, *states])
         self.depends_on_time = self.trace is None or self.trace.uses(0)
 
     def _joined(self, values: Array) -> Array:
@@ -59,7 +63,9 @@ class OnGrid:
     def compiled(self, tile: int) -> loops.Field:
         assert self.trace is not None
         program = program_of(self.trace, True).interpreter()
-        return loops.TracedField(program, self.columns, tile, self.support())
+        reads = (0,) * self.function.parameters.count("u")
+        support = self.support()
+        return loops.TracedField(program, self.columns, reads, tile, support, self.depends_on_time)
 
     def support(self) -> tuple[int, int]:
         """Return the start and stop of the points on a line where it may not be 0, as a ramp's."""
@@ -101,53 +107,130 @@ def _finite(factor: Array, t: float) -> Array:
     return factor
 
 
-class Forcing:
-    """``factors`` holds the speed factor, if there is one, at the faces across each axis."""
+def on_grid(
+    problem: Problem,
+    function: UserFunction,
+    points: list[Array],
+    ring: int | None = None,
+    states: Sequence[Array] = (),
+) -> OnGrid:
+    check_trace(problem, function, [*points, *states])
+    return OnGrid(function, points, ring)
+
+
+def check_trace(problem: Problem, function: UserFunction, arrays: list[Array]) -> None:
+    """Check a trace against its function, at the start and at some later times."""
+    if function.trace is not None:
+        function.check(problem.start, *arrays)
+    if function.trace is not None and function.trace.uses(0):
+        some = [a.flat[(_CHECKED_CELLS * a.size).astype(int)] for a in arrays]
+        for t in (problem.start + _CHECKED_TIMES * (problem.end - problem.start)).tolist():
+            function.check(t, *some)
+
+
+def factor_on_grid(
+    problem: Problem, given: UserFunction | float | None, axis: int | None
+) -> Factor | None:
+    """Return a speed factor at the faces across an axis, or else at the centres."""
+    if given is None:
+        return None
+    points = mesh([a.edges if k == axis else a.centres for k, a in enumerate(problem.grid)])
+    if not isinstance(given, UserFunction):
+        return Factor(np.full(points[0].shape, given), problem.start)
+    ring = axis if axis is not None and problem.boundary.periodic(axis) else None
+    return Factor(on_grid(problem, given, points, ring), problem.start)
+
+
+def time_to_change(source: Array, u: Array, data_range: Range) -> float:
+    """Return how long a source would take to change a state by its own size."""
+    span = extent(u)
+    low, high = hull(span, data_range)
+    size = max(min(magnitude(span), high - low), 1e-6 * magnitude((low, high)))
+    rate = float(abs(source).max())
+    return size / rate if 0 < rate < math.inf else math.inf
+
+
+class Course(NamedTuple):
+    """A function of time that the steps must resolve. ``call(t, state)`` gives it over the grid."""
+
+    function: OnGrid
+    call: Callable[[float, Array], Array]
+    usual: float  # its size, as far as that is known in advance
+    reads: tuple[int, ...] = ()  # signals
+    axis: int | None = None  # along which the bound takes it as the speed factor
+    is_source: bool = False  # whose slope in the state the bound takes as the stiffness
+
+
+class Influences(ABC):
+    """What the planner asks about the functions of time, and about the sources."""
+
+    has_source: bool
+
+    @abstractmethod
+    def courses(self) -> list[Course]: ...
+
+    @abstractmethod
+    def boxes(self, state: Array, lattice: Lattice) -> list[Range]:
+        """Return a rounded range for each signal."""
+
+    @abstractmethod
+    def stiffness(self, t: float, u: Array) -> float:
+        """Estimate the sources' largest slope in the state."""
+
+    def other_stiffness(self, times: Range) -> float:
+        """Estimate that over some time, for the sources that are no `Course.is_source`."""
+        return 0.0
+
+    @abstractmethod
+    def time_to_change(self, t: float, u: Array) -> float:
+        """Return how long the sources would take to change the state by its own size."""
+
+    @abstractmethod
+    def check_factors(self, t: float) -> None:
+        """Raise if a speed factor is not finite."""
+
+
+def factor_course(factor: Factor, axis: int | None) -> list[Course]:
+    return [Course(factor.on_grid, lambda t, _: factor(t), 1, (), axis)] if factor.on_grid else []
+
+
+class Forcing(Influences):
+    """A scalar law's source, and its speed factor at the faces across each axis."""
 
     def __init__(self, problem: Problem, form: Form) -> None:
         self._problem = problem
         self._given, source = form.factors(problem.gate), form.source(problem.gate)
-        self.factors = [
-            None if given is None else self._factor(given, k, at_centres=False)
-            for k, given in enumerate(self._given)
-        ]
-        self.source = None if source is None else self._on_grid(source, self._centres, None)
-
-    @property
-    def _centres(self) -> list[Array]:
-        return mesh([axis.centres for axis in self._problem.grid])
-
-    def _factor(self, given: UserFunction | float, axis: int, at_centres: bool) -> Factor:
-        problem = self._problem
-        faces = [a.edges if k == axis else a.centres for k, a in enumerate(problem.grid)]
-        points = self._centres if at_centres else mesh(faces)
-        if not isinstance(given, UserFunction):
-            return Factor(np.full(points[0].shape, given), problem.start)
-        ring = axis if problem.boundary.periodic(axis) and not at_centres else None
-        return Factor(self._on_grid(given, points, ring), problem.start)
-
-    def _on_grid(self, function: UserFunction, points: list[Array], ring: int | None) -> OnGrid:
-        """Check a trace against its function, at the start and at some later times."""
-        problem = self._problem
-        arrays = [*points, problem.state] if function.parameters.endswith("u") else points
-        if function.trace is not None:
-            function.check(problem.start, *arrays)
-        if function.trace is not None and function.trace.uses(0):
-            some = [a.flat[(_CHECKED_CELLS * a.size).astype(int)] for a in arrays]
-            for t in (problem.start + _CHECKED_TIMES * (problem.end - problem.start)).tolist():
-                function.check(t, *some)
-        return OnGrid(function, points, ring)
+        self.factors = [factor_on_grid(problem, given, k) for k, given in enumerate(self._given)]
+        self.source, self.has_source = None, source is not None
+        if source is not None:
+            centres = mesh([axis.centres for axis in problem.grid])
+            self.source = on_grid(problem, source, centres, None, [problem.state])
 
     @functools.cached_property
     def _factors_at_centres(self) -> list[Factor | None]:
-        return [
-            None if given is None else self._factor(given, k, at_centres=True)
-            for k, given in enumerate(self._given)
-        ]
+        return [factor_on_grid(self._problem, given, None) for given in self._given]
 
     def factor(self, axis: int, t: float, at_centres: bool = False) -> Array | None:
         factor = (self._factors_at_centres if at_centres else self.factors)[axis]
         return None if factor is None else factor(t)
+
+    def check_factors(self, t: float) -> None:
+        for axis in range(len(self.factors)):
+            self.factor(axis, t)
+
+    def courses(self) -> list[Course]:
+        found = [c for k, own in enumerate(self.factors) if own for c in factor_course(own, k)]
+        if self.source is not None:
+            usual = magnitude(self._problem.span) / self._problem.duration
+            found.append(Course(self.source, self.source, usual, (0,), is_source=True))
+        return found
+
+    def boxes(self, state: Array, lattice: Lattice) -> list[Range]:
+        return [lattice.by_magnitude(extent(state))[0]] if self.source else []
+
+    def time_to_change(self, t: float, u: Array) -> float:
+        assert self.source is not None
+        return time_to_change(self.source(t, u), u, self._problem.span)
 
     def stiffness(self, t: float, u: Array) -> float:
         """Estimate the largest |d source / du|, by a step toward the middle of the range."""

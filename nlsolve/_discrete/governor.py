@@ -36,6 +36,26 @@ def _size(speeds: list[Speeds]) -> float:
     return sum(s.outflow + s.factor * s.viscosity for s in speeds)
 
 
+def largest_step(rates: list[float], stiffness: float, recipe: Recipe) -> float:
+    """Return the bound, from the steps in a unit of time that each axis alone would need."""
+    if not math.isfinite(sum(rates)):
+        return 0.0
+    # First order splits the axes, but a sink takes from what was there before both. So
+    # (1 - dt rate_x) (1 - dt rate_y) must be at least dt stiffness.
+    rate = sum(rates) + stiffness
+    if not recipe.reconstructs and len(rates) > 1:
+        product = math.prod(rates)
+        rate = (rate + math.sqrt(max(rate**2 - 4 * product, 0))) / 2 if stiffness else max(rates)
+    return 1 / rate if rate else math.inf
+
+
+def warn_of_low_viscosity(alpha: float, least: float) -> None:
+    warn_unstable(
+        f"alpha={alpha:g} is below {least:.6g}, the least viscosity that is proven stable here; "
+        "raise it, or leave it out to have it chosen"
+    )
+
+
 class Governor:
     """``allowed[axis]`` holds the ranges for which ``bound`` and the viscosity are valid."""
 
@@ -212,10 +232,7 @@ class Governor:
             least = max(speeds.viscosity for speeds in self._speeds_on(self._exact()))
             if self._alphas[0] < least * (1 - ROUNDING):
                 self._warned = True
-                warn_unstable(
-                    f"alpha={self._alphas[0]:g} is below {least:.6g}, the least viscosity that is "
-                    "proven stable here; raise it, or leave it out to have it chosen"
-                )
+                warn_of_low_viscosity(self._alphas[0], least)
 
     def _bound_on(self, boxes: list[Ranges], stiffness: float) -> float:
         rates = [
@@ -224,17 +241,7 @@ class Governor:
                 self._speeds_on(boxes), self._alphas, self._problem.grid, strict=True
             )
         ]
-        if not math.isfinite(sum(rates)):
-            return 0.0
-        # First order splits the axes, but a sink takes from what was there before both. So
-        # (1 - dt rate_x) (1 - dt rate_y) must be at least dt stiffness.
-        rate = sum(rates) + stiffness
-        if not self._recipe.reconstructs and len(rates) > 1:
-            product = math.prod(rates)
-            rate = (
-                (rate + math.sqrt(max(rate**2 - 4 * product, 0))) / 2 if stiffness else max(rates)
-            )
-        return 1 / rate if rate else math.inf
+        return largest_step(rates, stiffness, self._recipe)
 
     def _exact(self) -> list[Ranges]:
         return list(map(_merged, self._seen, self._coming))

@@ -1,6 +1,6 @@
 """Steppers on a line: the core's march, with or without the fields of a flux model."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ _THREAD_NS = 4e4  # the least share of a stage that is worth a thread
 class LineStepper(Stepper):
     """``make_operator`` is called once for each thread."""
 
+    _march: loops.March
+
     def __init__(
         self,
         problem: Problem,
@@ -30,6 +32,7 @@ class LineStepper(Stepper):
         tiles: Tiling,
         make_operator: Callable[[], loops.Operator],
         forcing: Forcing | None = None,
+        histories: Sequence[loops.History] = (),
     ) -> None:
         self._problem, self.forcing, self.order = problem, forcing, method.order
         stage = tiles.cells * tiles.cost
@@ -46,8 +49,18 @@ class LineStepper(Stepper):
                 fields.give_to(operator)
         force = fields if fields and fields.calls_python else None
         self._line = loops.Line(self._operators, method.rows, problem.state, self._ends, force)
-        self._march = loops.March(self._line, method.table, method.rows)
+        self._march = loops.March(self._line, method.table, method.rows, list(histories))
         self._load_ends()
+
+    def _count_masses(self, has_source: bool) -> None:
+        """Go on from the earlier run's totals, and add those that can change to the fields."""
+        for name, total in zip(TOTALS, np.asarray(self._march.totals), strict=True):
+            total[:] = self._problem.carried.get(name, 0)
+        counted = [bool(self._ends), bool(self._ends), has_source]
+        self.fields |= {name: () for name, wanted in zip(TOTALS, counted, strict=True) if wanted}
+
+    def totals(self) -> dict[str, Any]:
+        return dict(zip(TOTALS, np.array(self._march.totals), strict=True))
 
     def _load_ends(self) -> None:
         for end, side in zip(self._ends, self._problem.boundary, strict=False):
@@ -63,7 +76,7 @@ class LineStepper(Stepper):
         if not self._may_retry(times[taken], taken) and self._march.failed_row >= 0:
             if self.forcing:
                 for t in times[taken : taken + self.order].tolist():
-                    self.forcing.factor(0, t)  # raises if it is the cause
+                    self.forcing.check_factors(t)
             failed = self._line.rows[self._march.failed_row]
             raise blow_up(self._problem.grid, failed, times[taken + 1])
         return taken
@@ -122,7 +135,8 @@ class FaceFluxes:
         kernel = None if law.kernel is None else _as_called(law.kernel)
         if kernel is not None:
             stencil = face_weights(kernel, dx, recipe.quadrature, problem.reach)
-            warn_unless_normalized(stencil.total, kernel, recipe.quadrature)
+            if law.is_mean:
+                warn_unless_normalized(stencil.total, kernel, recipe.quadrature)
         self.axis = FluxAxis(problem, law, stencil, recipe, always_product=always_product)
         self.mass = float(abs(self.axis.stencil.weights).sum()) + self.axis.stencil.tail or 1.0
         stencils = [self.axis.stencil]
@@ -168,11 +182,8 @@ class FluxLineStepper(LineStepper, GovernedStepper):
             self._line.watch()
         else:
             faces.axis.trust(problem.span)
-        self._totals = np.asarray(self._march.totals)[:, 0]
-        self._totals[:] = [problem.carried.get(name, 0) for name in TOTALS]
-        counted = [bool(self._ends), bool(self._ends), faces.forcing.source is not None]
         self.fields |= dict.fromkeys(["w", "velocity", "flux"], ("x",))
-        self.fields |= {name: () for name, wanted in zip(TOTALS, counted, strict=True) if wanted}
+        self._count_masses(faces.forcing.has_source)
 
     def advance(self, times: Array, sizes: Array) -> int:
         if self._governor.watches:
@@ -193,9 +204,6 @@ class FluxLineStepper(LineStepper, GovernedStepper):
                 self.state, w, None if factor is None else factor[:-1]
             )
         return fields
-
-    def totals(self) -> dict[str, float]:
-        return dict(zip(TOTALS, self._totals.tolist(), strict=True))
 
     def attributes(self) -> dict[str, Any]:
         return {"convolution": self._faces.plans[0].method, **self._governor.attributes()}

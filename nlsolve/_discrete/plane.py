@@ -17,7 +17,6 @@ from .._checks import Array, Range
 from .._core import loops
 from .._math.curve import extent, hull
 from .axis import NOTHING, Recipe
-from .boundary import Boundary
 from .grid import shape_of
 from .plane_average import Each
 from .stepper import Problem, Stepper, blow_up
@@ -70,10 +69,11 @@ class PlaneStepper(Stepper):
     """
 
     def __init__(
-        self, problem: Problem, recipe: Recipe, boundaries: list[Boundary], ghosts: int
+        self, problem: Problem, recipe: Recipe, ghosts: int, histories: Sequence[loops.History] = ()
     ) -> None:
-        self._problem, self._recipe, self._boundaries = problem, recipe, boundaries
-        method, shape, count = recipe.method, shape_of(problem.grid), len(boundaries)
+        self._problem, self._recipe = problem, recipe
+        self._boundaries = problem.boundary.by_component
+        method, shape, count = recipe.method, shape_of(problem.grid), len(self._boundaries)
         self.order = method.order
         self.batch = int(np.clip(4e6 / problem.state.size, 4, 64))
         self._threads = min(problem.threads, max(1, shape[0] * shape[1] // _THREAD_CELLS))
@@ -85,7 +85,7 @@ class PlaneStepper(Stepper):
         self._operators: list[list[list[loops.AxisOperator]]] = []  # by component, axis and thread
         self._space = loops.CalledSpace(count, 6 * count)
         self._seen = self._space.seen.reshape(count, 2, 3, 2)
-        self._march = loops.March(self._space, method.table, method.rows)
+        self._march = loops.March(self._space, method.table, method.rows, list(histories))
         self._failed = self._rows[0, 0]
 
     def _axis_operators(

@@ -33,7 +33,7 @@ class FluxPlaneStepper(PlaneStepper, GovernedStepper):
             for k, (law, stencil) in enumerate(zip(laws, stencils, strict=True))
         ]
         self._slopes = [axis.reconstruction.slopes for axis in self._axes]
-        super().__init__(problem, recipe, [problem.boundary], ghost_cells(self._slopes))
+        super().__init__(problem, recipe, ghost_cells(self._slopes))
         self._averages = self._plan_averages(stencils)
         self._operators = [
             [

@@ -4,7 +4,7 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,9 +18,20 @@ from .boundary import Boundary
 from .grid import Grid
 
 if TYPE_CHECKING:
-    from .forcing import Forcing
+    from .forcing import Influences
 
 TOTALS = ("inflow", "outflow", "source")
+
+
+class Past(NamedTuple):
+    """The delayed averages before a time. ``rows`` are by the number of a series, and by time.
+
+    The average that ``of[k]`` describes has the series 2 k, and 2 k + 1 if it needs two.
+    """
+
+    of: tuple[str, ...]
+    until: float
+    rows: dict[tuple[int, float], Array]
 
 
 @dataclass(frozen=True)
@@ -31,7 +42,7 @@ class Problem:
     form: Form | None  # of a flux model
     gate: Gate  # through which the functions of the model and the boundary have passed
     grid: Grid
-    state: Array
+    state: Array  # over the grid, and first over the components unless it is a scalar law
     start: float
     end: float
     boundary: Boundary
@@ -40,13 +51,26 @@ class Problem:
     first_range: Range | None  # the reference of an earlier run's lattice
     convolution: str
     threads: int
-    carried: Mapping[str, float]  # the running values of the result that is being continued
+    carried: Mapping[str, Any]  # the running values of the result that is being continued
+    past: Past | None = None  # what that result holds of its delayed averages
 
     @functools.cached_property
     def span(self) -> Range:
         """Return the range of the data and of the state, which an earlier run may have widened."""
         state = extent(self.state)
         return self.data_range if covers(self.data_range, state) else hull(self.data_range, state)
+
+    @property
+    def duration(self) -> float:
+        """Return the length of the run, or 1 if it has none."""
+        return self.end - self.start or 1.0
+
+    def span_of(self, component: int) -> Range:
+        """Return the range of one component's state and boundary data."""
+        if self.state.ndim == len(self.grid):
+            return self.span
+        own = extent(self.state[component])
+        return hull(own, self.boundary.by_component[component].data_range() or own)
 
     @property
     def reach(self) -> int:
@@ -61,7 +85,7 @@ class Stepper(ABC):
     default_cfl = 0.9
     order: int  # in time
     at_faces = False  # whether w and the velocity are second-order values at the left faces
-    forcing: "Forcing | None" = None
+    forcing: "Influences | None" = None
     batch: int  # steps for one call of `advance`; never from a clock, so that runs repeat exactly
     fields: dict[str, tuple[str, ...]]  # what `observe` can give, with its dims besides time
 
@@ -109,7 +133,14 @@ class Stepper(ABC):
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
         """Return at least the named fields, valid until the next step."""
 
-    def totals(self) -> dict[str, float]:
+    def prepare_for(self, dt: float) -> None:  # noqa: B027
+        """Set aside the memory that steps of about this size need, or refuse them."""
+
+    def past(self, t: float) -> Past | None:
+        """Return what a continuation from the present needs of the delayed averages."""
+        return None
+
+    def totals(self) -> dict[str, Any]:
         """Return the masses that have entered, left and been produced, if they are counted."""
         return {}
 
@@ -128,6 +159,7 @@ def blow_up(
     """Return the error for a state, placed at its first bad value or else its largest."""
     bad = ~np.isfinite(attempt)
     index = np.unravel_index(np.argmax(bad if bad.any() else abs(attempt)), attempt.shape)
+    index = index[-len(grid) :]
     position = tuple(float(axis.centres[k]) for axis, k in zip(grid, index, strict=True))
     place = ", ".join(f"{axis.name} = {x:g}" for axis, x in zip(grid, position, strict=True))
     error = BlowUpError(

@@ -1,6 +1,6 @@
 """The sides of the domain, from every form of ``boundary``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,29 @@ from .._math.curve import extent
 from .._math.gate import Gate, UserFunction
 from .._models import Model
 from .boundary_table import Table, measured_side, read_table
+from .components import about, split_boundary
 from .timeline import Timeline
+
+Sides = dict[str, Any]
 
 _KINDS = ("outflow", "periodic", "wall")
 _SAMPLES = 1025  # of a function over the run, to learn its range and its pulses
 
 
-def split_sides(boundary: Any, dimensions: int) -> dict[str, Any]:
+def sides_by_component(boundary: Any, dimensions: int, names: Sequence[Any]) -> list[Sides]:
+    each = []
+    for c, own in enumerate(split_boundary(boundary, names)):
+        with about(names, c):
+            each.append(_split_sides(own, dimensions))
+    rings = {
+        tuple(kinds.periodic(k) for k in range(dimensions)) for kinds in kinds_of(each).by_component
+    }
+    if len(rings) > 1:
+        raise ValueError("boundary is 'periodic' for some components only; a ring is one for all")
+    return each
+
+
+def _split_sides(boundary: Any, dimensions: int) -> Sides:
     """Return each side by the name that errors give it: a kind, a function, a Table or a Side."""
     names = "xy"[:dimensions]
     if not isinstance(boundary, dict):
@@ -69,19 +85,32 @@ def _classify(name: str, side: Any) -> Any:
     )
 
 
-def kinds_of(sides: dict[str, Any]) -> Boundary:
+def kinds_of(each: list[Sides]) -> Boundary:
     """Return the boundary without its data."""
-    return _paired([Side.plain(s if isinstance(s, str) else "data") for s in sides.values()])
+    return _paired(
+        [[Side.plain(s if isinstance(s, str) else "data") for s in own.values()] for own in each]
+    )
 
 
-def _paired(sides: list[Side]) -> Boundary:
-    return Boundary(list(zip(sides[::2], sides[1::2], strict=True)))
+def _paired(each: list[list[Side]]) -> Boundary:
+    first, *others = (list(zip(sides[::2], sides[1::2], strict=True)) for sides in each)
+    return Boundary(first, list(map(Boundary, others)))
 
 
 def read_boundary(
-    sides: dict[str, Any], grid: Grid, timeline: Timeline, model: Model, gate: Gate, margin: int
+    each: list[Sides], grid: Grid, timeline: Timeline, model: Model, gate: Gate, margin: int
 ) -> Boundary:
     """``margin`` is the number of cells that the scheme reads beyond the kernel's reach."""
+    read = []
+    for c, sides in enumerate(each):
+        with about(model._components, c):
+            read.append(_read_sides(sides, grid, timeline, model, gate, margin, model._part(c)))
+    return _paired(read)
+
+
+def _read_sides(
+    sides: Sides, grid: Grid, timeline: Timeline, model: Model, gate: Gate, margin: int, part: Model
+) -> list[Side]:
     read = []
     for k, (name, given) in enumerate(sides.items()):
         if isinstance(given, str):
@@ -93,15 +122,15 @@ def read_boundary(
             side = measured_side(name, given, grid, k % 2 == 0, timeline, model, margin)
         else:
             function = gate.admit(given, name, "t")
-            sample = _sampler(name, function, model)
+            sample = _sampler(name, function, part)
             times = np.unique(np.linspace(timeline.start, timeline.end, _SAMPLES))
             side = Side(
                 "data", describe(given), times, sample(times)[:, None], sample, None, function
             )
         if side.kind == "data":
-            model._check_data(name, *extent(side.values))
+            part._check_data(name, *extent(side.values))
         read.append(side)
-    return _paired(read)
+    return read
 
 
 def _sampler(name: str, function: UserFunction, model: Model) -> Callable[[Array], Array]:

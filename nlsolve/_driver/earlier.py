@@ -1,6 +1,6 @@
 """What a run takes over from labelled initial data, which may be an earlier result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,10 @@ from .._errors import warn_of_model
 from .._input.coordinates import axis_of, is_whole, recorded_axis
 from .._input.gate import read_data
 from .._math.callables import function
+from .past import ATTRIBUTE, VARIABLE
 
 FORMAT = 1
+SYSTEM_RANGES = ("component_ranges", "alpha_ranges")
 
 
 @dataclass(frozen=True)
@@ -26,15 +28,26 @@ class Earlier:
     stamp: xr.DataArray | None = None
     is_result: bool = False
     attrs: dict[str, Any] = field(default_factory=dict)
-    running: dict[str, float] = field(default_factory=dict)
+    running: dict[str, Any] = field(default_factory=dict)
+    past: xr.Variable | None = None
+
+    @property
+    def is_labelled(self) -> bool:
+        return not callable(self.frame) and any(d in self.frame.coords for d in self.frame.dims)
+
+    @property
+    def knows_of_grid(self) -> int:
+        """Return 2 for data with positions, 1 for an array, and 0 for a number or a function."""
+        return 0 if callable(self.frame) else bool(self.frame.ndim) + self.is_labelled
 
     def same(self, name: str, value: object) -> bool:
         return name in self.attrs and self.attrs[name] == repr(value)
 
-    def carried(self, model: object, scheme: object) -> dict[str, float]:
+    def carried(self, model: object, scheme: object) -> dict[str, Any]:
         """Return the masses so far, and the scheme's own running values if it is the same."""
         if self.same("model", model) and self.same("scheme", scheme):
-            return self.running
+            ranges = {name: self.attrs[name] for name in SYSTEM_RANGES if name in self.attrs}
+            return self.running | ranges
         return {name: value for name, value in self.running.items() if name in TOTALS}
 
     def recorded_range(self, model: object, name: str) -> Range | None:
@@ -131,5 +144,22 @@ def read_earlier(initial: Any, in_plane: bool) -> Earlier:
         if part.dtype.kind == "f" and np.isfinite(part.values)
     }
     # One run of a sweep has what differs from the others as variables.
-    swept = {"boundary": str(scalars["boundary"].values)} if "boundary" in scalars else {}
-    return Earlier(frame, stamp, True, swept | initial.attrs, running)
+    swept = {name: str(scalars[name].values) for name in ("boundary", ATTRIBUTE) if name in scalars}
+    past = initial.variables.get(VARIABLE)
+    return Earlier(frame, stamp, True, swept | initial.attrs, running, past)
+
+
+def joined(each: list[Earlier]) -> Earlier:
+    """Return what the data of all components say together."""
+    if len(each) == 1:
+        return each[0]
+    stamped = [own.stamp for own in each if own.stamp is not None]
+    if any(stamp.dtype.kind != stamped[0].dtype.kind or stamp != stamped[0] for stamp in stamped):
+        raise ValueError(
+            "the components of initial are from different times; select the same time from each, "
+            "or drop it with .drop_vars('time')"
+        )
+    lead = max(each, key=lambda own: (own.is_result, own.stamp is not None, own.knows_of_grid))
+    is_one_run = all(own.attrs.get("model") == lead.attrs.get("model") for own in each)
+    running = lead.running | {name: [own.running.get(name, 0) for own in each] for name in TOTALS}
+    return replace(lead, attrs=lead.attrs if is_one_run else {}, running=running)

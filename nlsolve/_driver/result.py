@@ -13,10 +13,12 @@ from .. import _checks
 from .._checks import Array
 from .._discrete.boundary import Boundary
 from .._discrete.grid import Axis, Grid
+from .._discrete.stepper import Past
 from .._input.clock import Clock
 from .._input.coordinates import coordinate
 from .._math.units import product, quotient
-from .._models import Model
+from .._models import Form, Model
+from .past import add_past
 from .timeline import Timeline
 
 LEFT_FACE = "left face"
@@ -32,7 +34,7 @@ _LONG_NAMES = {
 
 
 def choose_fields(
-    fields: Any, available: Mapping[str, Any], grid: Grid
+    fields: Any, available: Mapping[str, Any], grid: Grid, model: Model
 ) -> dict[str, tuple[str, ...]]:
     """Return the fields to store, with their dims besides time."""
     if fields is None:
@@ -40,7 +42,20 @@ def choose_fields(
     names = [fields] if isinstance(fields, str) or not np.iterable(fields) else list(fields)
     if not names:
         raise ValueError(f"fields is empty; name some of {', '.join(map(repr, available))}")
-    return {_checks.choice("fields", name, available): available[name] for name in names}
+    chosen = {_checks.choice("fields", name, available): available[name] for name in names}
+    if not model._components:
+        return chosen
+    return {
+        name: ("average" if name == "w" else "component", *dims) for name, dims in chosen.items()
+    }
+
+
+def label_dims(model: Model, form: Form | None) -> tuple[tuple[str, tuple[Any, ...]], ...]:
+    """Return the labels of the dims that are neither time nor space."""
+    averages = [average.label for average in form.averages] if form else []
+    if not all(isinstance(label, int) for label in averages):
+        averages = list(map(str, averages))
+    return ("component", model._components), ("average", tuple(averages)), ("direction", ("x", "y"))
 
 
 @dataclass(frozen=True)
@@ -55,9 +70,11 @@ class Layout:
     carried: tuple[str, ...]  # coordinates along time
     state_units: str | None
     at_faces: bool
+    labels: tuple[tuple[str, tuple[Any, ...]], ...]
 
     def frame_shapes(self) -> dict[str, tuple[int, ...]]:
-        sizes = {"direction": 2} | {axis.name: axis.cells for axis in self.grid}
+        sizes = {dim: len(labels) for dim, labels in self.labels}
+        sizes |= {axis.name: axis.cells for axis in self.grid}
         shapes = {name: tuple(sizes[dim] for dim in dims) for name, dims in self.fields.items()}
         return shapes | dict.fromkeys(self.carried, ())
 
@@ -94,6 +111,7 @@ class Layout:
             ),
             self.timeline.clock,
             times.tobytes(),
+            self.labels,
         )
         ds = blank.copy(data={name: frames[name][:count] for name in self.fields})
         ds.attrs = attrs
@@ -106,7 +124,11 @@ class Layout:
 
 
 def _blank(
-    variables: tuple[Any, ...], axes: tuple[Any, ...], clock: Clock, times: bytes
+    variables: tuple[Any, ...],
+    axes: tuple[Any, ...],
+    clock: Clock,
+    times: bytes,
+    others: tuple[Any, ...],
 ) -> xr.Dataset:
     """Return a result whose variables take no memory, from a hashable description."""
     labels = np.frombuffer(times, float if clock.kind == "f" else f"{clock.kind}8[ns]")
@@ -118,8 +140,9 @@ def _blank(
         coords[name] = coordinate(
             Axis(name, low, high, len(centres), units, centres), periodic, walls
         )
-    if any("direction" in dims for _, dims, _ in variables):
-        coords["direction"] = xr.Variable("direction", ["x", "y"], {"long_name": "direction"})
+    for dim, names in others:
+        if any(dim in dims for _, dims, _ in variables):
+            coords[dim] = xr.Variable(dim, list(names), {"long_name": dim})
     return xr.Dataset(
         {
             name: (
@@ -144,6 +167,7 @@ class MemoryRecorder:
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._count = layout, 0
+        self._past: Past | None = None
         frames, shapes = len(layout.timeline.frames), layout.frame_shapes()
         _checks.fits_in_memory(
             f"the result of {frames:,} frames",
@@ -152,10 +176,13 @@ class MemoryRecorder:
         )
         self._frames = {name: np.empty((frames, *shape)) for name, shape in shapes.items()}
 
-    def record(self, frame: Mapping[str, Any], attrs: Any) -> None:
+    def record(self, frame: Mapping[str, Any], attrs: Any, past: Past | None) -> None:
         for name, values in self._frames.items():
-            values[self._count] = frame.get(name, np.nan)
-        self._count += 1
+            values[self._count] = np.reshape(frame.get(name, np.nan), values.shape[1:])
+        self._count, self._past = self._count + 1, past
 
     def finish(self, attrs: dict[str, Any]) -> xr.Dataset:
-        return self._layout.dataset(self._frames, self._count, attrs)
+        ds = self._layout.dataset(self._frames, self._count, attrs)
+        if self._past is not None:
+            add_past(ds, self._past)
+        return ds

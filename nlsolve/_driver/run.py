@@ -56,15 +56,17 @@ class Run:
         if cfl and cfl > 1:
             warn_unstable(f"cfl={cfl:g} is beyond the proven bound; use at most 1")
         self.stepper = scheme._stepper(problem)
+        kernels = problem.model._kernels
         self._settings = {
             "model": repr(problem.model),
-            "kernel": describe(problem.model.kernel),
+            "kernel": describe(kernels if len(kernels) > 1 else (*kernels, None)[0]),
             "scheme": repr(scheme),
             "boundary": str(problem.boundary),
         }
-        self._forced = problem.boundary.varies or problem.model._depends_on_time
+        self._forced = problem.boundary.varies or bool(problem.form and problem.form.is_forced)
         self.t, self._steps = problem.start, 0
         self._smallest_dt = self._step_size()
+        self.stepper.prepare_for(self._smallest_dt)
         self._pulses: list[float] = []
         if dt is None and problem.boundary.varies:
             found = [side.pulses(self._smallest_dt) for side in problem.boundary]

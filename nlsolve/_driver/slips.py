@@ -18,7 +18,7 @@ _HOLE = 8  # usual spacings
 def warn_of_long_horizons(model: Model, grid: Grid, boundary: Boundary) -> None:
     length = max(axis.high - axis.low for axis in grid)
     is_open = boundary.has("outflow") or boundary.has("data")
-    for kernel in model.kernel if isinstance(model.kernel, tuple) else [model.kernel]:
+    for kernel in model._kernels:
         horizon = 0 if kernel is None else kernel._horizon(len(grid) > 1)
         known = length + (boundary.depth - 1) * grid[0].dx
         if is_open and horizon > _LONG_HORIZON * known * (1 + 1e-9):

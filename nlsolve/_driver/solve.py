@@ -1,21 +1,20 @@
 """The one entry point."""
 
 import contextlib
-import math
 import os
 from collections.abc import Collection, Iterable
 from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
 from .. import _checks
 from .._checks import Array, Range
 from .._discrete.boundary import Boundary
 from .._discrete.convolution import METHODS
-from .._discrete.grid import shape_of
 from .._discrete.stepper import Problem
 from .._input.clock import Clock
-from .._input.foreign import common_units, units_of
+from .._input.foreign import common_units
 from .._input.stamps import read_stamps
 from .._math.curve import covers, extent, hull
 from .._math.gate import Gate
@@ -23,20 +22,18 @@ from .._models import Model, checked_model
 from ..schemes._base import Scheme
 from ..schemes._registry import choose_scheme
 from . import initial_state
-from .boundary_input import kinds_of, read_boundary, split_sides
+from .boundary_input import kinds_of, read_boundary, sides_by_component
 from .boundary_table import Table
-from .earlier import Earlier, read_earlier
-from .placement import place, read_domain
+from .components import about
 from .progress import Progress
-from .result import Layout, MemoryRecorder, choose_fields
+from .result import Layout, MemoryRecorder, choose_fields, label_dims
 from .run import Run, warn_if_range_matters
 from .slips import warn_of_long_horizons
+from .start import Start
 from .store import StoreRecorder, store_path
 from .timeline import read_timeline
 
 Recorder = MemoryRecorder | StoreRecorder
-
-_WORKING_STATES = 6
 
 
 def solve(
@@ -63,13 +60,13 @@ def solve(
 
     Parameters
     ----------
-    model : LWR, NonlocalFlux or PairInteraction
+    model : LWR, NonlocalFlux, PairInteraction, System, MultiClass or MultiLane
         The equation.
     initial : float, callable, array, table or result
         A constant; a function of x, or of (x, y), which is averaged over each cell; cell
         averages, indexed [x, y]; a table of xarray, pandas or polars that is labelled with cell
         centres or bins, regridded if the grid differs; or an earlier result, continued from its
-        last frame.
+        last frame. For a system, a dict of those by component, or data with that dim.
     times : time or sequence of times
         One time gives frames at the start and then, a sequence exactly those frames. Times
         are numbers, dates or durations; with the last two, the model counts in ``time_unit``.
@@ -85,7 +82,8 @@ def solve(
     boundary : str, (left, right) or {"x": ..., "y": ...}, optional
         "outflow", "periodic" or "wall". Each of a pair may also be a value, a function of t,
         or a table over ``time``, or over ``time`` and ``x``. The default is "outflow", or the
-        ring or the walls of the result being continued.
+        ring or the walls of the result being continued. For a system, a side may be a dict by
+        component.
     start : time, optional
         The initial time: 0, or that of the result being continued.
     time_unit : {"s", "min", "h"}, optional
@@ -111,7 +109,8 @@ def solve(
     -------
     xarray.Dataset
         The state ``u`` over (time, x) or (time, x, y). Flux models add the nonlocal average
-        ``w``, ``velocity`` and ``flux``, and on an open road ``inflow`` and ``outflow``.
+        ``w``, ``velocity`` and ``flux``, and on an open road ``inflow`` and ``outflow``. A
+        system's have the dim ``component``, and its ``w`` the dim ``average``.
 
     Raises
     ------
@@ -142,26 +141,24 @@ def solve(
     threads, bar = _checks.count("threads", threads), Progress(progress, "nlsolve")
     path = None if store is None else store_path(store)
 
-    earlier = read_earlier(initial, domain is not None and len(read_domain(domain)[0]) > 1)
-    given = place(earlier.frame, domain, cells, dx)
-    grid = given.grid
-    size = math.prod(shape_of(grid))
-    _checks.fits_in_memory(f"a grid of {size:,} cells", _WORKING_STATES * size, "use fewer cells")
-    sides = split_sides(earlier.default_boundary(grid) if boundary is None else boundary, len(grid))
-    tables = [side.stamps for side in sides.values() if isinstance(side, Table)]
+    given = Start(model, initial, domain, cells, dx)
+    earlier, grid = given.earlier, given.grid
+    asked = earlier.default_boundary(grid) if boundary is None else boundary
+    sides = sides_by_component(asked, len(grid), model._components)
+    tables = [side.stamps for own in sides for side in own.values() if isinstance(side, Table)]
     timeline = read_timeline(times, start, time_unit, earlier.stamp, earlier.is_result, tables)
     dt, cfl = _read_step(dt, cfl, timeline.clock)
     gate = Gate()
     form = model._admit(gate, len(grid))
     scheme = choose_scheme(scheme, model, form, kinds_of(sides))
     ends = read_boundary(sides, grid, timeline, model, gate, scheme._margin(form, grid[0].cells))
-    if boundary is None or isinstance(boundary, dict):
+    if boundary is None or (isinstance(boundary, dict) and boundary.keys() <= {"x", "y"}):
         left_out = [axis.name for axis in grid if axis.name not in (boundary or ())]
         earlier.warn_of_opened_ends(grid, ends, left_out)
-    own_units = units_of(earlier.frame) if isinstance(earlier.frame, xr.DataArray) else None
-    units = common_units("initial and boundary", [own_units, *(side.units for side in ends)])
+    units = _state_units(model, given.units, ends)
 
-    state = initial_state.cell_averages(given)
+    states, is_scalar = given.states(), form is None or bool(form.laws)
+    state = states[0] if is_scalar else np.array(states)
     problem = Problem(
         model=model,
         form=form,
@@ -171,24 +168,27 @@ def solve(
         start=timeline.start,
         end=timeline.end,
         boundary=ends,
-        boundary_range=ends.data_range(),
-        data_range=_checked_range(model, earlier, given, state, ends),
+        boundary_range=ends.data_range() if is_scalar else None,
+        data_range=_checked_range(model, given, states, ends),
         first_range=earlier.recorded_range(model, "first_range"),
         convolution=convolution,
         threads=threads,
         carried=earlier.carried(model, scheme) if timeline.continues else {},
+        past=given.past(timeline.start) if timeline.continues and not is_scalar else None,
     )
     run = Run(problem, scheme, dt, cfl, bar)
     warn_of_long_horizons(model, grid, ends)
 
-    stored = choose_fields(fields, run.stepper.fields, grid)
+    stored = choose_fields(fields, run.stepper.fields, grid, model)
     carried = tuple(run.stepper.carried())
-    layout = Layout(model, grid, ends, timeline, stored, carried, units, run.stepper.at_faces)
+    at_faces, labels = run.stepper.at_faces, label_dims(model, form)
+    layout = Layout(model, grid, ends, timeline, stored, carried, units, at_faces, labels)
     recorder: Recorder
     if path is None:
         recorder = MemoryRecorder(layout)
     else:
-        continued = state if timeline.continues else None
+        as_stored = np.array(states) if model._components else states[0]
+        continued = as_stored if timeline.continues else None
         recorder = StoreRecorder(path, layout, run.attributes(), continued)
     with contextlib.closing(bar):
         result = _record(run, recorder, timeline.frames[recorder.skip :].tolist(), stored)
@@ -203,7 +203,9 @@ def _record(
         for t in times:
             run.advance_to(t)
             frame = run.stepper.observe(run.t, fields) | run.stepper.carried()
-            recorder.record(frame, run.attributes)
+            recorder.record(
+                frame, run.attributes, run.stepper.past(run.t) if "u" in fields else None
+            )
     except BaseException as error:
         with contextlib.suppress(Exception):  # the first error is the one to report
             error.partial = recorder.finish(run.attributes())  # type: ignore[attr-defined]
@@ -213,13 +215,25 @@ def _record(
     return recorder.finish(run.attributes())
 
 
-def _checked_range(
-    model: Model, earlier: Earlier, given: initial_state.Initial, state: Array, boundary: Boundary
-) -> Range:
+def _state_units(model: Model, initial: list[str | None], boundary: Boundary) -> str | None:
+    """Return the units of all components, if they have the same."""
+    each = []
+    for c, (units, ends) in enumerate(zip(initial, boundary.by_component, strict=True)):
+        with about(model._components, c):
+            each.append(common_units("initial and boundary", [units, *(s.units for s in ends)]))
+    if model._has_one_unit:
+        return common_units("the components", each)
+    return each[0] if len(set(each)) == 1 else None
+
+
+def _checked_range(model: Model, start: Start, states: list[Array], boundary: Boundary) -> Range:
     """Return the range of the initial and boundary data, once the model accepts the state."""
-    span = extent(state)
+    earlier, given, spans = start.earlier, start.parts[0], list(map(extent, states))
     if not earlier.same("model", model):  # its own result may rightly exceed rho_max
-        model._check_data("initial", *span)
+        for c, own in enumerate(spans):
+            with about(model._components, c):
+                model._part(c)._check_data("initial", *own)
+    span = hull(*spans)
     recorded = earlier.recorded_range(model, "data_range")
     if model._depends_on_data_range:
         true_span = initial_state.range_before_gridding(given.data, given.grid[0])

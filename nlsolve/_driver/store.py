@@ -10,18 +10,21 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
+from .._discrete.stepper import Past
 from .._input.clock import clock_of
 from .._input.gate import stored_time
 from . import attempt, zarr_files
-from .earlier import check_format
+from .earlier import SYSTEM_RANGES, check_format
+from .past import ATTRIBUTE, VARIABLE
 from .result import Layout
+from .store_past import PastRows
 from .store_time import encoded, encoding_for
 from .timeline import rounding
 
 _SETTINGS = ("model", "scheme", "boundary")
 _VISCOSITIES = ("alpha", "alpha_x", "alpha_y")
 # Attributes that a run may lack, and that an earlier run must then not leave behind.
-_OPTIONAL = (*_VISCOSITIES, "first_range", "flux_slope", "flux_slope_x", "flux_slope_y")
+_OPTIONAL = (*_VISCOSITIES, *SYSTEM_RANGES, ATTRIBUTE, "first_range")
 _LABELS_OF_SETTINGS = ("periodic", "walls", "location")
 _FOREIGN = "was not written by solve(store=...), nor in its layout"
 
@@ -72,6 +75,7 @@ class StoreRecorder:
         else:
             self._take_over(continued_state, attrs)
         self._arrays = self._files.arrays_over_time()
+        self._past_rows = PastRows(self._files)
 
     def _write_empty(self, draft: Path) -> None:
         encoding: dict[Any, Any] = {name: {"compressors": None} for name in self._empty.variables}
@@ -135,7 +139,7 @@ class StoreRecorder:
                     "store, consolidated=False",
                 )
             raise self._refusal("does not end with the frame that is being continued")
-        if set(stored.data_vars) != set(layout.fields):
+        if set(stored.data_vars) - {VARIABLE} != set(layout.fields):
             raise ValueError(
                 f"store={str(self._path)!r} holds {list(stored.data_vars)}, but this run gives "
                 f"{list(layout.fields)}; pass the same fields=, or choose another path"
@@ -162,7 +166,9 @@ class StoreRecorder:
             and stored["time"].values[-1] == timeline.start_label
             and np.array_equal(stored["u"].isel(time=-1).values, state)
             and all(
-                np.array_equal(stored[axis.name].values, axis.centres) for axis in self._layout.grid
+                np.array_equal(stored[dim].values, self._empty[dim].values)
+                for dim in self._empty.sizes
+                if dim != "time" and (dim in stored.coords or dim in ("x", "y"))
             )
         )
 
@@ -179,7 +185,9 @@ class StoreRecorder:
         for name in [*self._layout.fields, *(axis.name for axis in self._layout.grid)]:
             _replace(files.attributes(name), _LABELS_OF_SETTINGS, self._empty[name].attrs)
 
-    def record(self, frame: Mapping[str, Any], attrs: Callable[[], dict[str, Any]]) -> None:
+    def record(
+        self, frame: Mapping[str, Any], attrs: Callable[[], dict[str, Any]], past: Past | None
+    ) -> None:
         frame = {**frame, "time": next(self._times)}
         for name, array in self._arrays.items():
             self._files.write_frame(name, self._count, frame.get(name, np.nan))
@@ -188,14 +196,21 @@ class StoreRecorder:
         now["steps"] += self._earlier["steps"]
         now["dt"] = np.fmin(now["dt"], self._earlier["dt"])
         now |= {"history": self._history} if self._history else {}
-        _replace(self._files.attributes(), [*now, *_OPTIONAL], now)
+        now |= {} if past is None else {ATTRIBUTE: self._past_rows.write(past)}
+        stored = self._files.attributes()
+        _replace(stored, [*now, *(name for name in stored if _is_optional(name))], now)
         self._files.commit()
+        self._past_rows.drop_unused()
         self._count += 1
 
     def finish(self, attrs: dict[str, Any]) -> xr.Dataset:
         self._files.close()
         attempt.note_end(self._path)
         return _open(self._path)
+
+
+def _is_optional(name: str) -> bool:
+    return name in _OPTIONAL or name.startswith("flux_slope")
 
 
 def _replace(attrs: dict[str, Any], names: Any, new: Mapping[Any, Any]) -> None:

@@ -118,6 +118,11 @@ class Files:
         self.documents[f"{name}/.zarray"] = like_time | {"dtype": "<f8", "fill_value": "NaN"}
         self.attributes(name).update(attrs, _ARRAY_DIMENSIONS=["time"])
 
+    def rewrite(self, *keys: str) -> None:
+        """Have the next commit write documents whose files were deleted."""
+        for key in keys:
+            self._on_disk.pop(key, None)
+
     def write_frame(self, name: str, index: int, frame: Any) -> None:
         array = self.documents[f"{name}/.zarray"]
         values = np.ascontiguousarray(frame).astype(array["dtype"], copy=False)

@@ -1,18 +1,29 @@
 """The equations. They know no grid."""
 
 from .base import FluxModel, Model, checked_kernel, checked_model
-from .form import Form, Law
+from .classes import MultiClass
+from .form import Averaged, Form, Law
+from .lanes import MultiLane
 from .pair import PairInteraction
 from .scalar import LWR, NonlocalFlux
+from .system import Average, Equation, System
+from .terms import Term
 
 __all__ = [
     "LWR",
+    "Average",
+    "Averaged",
+    "Equation",
     "FluxModel",
     "Form",
     "Law",
     "Model",
+    "MultiClass",
+    "MultiLane",
     "NonlocalFlux",
     "PairInteraction",
+    "System",
+    "Term",
     "checked_kernel",
     "checked_model",
 ]

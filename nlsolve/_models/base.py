@@ -1,9 +1,13 @@
 """What the solver asks of a model."""
 
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from .. import _checks
 from .._math.callables import describe_fields
+from .._math.curve import hull
 from .._math.gate import Gate, Pointwise, Product
 from .._math.kernel import Kernel
 from .form import Form
@@ -18,11 +22,53 @@ def checked_kernel(value: Any) -> Kernel | None:
     raise TypeError(f"kernel={_checks.shown(value)} is not a kernel; {way_out}")
 
 
+def checked_delay(value: Any) -> float | Kernel | None:
+    """Return None for a lag of 0, which is no delay."""
+    if value is None:
+        return None
+    if isinstance(value, Kernel):
+        if value._support[0] < 0:
+            raise ValueError(
+                f"delay={value!r} reaches into the future; use a one-sided kernel such as "
+                "Exponential, Constant or Linear, whose argument is the time that has passed"
+            )
+        return value
+    if not _checks.is_number(value):
+        raise TypeError(
+            "delay must be a number, in the model's unit of time, or a kernel from nl.kernels, "
+            f"not {_checks.shown(value)}"
+        )
+    if _checks.number("delay", value) < 0:
+        raise ValueError(f"delay={value!r} is negative; give the time that has passed, at least 0")
+    return float(value) or None
+
+
+def checked_parts(name: str, parts: Any, kind: type) -> dict[Any, Any]:
+    """Return a copy of a dict whose keys are all text, or all whole numbers."""
+    example = f"a dict of nl.{kind.__name__} by name"
+    if not isinstance(parts, Mapping):
+        raise TypeError(f"{name} must be {example}, not {_checks.shown(parts)}")
+    if not parts:
+        raise ValueError(f"{name} is empty; it must be {example}")
+    for key, part in parts.items():
+        if not isinstance(part, kind):
+            raise TypeError(
+                f"{name}[{key!r}] must be an nl.{kind.__name__}(...), not {_checks.shown(part)}"
+            )
+    if all(isinstance(key, str) for key in parts):
+        return {str(key): part for key, part in parts.items()}
+    if all(isinstance(key, int | np.integer) for key in parts):
+        return {int(key): part for key, part in parts.items()}
+    raise TypeError(
+        f"{name} has the keys {list(parts)}; they must be all text or all whole numbers"
+    )
+
+
 class Model:
     """What the solver asks of every model."""
 
-    kernel: Any
     _state_name = "state"
+    _has_one_unit = False  # whether its components must all be in the same units
 
     def __repr__(self) -> str:
         return describe_fields(self)
@@ -35,6 +81,20 @@ class Model:
         raise NotImplementedError
 
     @property
+    def _components(self) -> tuple[Any, ...]:
+        """Return their names, or none for a model whose results have no such dim."""
+        return ()
+
+    def _part(self, component: int) -> "Model":
+        """Return the model that checks the data of one component."""
+        return self
+
+    @property
+    def _kernels(self) -> tuple[Kernel | None, ...]:
+        kernel = self.kernel  # type: ignore[attr-defined]
+        return kernel if isinstance(kernel, tuple) else (kernel,)
+
+    @property
     def _averages(self) -> str | None:
         """Return whose units the nonlocal average has: "state", "velocity", or None if unknown."""
         return None
@@ -42,11 +102,8 @@ class Model:
     @property
     def _reach(self) -> tuple[float, float]:
         """Return the offsets on a line between which the state bears on a flux."""
-        return (0, 0) if self.kernel is None else self.kernel._support
-
-    @property
-    def _depends_on_time(self) -> bool:
-        return False
+        spans = [kernel._support for kernel in self._kernels if kernel is not None]
+        return hull(*spans) if spans else (0, 0)
 
     @property
     def _depends_on_data_range(self) -> bool:
@@ -60,8 +117,8 @@ class Model:
 def checked_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise TypeError(
-            "model must be an nl.LWR(...), nl.NonlocalFlux(...) or nl.PairInteraction(...), "
-            f"not {_checks.shown(model)}"
+            "model must be an nl.LWR(...), nl.NonlocalFlux(...), nl.PairInteraction(...), "
+            f"nl.System(...), nl.MultiClass(...) or nl.MultiLane(...), not {_checks.shown(model)}"
         )
     return model
 
@@ -78,8 +135,14 @@ class FluxModel(Model):
         return form
 
     def _local_flux(self) -> Pointwise:
-        (law,) = self._form(1).laws
-        if self._depends_on_time:
+        form = self._form(1)
+        if not form.laws:
+            raise ValueError(
+                "model is a system, has a delay, or moves by more than one average, so it has no "
+                "one local flux; this needs a scalar law such as nl.LWR(kernel, velocity)"
+            )
+        (law,) = form.laws
+        if form.is_forced:
             raise ValueError(
                 "model has a source or a speed_factor that is a function, so it has no one local "
                 "flux; leave them out"

@@ -4,32 +4,29 @@ Component i obeys u_t + div(factor flux(u) velocity) = source. Its functions rea
 place and *signals*, which are numbered: first the components, and then the averages.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._math.gate import Gate, UserFunction
 from .._math.kernel import Kernel
+from .terms import Function, Term
 
-Function = Callable[..., Any]
 Factor = Function | float | None
 
 
-class Term(NamedTuple):
-    """A function, its name in messages, and what it ``reads``: "t", "x", "y" or signals.
-
-    No function is the identity.
-    """
-
-    function: Function | None
-    name: str
-    reads: tuple[Any, ...]
-
-
 class Averaged(NamedTuple):
-    """kernel * of. No kernel is the local value."""
+    """kernel * of, perhaps delayed, or its derivative along an axis. No kernel is the local value.
+
+    The weights of one that ``is_mean`` should sum to 1.
+    """
 
     kernel: Kernel | None
     of: Term
+    delay: float | Kernel | None = None
+    derivative: int | None = None
+    label: Any = None
+    is_mean: bool = True
 
 
 class Component(NamedTuple):
@@ -53,6 +50,7 @@ class Law(NamedTuple):
     beta: Function | None
     speed_factor: Factor
     beta_name: str = "beta"
+    is_mean: bool = True
 
     def functions(self, gate: Gate) -> list[UserFunction | None]:
         """Return the flux, the velocity and beta."""
@@ -64,20 +62,32 @@ class Law(NamedTuple):
 
 
 class Form:
-    """``laws`` has the law along each axis."""
+    """``laws`` has the law along each axis if it is a scalar one, which has faster loops."""
 
     def __init__(self, components: list[Component], averages: list[Averaged]) -> None:
         self.components, self.averages = components, averages
         self.places = "xy"[: len(components[0].fluxes)]
-        self.laws = self._laws()
+        self.laws = self._laws() if self._is_scalar() else []
+        self._functions: dict[int, Function] = {}
+
+    def _is_scalar(self) -> bool:
+        own, *others = self.components
+        return (
+            not others
+            and len(self.averages) == len(self.places)
+            and all((v.reads, v.part) == ((1 + k,), None) for k, v in enumerate(own.velocities))
+            and all(
+                (a.of.reads, a.delay, a.derivative) == ((0,), None, None) for a in self.averages
+            )
+            and (own.source is None or own.source.signals in ((), (0,)))
+        )
 
     def _laws(self) -> list[Law]:
         (own,) = self.components
-        laws = []
-        for flux, velocity, factor in zip(own.fluxes, own.velocities, own.factors, strict=True):
-            kernel, of = self.averages[velocity.reads[0] - 1]
-            laws.append(Law(kernel, flux, velocity.function, of.function, factor, of.name))
-        return laws
+        return [
+            Law(a.kernel, flux, velocity.function, a.of.function, factor, a.of.name, a.is_mean)
+            for flux, velocity, factor, a in zip(*own[:3], self.averages, strict=True)
+        ]
 
     def factors(self, gate: Gate, component: int = 0) -> list[UserFunction | float | None]:
         """Return the speed factor along each axis."""
@@ -89,20 +99,57 @@ class Form:
             for axis, factor in enumerate(self.components[component].factors)
         ]
 
+    def function(self, gate: Gate, term: Term, signals: tuple[int, ...]) -> UserFunction:
+        """Return a term as a function of the time, the place and some signals."""
+        if id(term) not in self._functions:
+            self._functions[id(term)] = term.taking(("t", *self.places, *signals))
+        parameters = "t" + self.places + "u" * len(signals)
+        return gate.admit(self._functions[id(term)], term.name, parameters)
+
     def source(self, gate: Gate) -> UserFunction | None:
+        """Return the source of a scalar law."""
         term = self.components[0].source
-        if term is None or term.function is None:
-            return None
-        return gate.admit(term.function, term.name, f"t{self.places}u")
+        return None if term is None else self.function(gate, term, (0,))
+
+    def flux(self, gate: Gate, component: int, axis: int) -> UserFunction | None:
+        given = self.components[component].fluxes[axis]
+        return None if given is None else gate.admit(given, "flux", "u")
+
+    @property
+    def terms(self) -> list[Term]:
+        """Return those that are more than one of the components."""
+        own = [term for c in self.components for term in (*c.velocities, c.source) if term]
+        return own + [a.of for a in self.averages if a.of.function is not None]
 
     def admit(self, gate: Gate) -> None:
         """Pass every function through the gate."""
-        self.factors(gate)
-        self.source(gate)
-        for law in self.laws:
-            law.functions(gate)
+        for component in range(len(self.components)):
+            self.factors(gate, component)
+        if self.laws:
+            self.source(gate)
+            for law in self.laws:
+                law.functions(gate)
+            return
+        for term in self.terms:
+            self.function(gate, term, term.signals)
+        for component, axis in np.ndindex(len(self.components), len(self.places)):
+            self.flux(gate, component, axis)
 
     @property
     def is_traffic(self) -> bool:
         """Tell whether it is on a line, with every flux the density times a speed."""
         return all(own.fluxes == (None,) for own in self.components)
+
+    @property
+    def has_gradient(self) -> bool:
+        return any(average.derivative is not None for average in self.averages)
+
+    @property
+    def is_forced(self) -> bool:
+        """Tell whether it has a source, or a function that may depend on the time."""
+        return any(
+            own.source is not None
+            or any(map(callable, own.factors))
+            or any("t" in velocity.reads for velocity in own.velocities)
+            for own in self.components
+        )

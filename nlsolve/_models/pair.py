@@ -8,7 +8,8 @@ from .._math.gate import Gate, Pointwise, UserFunction
 from .._math.kernel import Kernel
 from ..fluxes import Burgers
 from .base import Model, checked_kernel
-from .form import Form, Function
+from .form import Form
+from .terms import Function
 
 PAIR_FLUXES = ("godunov", "engquist-osher", "lax-friedrichs", "upwind")
 

@@ -9,8 +9,9 @@ from .._math.callables import function
 from .._math.formula import check_densities
 from .._math.kernel import Kernel
 from ..velocities import Greenshields
-from .base import FluxModel, checked_kernel
-from .form import Averaged, Component, Form, Function, Term
+from .base import FluxModel, checked_delay, checked_kernel
+from .form import Averaged, Component, Form
+from .terms import Function, Term
 
 
 def _speed_factor(value: Any) -> Function | float | None:
@@ -34,6 +35,14 @@ def _per_axis(name: str, value: Any, check: Callable[[Any], Any]) -> Any:
     return tuple(map(check, value))
 
 
+def check_sign(name: str, low: float, high: float) -> None:
+    if low < -1e-12 * abs(high):
+        raise ValueError(
+            f"{name} has a negative density, {low:g}; clip the data at 0, or use "
+            "nl.NonlocalFlux for a state of either sign"
+        )
+
+
 class _Scalar(FluxModel):
     speed_factor: Any
     source: Function | None
@@ -41,11 +50,6 @@ class _Scalar(FluxModel):
     def _source(self, dimensions: int) -> Term | None:
         reads = "t", *"xy"[:dimensions], 0
         return None if self.source is None else Term(self.source, "source", reads)
-
-    @property
-    def _depends_on_time(self) -> bool:
-        factors = self.speed_factor if isinstance(self.speed_factor, tuple) else [self.speed_factor]
-        return self.source is not None or any(map(callable, factors))
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,6 +68,8 @@ class LWR(_Scalar):
         ``speed_factor(t, x)`` multiplies the flux, as a speed limit or a signal does.
     source : callable, optional
         ``source(t, x, u)`` is the right-hand side, such as a ramp.
+    delay : float or kernel, optional
+        The average is that of so long ago, or is weighted over the past by a one-sided kernel.
 
     Examples
     --------
@@ -81,16 +87,23 @@ class LWR(_Scalar):
     average: str = "density"
     speed_factor: Function | float | None = None
     source: Function | None = None
+    delay: float | Kernel | None = None
 
     @property
     def _averages(self) -> str:
         return "state" if self.average == "density" else "velocity"
+
+    @property
+    def _inner_and_outer(self) -> tuple[Function | None, Function | None]:
+        """Return what is applied before the average, and what after it."""
+        return (None, self.velocity) if self.average == "density" else (self.velocity, None)
 
     def __post_init__(self) -> None:
         checked_kernel(self.kernel)
         function("velocity", self.velocity, "nl.velocities.Greenshields()")
         _checks.choice("average", self.average, ("density", "velocity"))
         _check_source(self.source)
+        _checks.settle(self, delay=checked_delay(self.delay))
         _checks.settle(self, speed_factor=_speed_factor(self.speed_factor))
 
     def _form(self, dimensions: int) -> Form:
@@ -99,19 +112,15 @@ class LWR(_Scalar):
                 "model: LWR is one-dimensional; in two dimensions use "
                 "nl.NonlocalFlux(kernel, nl.fluxes.Linear(), velocity)"
             )
-        inner, outer = (None, self.velocity) if self.average == "density" else (self.velocity, None)
+        inner, outer = self._inner_and_outer
         velocity = Term(outer, "velocity", (1,))
         return Form(
             [Component((None,), (velocity,), (self.speed_factor,), self._source(1))],
-            [Averaged(self.kernel, Term(inner, "velocity", (0,)))],
+            [Averaged(self.kernel, Term(inner, "velocity", (0,)), self.delay)],
         )
 
     def _check_data(self, name: str, low: float, high: float) -> None:
-        if low < -1e-12 * abs(high):
-            raise ValueError(
-                f"{name} has a negative density, {low:g}; clip the data at 0, or use "
-                "nl.NonlocalFlux for a state of either sign"
-            )
+        check_sign(name, low, high)
         check_densities(self.velocity, name, low, high)
 
 
@@ -119,7 +128,7 @@ class LWR(_Scalar):
 class NonlocalFlux(_Scalar):
     """The general law u_t + div(f(u) v(w * beta(u))) = 0, in one or two dimensions.
 
-    In two dimensions each argument but ``source`` may be an (x, y) pair.
+    In two dimensions each argument but ``source`` and ``delay`` may be an (x, y) pair.
 
     Parameters
     ----------
@@ -136,6 +145,8 @@ class NonlocalFlux(_Scalar):
         ``speed_factor(t, x, y)`` returns one field for both axes, or a direction (sx, sy).
     source : callable, optional
         ``source(t, x, u)``, or ``source(t, x, y, u)``, is the right-hand side.
+    delay : float or kernel, optional
+        The average is that of so long ago, or is weighted over the past by a one-sided kernel.
 
     Examples
     --------
@@ -154,6 +165,7 @@ class NonlocalFlux(_Scalar):
     beta: Any = None
     speed_factor: Any = None
     source: Function | None = None
+    delay: float | Kernel | None = None
 
     @property
     def _averages(self) -> str | None:
@@ -170,6 +182,7 @@ class NonlocalFlux(_Scalar):
         for name, check in checks.items():
             _checks.settle(self, **{name: _per_axis(name, getattr(self, name), check)})
         _check_source(self.source)
+        _checks.settle(self, delay=checked_delay(self.delay))
 
     def _form(self, dimensions: int) -> Form:
         names = "kernel", "flux", "velocity", "beta", "speed_factor"
@@ -186,7 +199,10 @@ class NonlocalFlux(_Scalar):
         terms = tuple(Term(v, "velocity", (1 + axis,)) for axis, v in enumerate(velocities))
         return Form(
             [Component(fluxes, terms, factors, self._source(dimensions))],
-            [Averaged(k, Term(beta, "beta", (0,))) for k, beta in zip(kernels, betas, strict=True)],
+            [
+                Averaged(k, Term(beta, "beta", (0,)), self.delay)
+                for k, beta in zip(kernels, betas, strict=True)
+            ],
         )
 
     def _check_data(self, name: str, low: float, high: float) -> None:

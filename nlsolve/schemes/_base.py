@@ -8,6 +8,8 @@ from .._discrete.plane_flux import FluxPlaneStepper
 from .._discrete.plane_weights import PLANE_QUADRATURES
 from .._discrete.reconstruction import Limiting, slope_reach
 from .._discrete.stepper import Problem, Stepper
+from .._discrete.system.line import SystemLineStepper
+from .._discrete.system.plane import SystemPlaneStepper
 from .._models import Form, Model
 
 LIMITERS = {
@@ -47,18 +49,26 @@ class FaceScheme(Scheme):
         if len(boundary.axes) > 1 and self._recipe(form).quadrature not in PLANE_QUADRATURES:
             known = " and ".join(map(repr, PLANE_QUADRATURES))
             return f"two dimensions, where the quadratures are {known}"
+        if not form.laws and self._recipe(form).quadrature != "exact":
+            if len(boundary.axes) > 1:
+                return "a system or a delay in two dimensions, whose quadrature is 'exact'"
+            if form.has_gradient:
+                return "a gradient, whose quadrature is 'exact'"
         return None
 
     def _margin(self, form: Form | None, cells: int) -> int:
         assert form is not None
         recipe = self._recipe(form)
         if recipe.reconstructs:
-            return super()._margin(form, cells)
-        return recipe.viscous + (recipe.quadrature not in ("exact", "midpoint"))
+            return super()._margin(form, cells) + form.has_gradient
+        return form.has_gradient + recipe.viscous + (recipe.quadrature not in ("exact", "midpoint"))
 
     def _stepper(self, problem: Problem) -> Stepper:
         assert problem.form is not None
         recipe = self._recipe(problem.form)
+        if not problem.form.laws:
+            kind = SystemPlaneStepper if len(problem.grid) > 1 else SystemLineStepper
+            return kind(problem, recipe)
         if len(problem.grid) > 1:
             return FluxPlaneStepper(problem, recipe)
         return FluxLineStepper(problem, FaceFluxes(problem, recipe))

@@ -61,9 +61,12 @@ class Central(Scheme):
     def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
         if form is None or not form.is_traffic:
             return type(model).__name__
+        if not form.laws:
+            return "a system or a delay"
         (law,) = form.laws
         lacking = {
-            "average='velocity'": law.beta is not None,
+            "an average of a function" if model._components else "average='velocity'": law.beta
+            is not None,
             "a speed_factor": law.speed_factor is not None,
             "a source": form.components[0].source is not None,
             "a wall as the boundary": boundary.has("wall"),

@@ -11,6 +11,10 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY, fabs
 
+# A loop without the GIL reads a list that does not change through this.
+cdef extern from "Python.h":
+    void* item_of "PyList_GET_ITEM"(void* items, Py_ssize_t k) nogil
+
 cdef enum:
     PARTS = 4
 

@@ -1,6 +1,9 @@
-# A speed factor on the faces of a line, or a source in its cells.
+# A function on the faces of a line or in its cells, such as a speed factor or a source.
 #
 # Needs: arrays/elementwise, functions/interpreter.
+
+from libc.string cimport memcpy
+
 
 cdef class Field:
     """Values that are set from outside: once, or before each stage if the field `varies`.
@@ -23,9 +26,9 @@ cdef class Field:
         pass
 
     cdef Py_ssize_t prepare(
-        self, Py_ssize_t start, Py_ssize_t count, const double* u
-    ) noexcept nogil:
-        """Return where in `values` those of some cells now lie."""
+        self, Py_ssize_t start, Py_ssize_t count, const double** signals
+    ) except -1 nogil:
+        """Return where in `values` those of some cells now lie, given the signals there."""
         return start
 
     cdef inline bint vanishes(self, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
@@ -36,25 +39,31 @@ cdef class Field:
 
 
 cdef class TracedField(Field):
-    """A program of the time, of `columns` that depend on the place alone, and of the state."""
+    """A program of the time, of `columns` that depend on the place, and of the signals it reads."""
 
     cdef Interpreter program
     cdef const double[:, ::1] columns
+    cdef const Py_ssize_t[::1] reads
     cdef double[::1] tile
+    cdef bint is_timed
 
-    def __init__(self, Interpreter program, const double[:, ::1] columns, Py_ssize_t tile, support):
+    def __init__(
+        self, Interpreter program, const double[:, ::1] columns, reads, Py_ssize_t tile, support,
+        bint is_timed
+    ):
         self.tile, = scratch(1, tile + 16)
         Field.__init__(self, self.tile, True)
-        self.program = program
-        self.columns = columns
+        self.program, self.columns, self.is_timed = program, columns, is_timed
+        self.reads = np.array(reads, np.intp)
         self.first, self.stop = support
 
     cdef void set_time(self, double t) noexcept nogil:
-        self.program.set_time(t)
+        if self.is_timed:
+            self.program.set_time(t)
 
     cdef Py_ssize_t prepare(
-        self, Py_ssize_t start, Py_ssize_t count, const double* u
-    ) noexcept nogil:
+        self, Py_ssize_t start, Py_ssize_t count, const double** signals
+    ) except -1 nogil:
         cdef Py_ssize_t k, low = min(max(self.first - start, 0), count)
         cdef Py_ssize_t high = max(min(self.stop - start, count), low)
         cdef double* out = &self.tile[0]
@@ -66,7 +75,34 @@ cdef class TracedField(Field):
             return 0
         for k in range(self.columns.shape[0]):
             self.program.bind(k, &self.columns[k, start + low])
-        if self.program.inputs > self.columns.shape[0]:
-            self.program.bind(self.columns.shape[0], u + low)
+        for k in range(self.reads.shape[0]):
+            self.program.bind(self.columns.shape[0] + k, signals[self.reads[k]] + low)
         self.program.run(high - low, out + low)
+        return 0
+
+
+cdef class CalledField(Field):
+    """Python's call(t, *signals) returns the values at all `size` places at once."""
+
+    cdef object call, reads, out
+    cdef double t
+
+    def __init__(self, call, reads, Py_ssize_t size):
+        self.call, self.reads, self.out = call, reads, np.zeros(size)
+        Field.__init__(self, self.out, True)
+
+    cdef void set_time(self, double t) noexcept nogil:
+        self.t = t
+
+    cdef Py_ssize_t prepare(
+        self, Py_ssize_t start, Py_ssize_t count, const double** signals
+    ) except -1 nogil:
+        cdef Py_ssize_t k
+        cdef double[::1] given
+        with gil:
+            arguments = np.empty((len(self.reads), count))
+            for row, k in zip(arguments, self.reads):
+                given = row
+                memcpy(&given[0], signals[k], count * sizeof(double))
+            self.out[:] = self.call(self.t, *arguments)
         return 0

@@ -210,9 +210,9 @@ cdef class FluxOperator(Operator):
             self.flux[:faces],
         )
 
-    cdef inline void apply_fluxes(
+    cdef inline int apply_fluxes(
         self, const Stage* stage, Py_ssize_t start, Py_ssize_t count, const double* u, double* out
-    ) noexcept nogil:
+    ) except -1 nogil:
         cdef const double* source = NULL
         if start == 0:
             if self.left_wall:
@@ -223,7 +223,7 @@ cdef class FluxOperator(Operator):
                 self.flux[count] = 0
             self.crossed[0, 1] = stage.dt * self.flux[count]
         if self.source is not None and not self.source.vanishes(start, count):
-            source = &self.source.values[self.source.prepare(start, count, u)]
+            source = &self.source.values[self.source.prepare(start, count, &u)]
         cdef Written found = finish_stage(
             u, &self.flux[0], stage.dt / self.dx, source, stage.dt, stage.keep,
             self.kept(stage, 0, start), count, out,
@@ -232,6 +232,7 @@ cdef class FluxOperator(Operator):
         self.seen[STATE] = hull(found.span, self.seen[STATE])
         if source != NULL:
             self.produced[0, self.tile_number] += found.produced
+        return 0
 
     def observe(self, const double[::1] padded, double[::1] out):
         """The averages at the first faces of a state that has `behind` and `ahead` ghost cells."""

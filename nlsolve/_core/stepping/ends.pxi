@@ -10,7 +10,6 @@ cdef class End:
 
     cdef public const double[::1] times
     cdef public const double[:, ::1] values
-    cdef End following
 
     def __init__(self):
         self.times = np.empty(0)

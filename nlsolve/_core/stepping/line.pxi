@@ -6,14 +6,15 @@
 cdef class Line(Space):
     """There is an operator for each thread. `ends` has the left and the right of each component.
 
-    force(t, u), if given, fills the fields that Python computes before each stage.
+    A ring has no ends. force(t, u), if given, fills the fields that Python computes before each stage.
     """
 
     cdef list operators
     cdef Py_ssize_t parts
     cdef Operator lead
     cdef Worker workers
-    cdef End ends  # the first of a chain, or None on a ring
+    cdef list ends
+    cdef bint periodic
     cdef object force, arrays
     cdef readonly object rows
     cdef double[:, ::1] states, crossed, produced
@@ -24,8 +25,7 @@ cdef class Line(Space):
         self.force = force
         components, behind, cells = self.lead.components, self.lead.behind, self.lead.cells
         Space.__init__(self, components, self.lead.watched)
-        for end in reversed(ends):
-            (<End>end).following, self.ends = self.ends, end
+        self.ends, self.periodic = ends, not ends
         self.arrays = scratch(rows * components, behind + cells + 1 + self.lead.ahead, behind)
         self.states = self.arrays
         self.rows = self.arrays[:, behind:behind + cells].reshape(rows, *state.shape)
@@ -105,15 +105,16 @@ cdef class Line(Space):
     cdef void fill_ghosts(self, int row, double t, Py_ssize_t filled) noexcept nogil:
         cdef Py_ssize_t c, behind = self.lead.behind, components = self.lead.components
         cdef double[::1] u
-        cdef void* left = <void*>self.ends
+        cdef void* end
         for c in range(components):
             u = self.states[row * components + c]
-            if self.ends is None:
+            if self.periodic:
                 wrap_ghosts(behind, self.lead.cells, u)
                 continue
-            (<End>left).fill_ghosts(t, u[behind], True, u[:behind])
-            (<End>left).following.fill_ghosts(t, u[behind + filled - 1], False, u[behind + filled:])
-            left = <void*>(<End>left).following.following
+            end = item_of(<void*>self.ends, 2 * c)
+            (<End>end).fill_ghosts(t, u[behind], True, u[:behind])
+            end = item_of(<void*>self.ends, 2 * c + 1)
+            (<End>end).fill_ghosts(t, u[behind + filled - 1], False, u[behind + filled:])
             if self.watches:
                 watch(u[:behind], &self.met[WATCHED * c + STATE])
                 watch(u[behind + filled:], &self.met[WATCHED * c + STATE])

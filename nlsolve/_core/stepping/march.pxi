@@ -1,6 +1,6 @@
 # The one time loop: many steps of a Runge-Kutta method a call, without the GIL.
 #
-# Needs: operators/operator, stepping/space.
+# Needs: averages/history, operators/operator, stepping/space.
 
 cdef struct Coefficients:  # a row of the table
     double time  # when the stage begins, as a share of the step
@@ -18,6 +18,8 @@ cdef class March:
     """
 
     cdef Space space
+    cdef list histories
+    cdef Py_ssize_t delays
     cdef const double[:, ::1] table
     cdef double[:, ::1] pending
     cdef int rows
@@ -25,7 +27,8 @@ cdef class March:
     cdef readonly double[:, ::1] totals, allowed
     cdef readonly int failed_row  # where the values that are not finite lie, or -1
 
-    def __init__(self, Space space, const double[:, ::1] table, int rows):
+    def __init__(self, Space space, const double[:, ::1] table, int rows, list histories):
+        self.histories, self.delays = histories, len(histories)
         self.space, self.table, self.rows = space, table, rows
         self.totals, self.pending = np.zeros((2, 3, space.moved.shape[1]))
         self.allowed = np.zeros((space.watched, 2))
@@ -45,6 +48,7 @@ cdef class March:
     cdef int step(self, double t, double t_next, double dt) except -1 nogil:
         cdef Py_ssize_t k, counted = 3 * self.totals.shape[1]
         cdef int number
+        cdef void* history
         cdef Coefficients row
         cdef Stage stage = Stage(0, self.current, self.current, self.current, 0, t, dt, 0)
         cdef double* pending = &self.pending[0, 0]
@@ -57,6 +61,9 @@ cdef class March:
             stage.number, stage.keep, stage.dt = number, row.keep, row.length * dt
             stage.t = t_next if row.time == 1 else t + row.time * dt
             stage.source, stage.target = stage.target, (self.current + 1 + number % 2) % self.rows
+            for k in range(self.delays):
+                history = item_of(<void*>self.histories, k)
+                (<History>history).open(stage.t, number > 0)
             if not self.space.run(stage):
                 self.failed_row = stage.target
                 return False

@@ -1,6 +1,5 @@
 """The automatic step of a run whose speed factor, source or boundary is a function."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array, Range
-from ..._math.curve import extent, hull, magnitude
+from ..._math.curve import magnitude
 from ..._math.gate import UserFunction
 from ..._math.lattice import Lattice
 from ..._math.tracing.graph import Trace
 from ..axis import NOTHING
-from ..forcing import OnGrid
+from ..forcing import Course
 from ..stepper import Problem, Stepper
 from .sampled import SampledCourse
 from .traced import Forecast, Switch, TracedCourse
@@ -40,17 +39,24 @@ class Stretch(NamedTuple):
 
 
 class _Input:
-    """One function, as a factor along ``axis`` or not, with the means to look ahead at it."""
+    """One function, with the means to look ahead at it. For the rest, see `Course`."""
 
     def __init__(
         self,
         traced: TracedCourse | None,
         sampled: Callable[[Array], SampledCourse],
-        axis: int | None,
+        reads: tuple[int, ...] = (),
+        axis: int | None = None,
+        is_source: bool = False,
     ) -> None:
-        self.traced, self.axis = traced, axis
+        self.traced, self.axis, self.is_source, self._reads = traced, axis, is_source, reads
         self._make_sampled = sampled
         self._sampled: SampledCourse | None = None
+
+    def forecast(self, times: Range, boxes: list[Range], dt: float) -> Forecast | None:
+        assert self.traced is not None
+        states = tuple(boxes[k] for k in self._reads)
+        return self.traced.forecast(times, states, dt, self.is_source)
 
     def sampled(self, state: Array) -> SampledCourse:
         self._sampled = self._sampled or self._make_sampled(state)
@@ -64,12 +70,8 @@ class _Courses:
         self._problem, self._share = problem, _FUNCTION_SHARE[order]
         self.tick = _TICK * max(abs(problem.start), abs(problem.end), 1e-200)
 
-    def of_grid(
-        self, function: OnGrid, call: Callable[[float, Array], Array], axis: int | None
-    ) -> _Input:
-        problem = self._problem
-        # A factor is a pure number, and a source changes the state over the run.
-        usual = 1.0 if axis is not None else magnitude(problem.span) / self._length
+    def of_grid(self, given: Course) -> _Input:
+        problem, (function, call, usual) = self._problem, given[:3]
 
         def sampled(state: Array) -> SampledCourse:
             course = SampledCourse(call, 0, 1e-6 * usual, self._share, self.tick)
@@ -78,11 +80,12 @@ class _Courses:
             course.survey(problem.start, problem.end, count, state)
             return course
 
-        return _Input(self._traced(function.trace, function.columns, (0, 0), 1), sampled, axis)
+        traced = self._traced(function.trace, function.columns, (0, 0), 1)
+        return _Input(traced, sampled, given.reads, given.axis, given.is_source)
 
-    def of_boundary(self, function: UserFunction) -> _Input:
+    def of_boundary(self, function: UserFunction, span: Range) -> _Input:
         """What counts here is the range of the data, twice their distance from its middle."""
-        low, high = span = self._problem.span
+        low, high = span
 
         def sampled(state: Array) -> SampledCourse:
             size = max((high - low) / 2, 1e-9 * magnitude(span))
@@ -94,11 +97,7 @@ class _Courses:
                 self.tick,
             )
 
-        return _Input(self._traced(function.trace, np.empty((0, 1)), span, 2), sampled, None)
-
-    @property
-    def _length(self) -> float:
-        return self._problem.end - self._problem.start or 1.0
+        return _Input(self._traced(function.trace, np.empty((0, 1)), span, 2), sampled)
 
     def _traced(
         self, trace: Trace | None, columns: Array, around: Range, shares: float
@@ -115,23 +114,22 @@ class Planner:
 
     def __init__(self, problem: Problem, stepper: Stepper, cfl: float) -> None:
         self._cfl, self._caution = cfl, min(1, cfl / stepper.default_cfl)
-        self._data_range, self._dimensions = problem.span, len(problem.grid)
+        self._dimensions = len(problem.grid)
         self._forcing = forcing = stepper.forcing
         courses = _Courses(problem, stepper.order)
         self._tick = courses.tick
-        self._inputs = [courses.of_boundary(s.function) for s in problem.boundary if s.function]
-        for axis, factor in enumerate(forcing.factors if forcing else []):
-            if factor and factor.on_grid:
-                call = functools.partial(lambda factor, t, _: factor(t), factor)
-                self._inputs.append(courses.of_grid(factor.on_grid, call, axis))
-        self._source = forcing.source if forcing else None
-        if self._source:
-            self._inputs.append(courses.of_grid(self._source, self._source, None))
+        self._inputs = [
+            courses.of_boundary(side.function, problem.span_of(component))
+            for component, own in enumerate(problem.boundary.by_component)
+            for side in own
+            if side.function
+        ]
+        self._inputs += map(courses.of_grid, forcing.courses() if forcing else [])
         self._last_dt = self._last_length = math.inf
         self._planned = math.inf, math.inf
 
     def __bool__(self) -> bool:
-        return bool(self._inputs)
+        return bool(self._inputs or (self._forcing and self._forcing.has_source))
 
     def plan(self, stepper: Stepper, t: float, stop: float, longest: float) -> Stretch:
         """Return the next stretch toward ``stop``, with steps of at most ``longest``."""
@@ -140,8 +138,7 @@ class Planner:
         if switch.before <= t:
             return Stretch(dt, 0, t, switch.after)
         state = stepper.state
-        lattice = stepper.lattice or Lattice()
-        box = lattice.by_magnitude(extent(state))[0] if self._source else (0.0, 0.0)
+        box = self._forcing.boxes(state, stepper.lattice or Lattice()) if self._forcing else []
         steps = _SAMPLED_STEPS if unseen else stepper.batch
         end = min(t + min(steps * dt, max(4 * self._last_length, dt)), switch.before)
         dt, end, found = self._bound(stepper, (t, end), box, dt, unseen)
@@ -151,12 +148,14 @@ class Planner:
             dt, end = min(dt, scan.dt), min(end, scan.reached)
             switch = min(switch, scan.switch or switch)
             found[course] = Forecast(scan.values, 0, 0)
-            if self._source and course is self._inputs[-1] and self._forcing:
+            if course.is_source and self._forcing:
                 stiffness = max(self._forcing.stiffness(when, state) for when in (t, end))
                 found[course] = Forecast(scan.values, stiffness, 0)
         if switch.before <= t:
             return Stretch(dt, 0, t, switch.after)
         factors, stiffness = self._demands(found)
+        if self._forcing:
+            stiffness = max(stiffness, self._forcing.other_stiffness((t, end)))
         stepper.expect(factors, stiffness)
         dt = min(dt, self._cfl * stepper.bound)
         dt = min(dt, self._accurate_step(stepper, (t, end), stiffness, dt))
@@ -189,14 +188,14 @@ class Planner:
         return first, unseen
 
     def _bound(
-        self, stepper: Stepper, times: Range, box: Range, dt: float, unseen: list[_Input]
+        self, stepper: Stepper, times: Range, box: list[Range], dt: float, unseen: list[_Input]
     ) -> tuple[float, float, dict[_Input, Forecast]]:
         """Shorten a stretch until its bounds cost few steps. Add what has none to ``unseen``."""
         t, end = times
         best = None
         while True:
-            seen = {c: c.traced for c in self._inputs if c.traced and c not in unseen}
-            forecasts = {c: traced.forecast((t, end), box, dt) for c, traced in seen.items()}
+            seen = [c for c in self._inputs if c.traced and c not in unseen]
+            forecasts = {c: c.forecast((t, end), box, dt) for c in seen}
             found = {course: forecast for course, forecast in forecasts.items() if forecast}
             if len(found) < len(seen):
                 if end - t <= dt:
@@ -207,7 +206,7 @@ class Planner:
             if safe >= 0.8 * dt or end - t <= max(_FEW_STEPS * safe, _FEW_STEPS * self._tick):
                 return safe, end, found
             if best is None:
-                now = {c: f for c in found if (f := seen[c].forecast((t, t), box, dt))}
+                now = {c: f for c in found if (f := c.forecast((t, t), box, dt))}
                 best = min(dt, self._step_for(stepper, now))
             if safe >= 0.8 * best:
                 return safe, end, found
@@ -228,12 +227,7 @@ class Planner:
     def _accurate_step(self, stepper: Stepper, times: Range, stiffness: float, dt: float) -> float:
         """Follow a decay or a growth closely, but not a state that its source holds at rest."""
         share = self._caution * _STATE_SHARE[stepper.order]
-        if self._source is None or stiffness * dt <= share:
+        if self._forcing is None or stiffness * dt <= share:
             return math.inf
-        span = extent(stepper.state)
-        low, high = hull(span, self._data_range)
-        size = max(min(magnitude(span), high - low), 1e-6 * magnitude((low, high)))
-        rate = max(float(abs(self._source(t, stepper.state)).max()) for t in times)
-        if not 0 < rate < math.inf:
-            return math.inf
-        return share / stiffness * math.sqrt(max(1, size * stiffness / rate))
+        rest = min(self._forcing.time_to_change(t, stepper.state) for t in times)
+        return share / stiffness * math.sqrt(max(1, rest * stiffness))

@@ -18,6 +18,9 @@ _ANY_STATE = (-1e100, 1e100)
 _WIDEST_SWITCH = 1024  # in units of the resolution
 
 
+States = tuple[Range, ...]
+
+
 class Forecast(NamedTuple):
     values: Range
     stiffness: float  # the largest slope in the state
@@ -53,7 +56,7 @@ def _boxes_of(columns: Array) -> tuple[Array, float]:
 
 
 class TracedCourse:
-    """A trace of the time, of ``columns`` over the grid, and perhaps of the state, until ``end``.
+    """A trace of the time, of ``columns`` over the grid, and perhaps of states, until ``end``.
 
     A step resolves it if it changes by at most ``share`` of its size: its largest distance
     from the middle of ``around`` before the next switch. A jump that travels may cross one cell.
@@ -64,31 +67,31 @@ class TracedCourse:
     ) -> None:
         self._enclosure = Enclosure(trace, tick)
         self._around, self._share, self._end, self._tick = around, share, end, tick
-        self._takes_state = trace.inputs > 1 + len(columns)
+        self._states = trace.inputs - 1 - len(columns)
         self._is_timed = trace.uses(0)
         places, self._cells_across = _boxes_of(columns)
         self._boxes = np.zeros((len(places), 2 * trace.inputs))
         self._boxes[:, 2 : 2 + places.shape[1]] = places
         self._since = -math.inf
         self._switch = Switch(-math.inf, -math.inf) if self._is_timed else Switch(end, end)
-        self._sizes: dict[Range, float] = {}
+        self._sizes: dict[States, float] = {}
         self._stiffness = functools.lru_cache(4)(
             functools.partial(_stiffness, self._enclosure, self._boxes)
         )
 
-    def _over(self, times: Range, state: Range) -> Bounds:
+    def _over(self, times: Range, state: States) -> Bounds:
         return self._enclosure.over(self._filled(times, state))
 
-    def _filled(self, times: Range, state: Range) -> Array:
+    def _filled(self, times: Range, state: States) -> Array:
         self._boxes[:, :2] = times
-        if self._takes_state:
-            self._boxes[:, -2:] = state
+        if state:
+            self._boxes[:, -2 * len(state) :] = np.ravel(state)
         return self._boxes
 
     def next_switch(self, t: float) -> Switch:
         """Return the end if there is none. Both times are equal where the search had to stop."""
         if self._is_timed and t >= self._switch.after:
-            boxes = self._filled((t, t), _ANY_STATE)
+            boxes = self._filled((t, t), (_ANY_STATE,) * self._states)
             before = self._enclosure.steady_until(boxes, t, self._end)
             self._since, self._switch = t, Switch(before, self._beyond(boxes, before))
             self._sizes.clear()
@@ -104,13 +107,13 @@ class TracedCourse:
             width *= 2
         return before
 
-    def forecast(self, times: Range, state: Range, dt: float) -> Forecast | None:
+    def forecast(self, times: Range, state: States, dt: float, is_source: bool) -> Forecast | None:
         """Return None if the bounds are not finite. ``dt`` is about the step to come."""
         stiffness = 0.0
-        if self._takes_state:
-            stiffness = self._stiffness(times if self._is_timed else (0, 0), state, 1)
+        if is_source:
+            stiffness = self._stiffness(times if self._is_timed else (0, 0), *state, 1)
             if stiffness * dt > 0.02:  # it matters, so it is worth a closer bound
-                stiffness = self._stiffness(times if self._is_timed else (0, 0), state, 32)
+                stiffness = self._stiffness(times if self._is_timed else (0, 0), *state, 32)
         if not self._is_timed:
             return Forecast((0, 0), stiffness, 0)
         bounds = self._over(times, state)
@@ -122,9 +125,8 @@ class TracedCourse:
             pace = max(pace, steepest / (self._share * size))
         return Forecast(values, stiffness, pace)
 
-    def _size(self, state: Range) -> float:
+    def _size(self, state: States) -> float:
         """Halve the stretch with the largest bound, until that is near a value that is reached."""
-        state = state if self._takes_state else (0, 0)
         if state in self._sizes:
             return self._sizes[state]
         middle = sum(self._around) / 2

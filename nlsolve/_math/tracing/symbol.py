@@ -206,8 +206,12 @@ _OPERATORS: dict[str, tuple[str, Callable[..., Symbol]]] = {
 
 
 def _define(method: str, ufunc: str, rule: Callable[..., Symbol]) -> None:
+    def operate(*operands: Any) -> Any:
+        defers = getattr(type(operands[-1]), "__array_ufunc__", True) is None  # as in NumPy
+        return NotImplemented if defers else rule(*lifted(*operands))
+
     UFUNCS[ufunc] = rule
-    setattr(Symbol, f"__{method}__", lambda *operands: rule(*lifted(*operands)))
+    setattr(Symbol, f"__{method}__", operate)
     setattr(Symbol, f"__r{method}__", lambda b, a: rule(*lifted(a, b)))
 
 

@@ -1,0 +1,214 @@
+# Finite volumes for any number of components and averages.
+#
+# Needs: arrays/packed, arrays/elementwise, functions/field, fluxes/slopes, fluxes/faces,
+# fluxes/transport, operators/updates, operators/signals, operators/operator.
+
+@cython.final
+cdef class Balance:
+    """One component's equation. Its `velocity` has its places from the face before the first."""
+
+    cdef Transport transport
+    cdef Slopes slopes
+    cdef Field velocity, factor, source
+    cdef bint left_wall, right_wall
+    cdef double[::1] slope, flux, left, right
+
+    def __init__(
+        self, *, Transport transport, Slopes slopes, Field velocity, Field factor, Field source,
+        walls
+    ):
+        self.transport, self.slopes = transport, slopes
+        self.velocity, self.factor, self.source = velocity, factor, source
+        self.left_wall, self.right_wall = walls
+
+    cdef reserve(self, Py_ssize_t block):
+        self.transport.reserve(block + 2)
+        self.slope, self.flux, self.left, self.right = scratch(4, block + 2)
+
+    cdef void set_time(self, double t) noexcept nogil:
+        self.velocity.set_time(t)
+        if self.factor is not None:
+            self.factor.set_time(t)
+        if self.source is not None:
+            self.source.set_time(t)
+
+    cdef int find_fluxes(
+        self, Py_ssize_t start, Py_ssize_t count, const double[::1] u, const double** signals,
+        Interval* seen
+    ) except -1 nogil:
+        """Fill `flux` for some cells. u begins `slopes.reach` + 1 cells before them."""
+        cdef Py_ssize_t j, place = -1, faces = count + 1, reach = self.slopes.reach
+        cdef Py_ssize_t at = self.velocity.prepare(start, faces + 1, signals)
+        cdef const double* left = &u[reach]
+        cdef const double* right = left + 1
+        cdef bint flat = self.slopes.limiter == FLAT
+        cdef Interval span
+        if self.factor is not None:
+            place = self.factor.prepare(start, faces, NULL)
+            seen[FACTOR] = hull(self.factor.range_of(place, faces), seen[FACTOR])
+        if not flat:
+            self.slopes.fill(u, 1, self.slope[:count + 2])
+        if self.transport.rule == UPWIND and faces >= 2 * WIDTH:
+            if not flat:
+                for j in range(faces):
+                    self.left[j] = left[j] + 0.5 * self.slope[j]
+                for j in range(faces):
+                    self.right[j] = right[j] - 0.5 * self.slope[j + 1]
+                left, right = &self.left[0], &self.right[0]
+            span = quadratic_upwind_fluxes(
+                Quadratic(0, 1, 0), &self.velocity.values[at + 1],
+                &self.factor.values[place] if place >= 0 else NULL, left, right, faces,
+                &self.flux[0],
+            )
+        else:
+            span = self.transport_fluxes(at, place, faces, u[reach:])
+        seen[AVERAGE] = hull(span, seen[AVERAGE])
+        return 0
+
+    cdef Interval transport_fluxes(
+        self, Py_ssize_t at, Py_ssize_t place, Py_ssize_t faces, const double[::1] u
+    ) except * nogil:
+        cdef Py_ssize_t skipped = self.transport.rule != CELL_LAX_FRIEDRICHS
+        cdef const double[::1] speed = self.velocity.values[at + skipped:at + faces + 1]
+        cdef const double[::1] factor = u[:0], slope = factor
+        if place >= 0:
+            factor = self.factor.values[place:place + faces]
+        if self.slopes.limiter != FLAT:
+            slope = self.slope
+        self.transport.fluxes(speed, factor, u, slope, 1, self.flux[:faces])
+        return extent(speed)
+
+
+@cython.final
+cdef class SystemOperator(Operator):
+    """Works through each tile in blocks. In `seen`, a velocity takes the place of the average.
+
+    Fields read the components first, and then the `signals`.
+    """
+
+    cdef list balances, signals
+    cdef Py_ssize_t averages, block
+    cdef Tile here
+    cdef const double** at_faces
+    cdef const double** in_cells
+
+    def __init__(
+        self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, list balances,
+        list signals, Py_ssize_t block, ghosts
+    ):
+        cdef Balance balance
+        cdef Signal signal
+        components = len(balances)
+        Operator.__init__(self, cells, dx, tile, cost, components, WATCHED * components)
+        self.balances, self.signals, self.averages = balances, signals, len(signals)
+        self.behind, self.ahead = ghosts
+        self.block = block
+        for balance in balances:
+            balance.reserve(block)
+            self.produces |= balance.source is not None
+        for signal in signals:
+            signal.convolution.reserve(self.tile, self.tile + self.behind + self.ahead)
+            signal.recalled, signal.centred = scratch(2, block + 2)
+        count = components + self.averages
+        self.at_faces = <const double**>PyMem_Malloc(2 * count * sizeof(double*))
+        if self.at_faces == NULL:
+            raise MemoryError
+        self.in_cells = self.at_faces + <Py_ssize_t>count
+
+    def __dealloc__(self):
+        PyMem_Free(self.at_faces)
+
+    cdef int begin_tile(
+        self, int row, double t, Py_ssize_t start, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Py_ssize_t k
+        cdef void* signal
+        self.here = Tile(
+            self.here.serial + 1, start, count, self.behind, self.behind + count + self.ahead,
+            start == 0, start + count == self.cells, t, self.in_cells,
+        )
+        for k in range(self.components):
+            self.in_cells[k] = self.cell(row, k, start - self.behind)
+        for k in range(self.averages):
+            signal = item_of(<void*>self.signals, k)
+            (<Signal>signal).begin_tile(&self.here, self.states[row * self.components:])
+        return 0
+
+    cdef void read_signals(self, Py_ssize_t at, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t k, place
+        cdef void* signal
+        for k in range(self.averages):
+            signal, place = item_of(<void*>self.signals, k), self.components + k
+            self.at_faces[place] = (<Signal>signal).at_faces(&self.here, at, count)
+            if self.produces:
+                self.in_cells[place] = (<Signal>signal).in_cells(self.at_faces[place], count)
+
+    cdef int update(
+        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
+    ) except -1 nogil:
+        cdef Py_ssize_t c, size, at = 0, count = out.shape[0]
+        cdef void* balance
+        self.begin_tile(stage.source, stage.t, start, count)
+        for c in range(self.components):
+            balance = item_of(<void*>self.balances, c)
+            (<Balance>balance).set_time(stage.t)
+        while at < count:
+            size = min(count - at, self.block)
+            self.read_signals(at, size)
+            for c in range(self.components):
+                self.in_cells[c] = self.cell(stage.source, c, start + at)
+            for c in range(self.components):
+                balance = item_of(<void*>self.balances, c)
+                self.step_block(&stage, <Balance>balance, c, start + at, size)
+            at += size
+        return 0
+
+    cdef int step_block(
+        self, const Stage* stage, Balance balance, Py_ssize_t c, Py_ssize_t start, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Py_ssize_t first = self.behind + start - balance.slopes.reach - 1
+        cdef Interval* seen = self.seen + WATCHED * c
+        cdef double* flux = &balance.flux[0]
+        cdef const double* source = NULL
+        balance.find_fluxes(
+            start, count, self.states[stage.source * self.components + c, first:], self.at_faces,
+            seen,
+        )
+        if start == 0:
+            flux[0] = 0 if balance.left_wall else flux[0]
+            self.crossed[c, 0] = stage.dt * flux[0]
+        if start + count == self.cells:
+            flux[count] = 0 if balance.right_wall else flux[count]
+            self.crossed[c, 1] = stage.dt * flux[count]
+        if balance.source is not None and not balance.source.vanishes(start, count):
+            first = balance.source.prepare(start, count, self.in_cells)
+            source = &balance.source.values[first]
+        cdef Written found = finish_stage(
+            self.in_cells[c], flux, stage.dt / self.dx, source, stage.dt, stage.keep,
+            self.kept(stage, c, start), count, self.cell(stage.target, c, start),
+        )
+        self.finite &= found.finite
+        seen[STATE] = hull(found.span, seen[STATE])
+        if source != NULL:
+            self.produced[c, self.tile_number] += found.produced
+        return 0
+
+    def observe(self, int row, double t, double[:, ::1] out):
+        """Fill out with the averages of a state that has its ghost cells, from the face -1 on."""
+        cdef Py_ssize_t k, at, size, count, start = 0
+        with nogil:
+            while start < self.cells:
+                count, at = min(self.tile, self.cells - start), 0
+                self.begin_tile(row, t, start, count)
+                while at < count:
+                    size = min(count - at, self.block)
+                    self.read_signals(at, size)
+                    for k in range(self.averages):
+                        memcpy(
+                            &out[k, start + at], self.at_faces[self.components + k],
+                            (size + 2) * sizeof(double),
+                        )
+                    at += size
+                start += count
+                with gil:
+                    PyErr_CheckSignals()

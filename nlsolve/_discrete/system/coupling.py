@@ -1,0 +1,228 @@
+"""How strongly a system's functions respond to the state, from samples of the present one.
+
+Bounds over the ranges of all components at once would be useless for a model such as
+Aw-Rascle-Zhang, whose q / rho is tame only on the states that occur.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._checks import Array, Range
+from ..._math.curve import ROUNDING, extent, hull, magnitude, spread
+from ..._math.gate import UserFunction
+from ..._models import Term
+from ..stepper import Problem
+from .equations import Equations
+
+_EVEN_PICKS = (np.arange(16) + 0.5) / 16
+_BETWEEN = np.arange(4) / 4
+_LEVELS = np.linspace(0, 1, 17)
+_TRACE = 1e-3  # of the largest value, below which a cell counts as empty
+_CHANGE = 1e-6  # of a component's size, for a slope at one state
+# A disturbance of the average crosses at most about half as many cells in a step.
+_MOST_CELLS = 16
+
+
+class Look(NamedTuple):
+    """The present: the signals in the cells, and the rest at the faces, by component and axis."""
+
+    t: float
+    signals: list[Array]
+    averages: list[Array]  # as the result shows them
+    velocities: list[list[Array]]
+    factors: list[list[Array | None]]
+
+
+def spectral_radius(matrix: Array) -> float:
+    """Unlike a norm, it does not depend on the components' units."""
+    if not np.isfinite(matrix).all():
+        return np.inf
+    return float(abs(np.linalg.eigvals(matrix)).max()) if len(matrix) > 1 else float(matrix.sum())
+
+
+def _finite_extent(values: Array) -> Range:
+    finite = values[np.isfinite(values)]
+    return extent(finite) if finite.size else (0.0, 0.0)
+
+
+class Coupling:
+    """Samples the cells with extreme values, the boundary data, and states between those.
+
+    ``attempt`` is the state that a refused step would have given.
+    """
+
+    def __init__(
+        self, problem: Problem, equations: Equations, look: Look, attempt: Array | None
+    ) -> None:
+        self._problem, self._equations, self._form = problem, equations, equations.form
+        self._t, self._count = look.t, equations.count
+        cells, self._signals = self._samples(look, attempt)
+        self._places = [centres.flat[cells] for centres in equations.centres]
+        self._spans = list(map(_finite_extent, self._signals[: self._count]))
+        terms, state = equations.averages.quantities, list(self._signals)
+        values = [self._quantity(term, state) for term in terms]
+        slopes = np.array([self._slopes(*both) for both in zip(terms, values, strict=True)])
+        parts = [equations.averages.parts(k) for k in range(len(self._form.averages))]
+        self._weights = [weights for _, weights in parts]
+        self._widths = self._occupied(look) if self._form.has_gradient else [np.inf] * 2
+        # By average, component and sample.
+        self._responses = slopes[[q for q, _ in parts]].reshape(len(parts), self._count, len(cells))
+        for k, (q, weights) in enumerate(parts):
+            reached = _finite_extent(values[q] * weights.total)
+            if self._form.averages[k].derivative is not None:
+                size = 1e-3 * weights.mass * magnitude(_finite_extent(values[q]))
+                reached = -size, size
+            self._spans.append(hull(_finite_extent(self._signals[self._count + k]), reached))
+
+    def _samples(self, look: Look, attempt: Array | None) -> tuple[np.ndarray, Array]:
+        """Return cells, and the signals for each."""
+        size, count = look.signals[0].size, self._count
+        telling = [*look.signals, *self._source_tellers(look)]
+        extremes = [k for values in telling for k in (values.argmin(), values.argmax())]
+        cells = np.unique([*extremes, *(_EVEN_PICKS * size).astype(int)])
+        blocks = [(cells, [values.flat[cells] for values in look.signals[:count]])]
+        if attempt is not None and np.isfinite(attempt).all():
+            cells = np.unique([k for u in attempt for k in (u.argmin(), u.argmax())])
+            blocks.append((cells, [u.flat[cells] for u in attempt]))
+        for end, sides in enumerate(zip(*self._problem.boundary.by_component, strict=True)):
+            cell = np.array([end % 2 * (size - 1)])
+            data = [
+                np.array([side.value_at(look.t)]) if side.kind == "data" else u.flat[cell]
+                for side, u in zip(sides, look.signals, strict=False)
+            ]
+            blocks.append((cell, data))
+        cells = np.concatenate([own for own, _ in blocks])
+        state = np.concatenate([values for _, values in blocks], axis=1)
+        signals = np.array([*state, *(values.flat[cells] for values in look.signals[count:])])
+        between = signals[..., None] + _BETWEEN * (np.roll(signals, -1, 1) - signals)[..., None]
+        return np.repeat(cells, len(_BETWEEN)), between.reshape(len(signals), -1)
+
+    def _occupied(self, look: Look) -> list[float]:
+        """Return the cells across all that can move. A weight further out feeds nothing back.
+
+        That spares a cluster the steps for the far end of its potential, where the slope jumps.
+        """
+        boundary, sizes = self._problem.boundary, map(abs, look.signals[: self._count])
+        filled = np.nonzero(np.any([u > _TRACE * u.max() for u in sizes], axis=0))
+        fluxes = [carrier.flux for own in self._equations.carriers for carrier in own]
+        moves_in_vacuum = any(f.polynomial is None or f(np.zeros(1))[0] for f in fluxes)
+        return [
+            np.inf
+            if moves_in_vacuum or boundary.periodic(k) or not len(cells)
+            else np.ptp(cells) + 3
+            for k, cells in enumerate(filled)
+        ]
+
+    def _source_tellers(self, look: Look) -> list[Array]:
+        """Return each source and its change with its own component, which show a narrow ramp."""
+        found = []
+        for c, source in enumerate(self._equations.sources):
+            if source is not None:
+                values, u = source.of(look.t, look.signals), look.signals[c]
+                moved = [
+                    *look.signals[:c],
+                    u - _toward_middle(u, extent(u), 1 / 32),
+                    *look.signals[c + 1 :],
+                ]
+                with np.errstate(all="ignore"):
+                    found += [values, values - source.of(look.t, moved)]
+        return found
+
+    def _function(self, term: Term) -> UserFunction:
+        return self._form.function(self._problem.gate, term, term.signals)
+
+    def _quantity(self, term: Term, state: list[Array]) -> Array:
+        try:
+            return self._equations.quantity_at(term, self._places, state)
+        except (ValueError, ArithmeticError):  # as math.sqrt of a state that does not occur
+            return np.full(len(state[0]), np.nan)
+
+    def _slopes(self, term: Term, values: Array) -> Array:
+        """Return a quantity's slope in each component, at each sample."""
+        slopes = np.zeros((self._count, len(values)))
+        for c in term.signals:
+            state = list(self._signals)
+            change = _toward_middle(state[c], self._spans[c], _CHANGE)
+            state[c] = state[c] - change
+            with np.errstate(all="ignore"):
+                slopes[c] = (values - self._quantity(term, state)) / change
+        return np.nan_to_num(slopes, posinf=0, neginf=0)
+
+    def _secants(self, term: Term, signal: int, t: float, span: Range) -> Range:
+        """Return the range of a function's slope as one signal goes through a range."""
+        if signal not in term.signals:
+            return 0.0, 0.0
+        levels, cells = spread(span, _LEVELS), slice(None, None, len(_BETWEEN))
+        inputs = [levels if k == signal else self._signals[k, cells, None] for k in term.signals]
+        arrays = np.broadcast_arrays(*(x[cells, None] for x in self._places), *inputs)
+        try:
+            with np.errstate(all="ignore"):
+                values = self._function(term)(t, *(a.ravel() for a in arrays))
+                return _finite_extent(np.diff(values.reshape(-1, len(levels))) / np.diff(levels))
+        except (ValueError, ArithmeticError):
+            return 0.0, 0.0
+
+    def velocity_slopes(self, axis: int) -> Array:
+        """Return the least and the greatest slope, by component and average."""
+        numbers = range(self._count, len(self._spans))
+        found = [
+            [self._secants(own.velocities[axis], k, self._t, self._spans[k]) for k in numbers]
+            for own in self._form.components
+        ]
+        return np.reshape(found, (self._count, len(numbers), 2))
+
+    def speeds(self, axis: int, slopes: Array) -> Range:
+        """Return the coupling times the peak weight: as stability needs it, and accuracy."""
+        fluxes = [
+            own[axis].flux(u)
+            for own, u in zip(self._equations.carriers, self._signals, strict=False)
+        ]
+        with np.errstate(all="ignore"):
+            pulls = np.nan_to_num(abs(self._responses * fluxes)).max(axis=2, initial=0)
+            matrix = pulls @ abs(slopes).max(axis=2)
+        found = [weights.sharpness(axis, self._widths) for weights in self._weights]
+        peaks, floors = np.reshape(found, (-1, 2)).T / [[1], [_MOST_CELLS]]
+        stable, accurate = (
+            spectral_radius(p[:, None] * matrix) for p in (peaks, np.maximum(peaks, floors))
+        )
+        return stable, accurate
+
+    def rises_with(self, average: int, slopes: Array) -> bool:
+        """Tell whether some component moves faster for more of itself in an average."""
+        ends = np.stack(
+            [self._responses[average].min(axis=1), self._responses[average].max(axis=1)], 1
+        )
+        products = slopes[:, average, :, None] * ends[:, None, :]
+        return bool(products.max() > 1e3 * ROUNDING * abs(products).max())
+
+    def stiffness(self, times: Sequence[float]) -> float:
+        """Return the spectral radius of the sizes of the sources' slopes."""
+        slopes = np.zeros((self._count, len(self._spans)))
+        for c, own in enumerate(self._form.components):
+            for k in () if own.source is None else own.source.signals:
+                assert own.source is not None
+                # The secant to vacuum is what keeps a density positive.
+                is_density = k == c and self._spans[k][0] >= 0
+                spans = {
+                    self._spans[k],
+                    hull(self._spans[k], (0, 0)) if is_density else self._spans[k],
+                }
+                slopes[c, k] = max(
+                    magnitude(self._secants(own.source, k, t, s)) for t in times for s in spans
+                )
+        masses = np.array([weights.mass for weights in self._weights])
+        through = masses[:, None] * abs(self._responses).max(axis=2, initial=0)
+        return spectral_radius(slopes[:, : self._count] + slopes[:, self._count :] @ through)
+
+    @property
+    def spans(self) -> list[Range]:
+        """Return the range of each signal."""
+        return self._spans
+
+
+def _toward_middle(u: Array, span: Range, share: float) -> Array:
+    """Return a change to subtract, which keeps a state where its functions have values."""
+    is_high = u > sum(span) / 2 if span[0] < span[1] else u > 0
+    return np.where(is_high, 1, -1) * (share * (magnitude(span) or 1e-6))

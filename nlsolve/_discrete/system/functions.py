@@ -1,0 +1,91 @@
+"""A system's function at fixed points, for Python and for the core."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import Array
+from ..._core import loops
+from ..._math.gate import UserFunction
+from ..._math.tracing.graph import Graph, Op, Trace
+from ..._math.tracing.polynomial import expand
+from ..._math.tracing.program import program_of
+from ..axis import PARTIAL
+from ..forcing import OnGrid
+
+_NUDGE = 1e-12  # relative: above rounding errors, and below anything that matters
+
+
+class Evaluated(OnGrid):
+    """A function that ``reads`` some signals, whose values are of about the size ``scale``.
+
+    Where it is NaN, it is tried again a rounding error nearer to 0, so that a jam of one ulp
+    above 1 does not spoil (1 - w)**1.5, nor a vacuum of -1e-20 a root.
+    """
+
+    def __init__(
+        self, function: UserFunction, points: list[Array], reads: tuple[int, ...], scale: float
+    ) -> None:
+        super().__init__(function, points, None)
+        self.reads, self._slack = reads, _NUDGE * (scale or 1)
+        self._program = None
+        if self.trace is not None:
+            trace = _expanded(self.trace) if len(reads) == 1 else self.trace
+            if reads and any(node.op in PARTIAL for node in trace.nodes):
+                trace = _nudged(trace, len(reads), self._slack)
+            self._program = program_of(trace, True)
+
+    def __call__(self, t: float, *signals: Array) -> Array:
+        if self._program is not None:
+            return self._program([*self.columns, *signals], self.shape, t)
+        values = super().__call__(t, *signals)
+        if signals and np.isnan(values).any():
+            moved = (np.where((x < 0) & (x > -self._slack), 0, x * (1 - _NUDGE)) for x in signals)
+            values = np.where(np.isnan(values), super().__call__(t, *moved), values)
+        return values
+
+    def of(self, t: float, signals: Sequence[Array]) -> Array:
+        """Return the values, given all the signals."""
+        return self(t, *(signals[k] for k in self.reads))
+
+    def field(self, block: int, is_sparse: bool = False) -> loops.Field:
+        """Return it for one thread. One that ``is_sparse`` may be 0 in most cells, as a ramp."""
+        if self._program is None:
+            return loops.CalledField(self, self.reads, self.shape[0])
+        support = self.support() if is_sparse else (0, self.shape[0])
+        return loops.TracedField(
+            self._program.interpreter(),
+            self.columns,
+            self.reads,
+            block,
+            support,
+            self.depends_on_time,
+        )
+
+
+def _expanded(trace: Trace) -> Trace:
+    """Write a straight line in the last input, perhaps with a floor, in the fewest operations."""
+    last = trace.inputs - 1
+    if any(map(trace.uses, range(last))):
+        return trace
+    found = expand(trace.part(len(trace.nodes) - 1, [last]))
+    if found is None or len(found.polynomial.coefficients) != 2:
+        return trace
+    ((offset, slope), floor), graph = found.polynomial, Graph(trace.inputs)
+    shifted = graph.add(Op.ADD, last, graph.constant(offset / slope))
+    result = graph.product(shifted, graph.constant(slope))
+    return graph.trace(graph.add(Op.MAXIMUM, result, graph.constant(floor)))
+
+
+def _nudged(trace: Trace, signals: int, slack: float) -> Trace:
+    graph = Graph(trace.inputs)
+    inputs, zero = list(range(trace.inputs)), graph.constant(0)
+    plain = graph.call(trace, *inputs)
+    for k in inputs[-signals:]:
+        is_near = graph.add(Op.LESS, graph.constant(-slack), k)
+        is_noise = graph.product(graph.add(Op.LESS, k, zero), is_near)
+        inputs[k] = graph.add(
+            Op.SELECT, is_noise, zero, graph.product(k, graph.constant(1 - _NUDGE))
+        )
+    is_number = graph.add(Op.EQUAL, plain, plain)
+    return graph.trace(graph.add(Op.SELECT, is_number, plain, graph.call(trace, *inputs)))

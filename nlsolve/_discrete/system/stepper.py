@@ -1,0 +1,153 @@
+"""What a system's steppers share, on a line and in the plane."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array, Range
+from ..._core import loops
+from ..axis import Recipe
+from ..stepper import Past, Problem, Stepper
+from .coupling import Look
+from .equations import Equations
+from .governor import SystemGovernor
+from .past import Pasts
+
+_QUIET_BATCHES = 4  # after which the bound is found anew, though no step was refused
+
+
+class SystemStepper(Stepper):
+    """To be listed before the stepper of its space, whose `advance` it wraps."""
+
+    _problem: Problem
+    _march: loops.March
+    _equations: Equations
+    _pasts: Pasts
+
+    def _begin(self, recipe: Recipe) -> None:
+        self._t, self._batches = self._problem.start, 0
+        self._present = self._look()
+        self._governor = SystemGovernor(self._problem, self._equations, recipe, self._present)
+        self.forcing = self._governor.influences
+        self._is_fresh = True  # whether the last review was of the present alone
+
+    @abstractmethod
+    def _look(self) -> Look: ...
+
+    @abstractmethod
+    def _last_try(self) -> tuple[Array, Array]:
+        """Return the ranges that the last step met, shaped as the allowed ones, and its state."""
+
+    @abstractmethod
+    def _in_result(self, at_faces: Array, axis: int) -> Array:
+        """Return a value for each cell."""
+
+    def _look_with(
+        self, signals: list[Array], shown: list[Array], faces: list[list[Array]]
+    ) -> Look:
+        """``faces`` has the signals at the faces across each axis."""
+        t, equations = self._t, self._equations
+        return Look(
+            t,
+            signals,
+            shown,
+            [[v.of(t, faces[k]) for k, v in enumerate(own)] for own in equations.velocities],
+            [
+                [None if factor is None else factor(t) for factor in own]
+                for own in equations.factors
+            ],
+        )
+
+    def _review(self, refused: tuple[Array, Array] | None = None, taken: int = 1) -> None:
+        self._present, self._batches, self._is_fresh = self._look(), 0, refused is None
+        self._governor.review(self._present, refused, taken)
+
+    @property
+    def bound(self) -> float:
+        return self._governor.bound
+
+    def proven_bound(self) -> float:
+        return self._governor.proven_bound()
+
+    def bound_if(self, factors: list[Range], stiffness: float) -> float:
+        return self._governor.bound_if(stiffness)
+
+    def expect(self, factors: list[Range], stiffness: float) -> None:
+        self._governor.bound = self._governor.bound_if(stiffness)
+
+    def prepare_for(self, dt: float) -> None:
+        self._pasts.prepare_for(dt, self._t)
+
+    def advance(self, times: Array, sizes: Array) -> int:
+        self._pasts.make_room(times)
+        np.asarray(self._march.allowed)[:] = self._governor.allowed.reshape(-1, 2)
+        self._wanted, self._is_fresh = len(sizes), False
+        return super().advance(times, sizes)  # type: ignore[safe-super]
+
+    def _may_retry(self, t: float, taken: int) -> bool:
+        self._t, self._batches = float(t), self._batches + 1
+        refused = taken < self._wanted and self._governor.refuses(self._last_try()[0])
+        if refused:
+            self._review(self._last_try(), taken)
+        elif taken == self._wanted and (
+            self._equations.form.is_forced or self._batches >= _QUIET_BATCHES
+        ):
+            self._review()
+        return refused
+
+    def observe(self, t: float, names: Collection[str]) -> dict[str, Any]:
+        if not self._is_fresh or t != self._t:
+            self._t = t
+            self._review()
+        look, fields = self._present, {"u": self.state, **self.totals()}
+        if "w" in names:
+            fields["w"] = np.array(look.averages[: self._shown_averages])
+        if not {"velocity", "flux"}.isdisjoint(names):
+            speeds = [
+                [self._speed(*both, k) for k, both in enumerate(zip(*own, strict=True))]
+                for own in zip(look.velocities, look.factors, strict=True)
+            ]
+            fields["velocity"] = np.array(speeds)
+            fields["flux"] = np.array(
+                [
+                    [carrier.observe(u, speed) for carrier, speed in zip(*own, strict=True)]
+                    for u, *own in zip(self.state, self._equations.carriers, speeds, strict=True)
+                ]
+            )
+        return fields
+
+    def _speed(self, velocity: Array, factor: Array | None, axis: int) -> Array:
+        return self._in_result(
+            velocity if factor is None else velocity[-len(factor) :] * factor, axis
+        )
+
+    @property
+    def _shown_averages(self) -> int:
+        """A scalar law has an average for each axis, and shows one if they are the same."""
+        averages = self._equations.averages
+        is_one = not self._problem.model._components and len(averages.signals) == 1
+        return 1 if is_one else len(averages.places)
+
+    def past(self, t: float) -> Past | None:
+        return self._pasts.export(t)
+
+    def carried(self) -> dict[str, float]:
+        return self._governor.carried()
+
+    def _attributes(self, methods: set[str]) -> dict[str, Any]:
+        found = {
+            "convolution": ", ".join(sorted(methods)) or "direct",
+            **self._governor.attributes(),
+        }
+        names, form = self._problem.model._components, self._equations.form
+        for c, k in np.ndindex(self._equations.count, len(form.places)):
+            slope = self._equations.carriers[c][k].slope_at_zero
+            if form.components[c].fluxes[k] is not None:
+                suffix = (
+                    f"_of_{names[c]}" if names else f"_{form.places[k]}" * (len(form.places) > 1)
+                )
+                found[f"flux_slope{suffix}"] = math.nan if slope is None else slope
+        return found

@@ -1,0 +1,97 @@
+"""Initial and boundary data that are given by component."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .._input.foreign import native
+
+DIM = "component"
+
+
+def _listed(names: Sequence[Any]) -> str:
+    return ", ".join(map(repr, names))
+
+
+def _check_names(name: str, given: Sequence[Any], names: Sequence[Any]) -> None:
+    faults = [f"has {key!r}, which is no component" for key in given if key not in names]
+    faults += [f"lacks {key!r}" for key in names if key not in given]
+    faults += [f"has {key!r} twice" for key in names if list(given).count(key) > 1]
+    if faults:
+        raise ValueError(f"{name} {faults[0]}; the components are {_listed(names)}")
+
+
+def split(name: str, value: Any, names: Sequence[Any]) -> list[Any] | None:
+    """Return the part for each component, or None if the data do not tell them apart."""
+    value = native(value)
+    if isinstance(value, xr.DataArray | xr.Dataset) and DIM in value.dims:
+        if not names:
+            raise ValueError(
+                f"{name} has the dim {DIM!r}, but the model has one state; select one with "
+                f".sel({DIM}=...), or add them up with .sum({DIM!r})"
+            )
+        if DIM not in value.coords:
+            raise ValueError(f"{name} has no labels along {DIM!r}; assign {_listed(names)} to it")
+        labels = value[DIM].values.tolist()
+        _check_names(name, labels, names)
+        return [value.isel({DIM: labels.index(key)}, drop=True) for key in names]
+    if isinstance(value, pd.DataFrame | pd.Series) and names:
+        return _split_table(name, value, names)
+    if isinstance(value, xr.Dataset):
+        if "u" in value or not any(key in value for key in names):
+            return None
+        value = {key: value[key] for key in names if key in value}
+    if not (isinstance(value, Mapping) and names):
+        return None
+    _check_names(name, list(value), names)
+    return [value[key] for key in names]
+
+
+def _split_table(name: str, table: Any, names: Sequence[Any]) -> list[Any] | None:
+    """A table has a column for each component, or one that says whose each row is."""
+    columns = list(table.columns) if isinstance(table, pd.DataFrame) else []
+    if DIM in columns or DIM in table.index.names:
+        owners = table[DIM] if DIM in columns else table.index.get_level_values(DIM)
+        _check_names(name, owners.unique().tolist(), names)
+        rest = table.drop(columns=DIM) if DIM in columns else table.droplevel(DIM)
+        return [rest[owners == key] for key in names]
+    present = [key for key in columns if key in names]
+    if not present:
+        return None
+    _check_names(name, present, names)
+    return [table.drop(columns=present).assign(u=table[key]) for key in names]
+
+
+def split_initial(initial: Any, names: Sequence[Any]) -> list[Any]:
+    parts = split("initial", initial, names)
+    if parts is None and len(names) > 1:
+        raise ValueError(
+            f"initial must give each of the components {_listed(names)}: pass a dict by name, or "
+            f"a DataArray with the dim {DIM!r}"
+        )
+    return parts or [initial]
+
+
+def split_boundary(boundary: Any, names: Sequence[Any]) -> list[Any]:
+    """Return the boundary of each component. What does not tell them apart holds for all."""
+    if isinstance(boundary, dict) and (not names or boundary.keys() <= {"x", "y"} - set(names)):
+        by_axis = [split_boundary(sides, names) for sides in boundary.values()]
+        return [dict(zip(boundary, own, strict=True)) for own in zip(*by_axis, strict=True)] or [{}]
+    if isinstance(boundary, tuple | list) and boundary:
+        each = [split("boundary", side, names) or [side] * (len(names) or 1) for side in boundary]
+        return list(zip(*each, strict=True))
+    return split("boundary", boundary, names) or [boundary] * (len(names) or 1)
+
+
+@contextlib.contextmanager
+def about(names: Sequence[Any], component: int) -> Iterator[None]:
+    """Let an error say whose data it is about."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if names and len(error.args) == 1:
+            error.args = (f"for the component {names[component]!r}: {error}",)
+        raise

@@ -1,0 +1,227 @@
+"""Systems that users pose themselves, with functions that ask for their arguments by name."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._math.callables import describe_fields, function
+from .._math.formula import Formula
+from .._math.kernel import Kernel
+from .base import FluxModel, checked_delay, checked_kernel, checked_parts
+from .form import Averaged, Component, Form
+from .terms import Function, Term
+
+_BY_POSITION = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+
+
+@dataclass(frozen=True, repr=False)
+class Equation:
+    """One component of a `System`: u_t + div(flux(u) velocity) = source.
+
+    Parameters
+    ----------
+    velocity : callable
+        Its parameters may be named ``t``, ``x``, ``y`` and after the system's averages. In two
+        dimensions it returns a pair.
+    flux : callable, optional
+        A function of this component alone. The default is the identity.
+    source : callable, optional
+        Its parameters may also be named after components.
+    """
+
+    __module__ = "nlsolve"
+
+    velocity: Function
+    flux: Function | None = None
+    source: Function | None = None
+
+    def __post_init__(self) -> None:
+        function("velocity", self.velocity, "lambda w: 1 - w, where w names an average")
+        if self.flux is not None:
+            function("flux", self.flux, "nl.fluxes.Logistic()")
+        if self.source is not None:
+            function("source", self.source, "lambda u: -0.1 * u, where u names a component")
+
+    def __repr__(self) -> str:
+        return describe_fields(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Average:
+    """A nonlocal term of a `System`: the integral of kernel(s) of(x + s).
+
+    Parameters
+    ----------
+    kernel : kernel or None
+        One of `nlsolve.kernels`, of any mass. On a line, None is the value just ahead.
+    of : str or callable
+        A component's name, or a function whose parameters name components, ``x`` and ``y``.
+    delay : float or kernel, optional
+        A lag, or a one-sided kernel over the past, in the model's unit of time.
+    gradient : bool
+        Whether functions get the average's derivative: a pair in two dimensions.
+    """
+
+    __module__ = "nlsolve"
+
+    kernel: Kernel | None
+    of: str | Function
+    _: KW_ONLY
+    delay: float | Kernel | None = None
+    gradient: bool = False
+
+    def __post_init__(self) -> None:
+        checked_kernel(self.kernel)
+        if not isinstance(self.of, str):
+            function("of", self.of, "lambda cars, trucks: cars + trucks, or a component's name")
+        gradient = _checks.flag("gradient", self.gradient)
+        _checks.settle(self, delay=checked_delay(self.delay), gradient=gradient)
+
+    def __repr__(self) -> str:
+        return describe_fields(self)
+
+
+@dataclass(frozen=True, repr=False)
+class System(FluxModel):
+    """Any number of components that move by any number of averages, on a line or in the plane.
+
+    A function asks for what it needs by its parameters' names. One with ``**others`` gets all
+    the components and averages that it may name.
+
+    Parameters
+    ----------
+    equations : dict of Equation
+        By the component's name.
+    averages : dict of Average, optional
+        By name.
+
+    Examples
+    --------
+    >>> import nlsolve as nl
+    >>> model = nl.System(
+    ...     {"a": nl.Equation(lambda w: 1 - w), "b": nl.Equation(lambda w: w - 1)},
+    ...     {"w": nl.Average(nl.kernels.Bump(0.1), lambda a, b: a + b)},
+    ... )
+    >>> nl.solve(model, {"a": 0.3, "b": 0.2}, 1, domain=(0, 1), cells=50).u.dims
+    ('time', 'component', 'x')
+    """
+
+    __module__ = "nlsolve"
+
+    equations: Mapping[str, Equation]
+    averages: Mapping[str, Average] | None = None
+
+    def __post_init__(self) -> None:
+        equations = checked_parts("equations", self.equations, Equation)
+        is_empty = self.averages is None or self.averages == {}
+        averages = {} if is_empty else checked_parts("averages", self.averages, Average)
+        for name in [*equations, *averages]:
+            if not isinstance(name, str):
+                raise TypeError(f"a system's names must be text, as in 'lane_1', not {name!r}")
+            if name in ("t", "x", "y") or (name in equations and name in averages):
+                raise ValueError(
+                    f"the name {name!r} has two meanings; components and averages need names of "
+                    "their own, other than 't', 'x' and 'y'"
+                )
+        _checks.settle(self, equations=equations, averages=averages)
+        self._terms("xy")  # which refuses a misspelt name at once
+
+    @property
+    def _components(self) -> tuple[str, ...]:
+        return tuple(self.equations)
+
+    @property
+    def _kernels(self) -> tuple[Kernel | None, ...]:
+        return tuple(average.kernel for average in (self.averages or {}).values())
+
+    @property
+    def _averages(self) -> str | None:
+        given = (self.averages or {}).values()
+        is_plain = all(isinstance(a.of, str) and not a.gradient for a in given)
+        return "state" if is_plain and all(k and k._has_unit_mass for k in self._kernels) else None
+
+    def _form(self, dimensions: int) -> Form:
+        return Form(*self._terms("xy"[:dimensions]))
+
+    def _terms(self, places: str) -> tuple[list[Component], list[Averaged]]:
+        components: dict[str, Any] = {name: k for k, name in enumerate(self.equations)}
+        averages: dict[str, Any] = {}
+        averaged: list[Averaged] = []
+        for name, average in (self.averages or {}).items():
+            of = _averaged_term(average.of, f"the average {name!r}", places, components)
+            axes = range(len(places)) if average.gradient else [None]
+            numbers = tuple(len(components) + len(averaged) + k for k in range(len(axes)))
+            averages[name] = numbers if len(numbers) > 1 else numbers[0]
+            is_mean = average.kernel is None or average.kernel._has_unit_mass
+            for axis in axes:
+                label = name if axis is None or len(axes) == 1 else f"{name}_{places[axis]}"
+                averaged.append(Averaged(average.kernel, of, average.delay, axis, label, is_mean))
+        parts = [None] if len(places) == 1 else [0, 1]
+        own = []
+        for name, equation in self.equations.items():
+            moves = _term(equation.velocity, f"the velocity of {name!r}", "t" + places, averages)
+            source = None
+            if equation.source is not None:
+                signals = components | averages
+                source = _term(equation.source, f"the source of {name!r}", "t" + places, signals)
+            velocities = tuple(moves._replace(part=part) for part in parts)
+            own.append(
+                Component((equation.flux,) * len(parts), velocities, (None,) * len(parts), source)
+            )
+        return own, averaged
+
+
+def _averaged_term(of: str | Function, name: str, places: str, components: dict[str, int]) -> Term:
+    if not isinstance(of, str):
+        return _term(of, name, places, components)
+    if of not in components:
+        known = ", ".join(map(repr, components))
+        raise ValueError(f"{name} is of {of!r}, which is no component; the components are {known}")
+    return Term(None, name, (components[of],))
+
+
+def _term(given: Function, name: str, coordinates: str, signals: dict[str, Any]) -> Term:
+    """Find what a function asks for, among some coordinates and signals."""
+    known = {letter: letter for letter in coordinates} | signals
+    listing = ", ".join(map(repr, known))
+    parameters = _parameters(given)
+    if parameters is None:
+        if len(signals) == 1:
+            return Term(given, name, tuple(signals.values()))
+        raise TypeError(
+            f"{name} does not name its parameters, so it is unclear what it takes; wrap it in a "
+            f"lambda whose parameters are among {listing}"
+        )
+    names = []
+    for parameter in parameters:
+        if parameter.kind == parameter.VAR_KEYWORD:
+            names += [other for other in signals if other not in names]
+        elif parameter.name in known:
+            names.append(parameter.name)
+        elif parameter.default is parameter.empty:
+            raise ValueError(
+                f"{name} has the parameter {parameter.name!r}, but may name only {listing}"
+            )
+    leading = [p.name for p in parameters[: len(names)] if p.kind in _BY_POSITION]
+    reads = tuple(known[own] for own in names)
+    return Term(given if leading == names else _by_keyword(given, tuple(names)), name, reads)
+
+
+def _parameters(given: Function) -> list[inspect.Parameter] | None:
+    """Return None for a function whose parameters were not named for this system."""
+    if isinstance(given, Formula | np.ufunc):
+        return None
+    try:
+        found = inspect.signature(given.pyfunc if isinstance(given, np.vectorize) else given)
+    except (TypeError, ValueError):
+        return None
+    parameters = list(found.parameters.values())
+    return None if any(p.kind == p.VAR_POSITIONAL for p in parameters) else parameters
+
+
+def _by_keyword(given: Function, names: tuple[str, ...]) -> Function:
+    return lambda *values: given(**dict(zip(names, values, strict=True)))

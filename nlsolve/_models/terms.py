@@ -1,0 +1,85 @@
+"""A model's function together with what it reads, and the one order in which all are called."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Function = Callable[..., Any]
+
+
+class Term(NamedTuple):
+    """A function, its name in messages, and what it ``reads``.
+
+    That is "t", "x", "y", the number of a signal, or a pair of those numbers. No function is the
+    identity. With a ``part`` it returns a pair, of which that one is meant.
+    """
+
+    function: Function | None
+    name: str
+    reads: tuple[Any, ...]
+    part: int | None = None
+
+    @property
+    def signals(self) -> tuple[int, ...]:
+        numbers = (np.ravel(read).tolist() for read in self.reads if not isinstance(read, str))
+        return tuple(dict.fromkeys(number for group in numbers for number in group))
+
+    def taking(self, inputs: tuple[Any, ...]) -> Function:
+        """Return it as a function of these inputs, which begin with the time and the place."""
+        function, name, part = self.function or _identity, self.name, self.part
+        if self.reads == inputs and part is None:
+            return function
+        picks = tuple(
+            tuple(map(inputs.index, read)) if isinstance(read, tuple) else (inputs.index(read),)
+            for read in self.reads
+        )
+
+        def call(*values: Any) -> Any:
+            groups = ([values[k] for k in pick] for pick in picks)
+            result = function(*(Vector(group) if len(group) > 1 else group[0] for group in groups))
+            if part is None:
+                return result
+            if isinstance(result, (tuple, list)):
+                if len(result) == 2:
+                    return result[part]
+            elif np.shape(result) in ((2,), (2, *np.shape(values[1]))):
+                return result[part]
+            raise TypeError(f"{name} must return a pair (along x, along y) in two dimensions")
+
+        return call
+
+
+def _identity(value: Any) -> Any:
+    return value
+
+
+class Vector(tuple[Any, Any]):
+    """A gradient in the plane: a pair that can be scaled and added, as in ``-g``."""
+
+    __slots__ = ()
+    __array_ufunc__ = None  # so that an array leaves the arithmetic to this
+
+    def _with(self, other: Any, operation: Callable[[Any, Any], Any]) -> "Vector":
+        others = other if isinstance(other, tuple | list) else (other, other)
+        return Vector(operation(a, b) for a, b in zip(self, others, strict=True))
+
+    def __neg__(self) -> "Vector":
+        return Vector(-part for part in self)
+
+    def __add__(self, other: Any) -> "Vector":
+        return self._with(other, lambda a, b: a + b)
+
+    def __sub__(self, other: Any) -> "Vector":
+        return self._with(other, lambda a, b: a - b)
+
+    def __rsub__(self, other: Any) -> "Vector":
+        return self._with(other, lambda a, b: b - a)
+
+    def __mul__(self, other: Any) -> "Vector":
+        return self._with(other, lambda a, b: a * b)
+
+    def __truediv__(self, other: Any) -> "Vector":
+        return self._with(other, lambda a, b: a / b)
+
+    __radd__, __rmul__ = __add__, __mul__

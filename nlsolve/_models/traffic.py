@@ -1,0 +1,48 @@
+"""What the systems that are made of several LWR models share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._math.kernel import Kernel
+from .base import FluxModel
+from .form import Component
+from .scalar import LWR, check_sign
+from .terms import Term
+
+
+class Traffic(FluxModel):
+    _has_one_unit = True
+
+    @property
+    def _parts(self) -> Mapping[Any, LWR]:
+        raise NotImplementedError
+
+    @property
+    def _components(self) -> tuple[Any, ...]:
+        return tuple(self._parts)
+
+    @property
+    def _kernels(self) -> tuple[Kernel | None, ...]:
+        return tuple(model.kernel for model in self._parts.values())
+
+    @property
+    def _averages(self) -> str | None:
+        first, *others = {model._averages for model in self._parts.values()}
+        return None if others else first
+
+    def _check_line(self, dimensions: int) -> None:
+        if dimensions != 1:
+            raise ValueError(
+                f"model: {type(self).__name__} is one-dimensional; in two dimensions use nl.System"
+            )
+
+    def _check_data(self, name: str, low: float, high: float) -> None:
+        check_sign(name, low, high)
+
+
+def component_of(model: LWR, name: Any, number: int, velocity: Term) -> Component:
+    """Return a model as the component ``number`` of a system."""
+    source = None
+    if model.source is not None:
+        source = Term(model.source, f"the source of {name!r}", ("t", "x", number))
+    return Component((None,), (velocity,), (model.speed_factor,), source)
