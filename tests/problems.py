@@ -248,8 +248,10 @@ class Problem:
         factor, source = forcing["speed_factor"], forcing["source"] or (lambda *arguments: 0)
         push = -0.02 * units.speed * abs(units.length) / state
 
+        limit = factor if callable(factor) else lambda *where: factor or 1
+
         def moving(w, *where):
-            return v(w) * (factor(*where) if callable(factor) else factor or 1)
+            return v(w) * limit(*where)
 
         def trade(own, other):
             return (other - own) / units.time
@@ -379,7 +381,7 @@ LEVELS = st.sampled_from([0.0, 1.0]) | st.integers(1, 99).map(lambda k: k / 100)
 @st.composite
 def problems(draw):
     problem = draw(scalar_problems())
-    change = draw(one_of([None, None, None, "delay", "system", "both"]))
+    change = draw(one_of([*[None] * 7, "delay", "system", "both"]))
     return problem if change is None or problem.kind == "pair" else draw(widened(problem, change))
 
 

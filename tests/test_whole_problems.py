@@ -6,13 +6,24 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import problems as drawn
 import pytest
 import xarray as xr
 from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from problems import FIRST_ORDER, SIDES, Problem, Units, local_jumps, problems, units
+from problems import (
+    BRAKING,
+    FALLING,
+    FIRST_ORDER,
+    SIDES,
+    Problem,
+    Units,
+    local_jumps,
+    problems,
+    scalar_problems,
+    systems,
+    units,
+)
 
 import nlsolve as nl
 
@@ -56,11 +67,10 @@ def test_mass_balances_and_bounds_hold(problem):
     is_closed = set(problem.sides or ()) <= {"wall"} and not (problem.plane and problem.source)
     if is_closed or "inflow" in ds:
         gain = ds.get("inflow", 0) - ds.get("outflow", 0) + ds.get("source", 0)
-        balance = mass - gain
+        balance, start = np.asarray(mass - gain), mass[0]
         if problem.plane and problem.is_system:  # whose components trade mass that is not counted
-            balance = balance.sum(axis=1)
-        assert_allclose(balance - np.asarray(balance)[0], 0, rtol=0, atol=1e-12)
-        assert not np.any(np.asarray(gain)[:1] if np.ndim(gain) else gain)
+            balance, start = balance.sum(axis=1), start.sum()
+        assert_allclose(balance - start, 0, rtol=0, atol=1e-12)
     # Central keeps the range only nearly.
     slack = 0.02 if problem.scheme.startswith("central") else 1e-11
     if problem.scheme.endswith("friedrichs") and not problem.is_polynomial:  # alpha is from secants
@@ -101,19 +111,21 @@ def test_both_orders_approach_each_other(problem):
     first = problem.scheme if problem.scheme in FIRST_ORDER else first
     second = problem.scheme if problem.scheme in ("minmod", "central 1") else second
     problem = problem.but(sides=problem.sides if second == "central 1" else sides, frames=())
+    is_scalar = not (problem.is_system or problem.delay)
+    problem = problem.but(plane=problem.plane and is_scalar)  # the others are too dear there
     # Both grids must resolve the horizon, and stay cheap.
     least, most = (0.125, 0.31) if problem.plane else (0.07, 0.125 if problem.kind == "pair" else 9)
     problem = problem.but(horizon=float(np.clip(problem.horizon, least, most)))
     if problem.plane and problem.source == "late decay":  # which would set the step on every grid
         problem = problem.but(source="decay")
     grids = (24, 96, 384) if problem.plane else (768, 3072, 12288)
-    if problem.kind == "pair" and problem.kernel:
+    if (problem.kind == "pair" and problem.kernel) or not is_scalar:
         grids = (192, 768, 3072)
 
     def run(scheme, cells):
         # Where a source or a factor sets the step, only frames make it shrink with the cells.
         count = (cells if problem.plane else cells // 4) if problem.source or problem.factor else 2
-        times = np.linspace(0, problem.end, count)
+        times = np.linspace(0, problem.end, count if is_scalar else max(count // 8, 2))
         return problem.but(scheme=scheme).solve(cells, times=times, fields="u").isel(time=[-1])
 
     # Between two different limits, the gap stays while each scheme comes to rest.
@@ -213,6 +225,12 @@ def test_the_curvature_of_beta_along_a_face_overfills_no_cell():
     assert problem.solve().u.max() <= 1 + 1e-14
 
 
+def test_a_peak_between_the_samples_of_a_boundary_is_no_new_data():
+    problem = Problem("pair", "pair 1", (0.0,), ("some", "swell"), 0.2, flux="sine")
+    ds = problem.but(pair_flux="lax-friedrichs").solve(3072)
+    assert ds.attrs["data_range"][1] == pytest.approx(0.9, abs=3e-7)
+
+
 def test_rounding_at_a_zero_of_the_flux_makes_no_pair_flux_inconsistent():
     problem = Problem("pair", "pair 1", (1.0,), None, 0.1, kernel="linear", flux="logistic")
     problem = problem.but(pair_flux="own", units=Units(state=0.09772372209558107))
@@ -246,7 +264,7 @@ def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
         assert_allclose(rest.u[-1], whole.u[-1], rtol=0, atol=1e-9)
 
 
-@given(drawn.systems())
+@given(systems())
 def test_the_order_of_the_components_changes_nothing(problem):
     ds, swapped = problem.solve(), problem.but(names="ba").solve()
     assert list(swapped.component) == ["b", "a"]
@@ -259,9 +277,9 @@ def test_a_delay_of_zero_is_no_delay(problem):
 
 
 @given(
-    drawn.scalar_problems(),
-    st.sampled_from(list(drawn.FALLING)),
-    st.sampled_from(list(drawn.BRAKING)),
+    scalar_problems(),
+    st.sampled_from(list(FALLING)),
+    st.sampled_from(list(BRAKING)),
 )
 def test_identical_classes_sum_to_the_scalar_law(problem, kernel, velocity):
     is_sharp = problem.scheme not in FIRST_ORDER

@@ -228,6 +228,8 @@ class Balance:
         factor: Field | None,
         source: Field | None,
         walls: tuple[bool, bool],
+        signal: Signal | None,
+        line: tuple[float, float, float],
     ) -> None: ...
 
 class SystemOperator(Operator):

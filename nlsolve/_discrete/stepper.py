@@ -133,7 +133,7 @@ class Stepper(ABC):
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
         """Return at least the named fields, valid until the next step."""
 
-    def prepare_for(self, dt: float) -> None:  # noqa: B027
+    def prepare_for(self, dt: float, is_given: bool) -> None:  # noqa: B027
         """Set aside the memory that steps of about this size need, or refuse them."""
 
     def past(self, t: float) -> Past | None:

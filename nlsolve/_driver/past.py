@@ -33,7 +33,7 @@ def add_past(ds: xr.Dataset, past: Past) -> None:
     if past.rows:
         table = np.empty((len(past.rows), 2 + len(next(iter(past.rows.values())))))
         for row, key in zip(table, list(past.rows), strict=True):
-            row[:] = row_of(key, past.rows.pop(key))
+            row[:2], row[2:] = key, past.rows.pop(key)
         ds[VARIABLE] = DIMS, table, LABELS
 
 

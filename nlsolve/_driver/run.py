@@ -21,11 +21,13 @@ from .progress import Progress
 from .schedule import Leg
 from .timeline import rounding
 
+_UNSAMPLED = 1e-4
 _LEAST_FORCED_STEPS = 32  # slow waves say nothing of how fast the given data change
 
 
 def warn_if_range_matters(model: Model, old: Range, new: Range) -> None:
-    if model._depends_on_data_range:
+    # Samples of a function miss its extremes by a little, which is no change of the data.
+    if model._depends_on_data_range and new[1] - new[0] > (1 + _UNSAMPLED) * (old[1] - old[0]):
         warn_of_model(
             f"the range of the data grows from ({old[0]:g}, {old[1]:g}) to ({new[0]:g}, "
             f"{new[1]:g}), and the default alpha follows it, so the equation may change on the "
@@ -66,7 +68,7 @@ class Run:
         self._forced = problem.boundary.varies or bool(problem.form and problem.form.is_forced)
         self.t, self._steps = problem.start, 0
         self._smallest_dt = self._step_size()
-        self.stepper.prepare_for(self._smallest_dt)
+        self.stepper.prepare_for(self._smallest_dt, dt is not None)
         self._pulses: list[float] = []
         if dt is None and problem.boundary.varies:
             found = [side.pulses(self._smallest_dt) for side in problem.boundary]

@@ -22,8 +22,8 @@ class Term(NamedTuple):
 
     @property
     def signals(self) -> tuple[int, ...]:
-        numbers = (np.ravel(read).tolist() for read in self.reads if not isinstance(read, str))
-        return tuple(dict.fromkeys(number for group in numbers for number in group))
+        groups = (read if isinstance(read, tuple) else (read,) for read in self.reads)
+        return tuple(dict.fromkeys(k for group in groups for k in group if isinstance(k, int)))
 
     def taking(self, inputs: tuple[Any, ...]) -> Function:
         """Return it as a function of these inputs, which begin with the time and the place."""

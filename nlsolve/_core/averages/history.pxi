@@ -18,12 +18,12 @@ cdef class History:
     cdef double[:, ::1] rows
     cdef double[::1] times, weights
     cdef Py_ssize_t[::1] mixed  # the rows that have those weights
-    cdef Py_ssize_t first, terms
+    cdef Py_ssize_t nodes, first, terms
     cdef double present  # the weight of the newest entry
     cdef bint is_tentative  # whether that comes from within a step
 
     def __init__(self, Py_ssize_t nodes, double reach, Py_ssize_t depth=1):
-        self.reach, self.depth = reach, depth
+        self.nodes, self.reach, self.depth = nodes, reach, depth
         self.load(np.empty(0), np.empty((0, nodes)), 4)
 
     @property
@@ -32,9 +32,9 @@ cdef class History:
 
     def load(self, times, rows, Py_ssize_t capacity):
         """Hold these entries, the oldest first, and have room for `capacity` in all."""
-        self.rows = storage = np.empty((capacity * self.depth, rows.shape[1]))
+        self.rows = storage = scratch(capacity * self.depth, self.nodes)
         self.times = stamps = np.empty(capacity)
-        storage[:len(rows)], stamps[:len(times)] = rows, times
+        storage[:len(rows), :self.nodes], stamps[:len(times)] = rows, times
         self.weights, self.mixed = np.empty(capacity + 1), np.empty(capacity + 1, np.intp)
         self.first, self.count, self.is_tentative = 0, len(times), False
 
@@ -43,7 +43,7 @@ cdef class History:
         self.return_to(t, True)
         slots = (self.first + np.arange(self.count)) % self.capacity
         places = self.depth * slots[:, None] + np.arange(self.depth)
-        return np.asarray(self.times)[slots], places, np.asarray(self.rows)
+        return np.asarray(self.times)[slots], places, np.asarray(self.rows)[:, :self.nodes]
 
     def look_at(self, double t):
         """Get ready to be read at the end of a step."""
@@ -65,8 +65,8 @@ cdef class History:
         return self.times[self.slot(entry)]
 
     @cython.final
-    cdef inline double* newest(self) noexcept nogil:
-        return &self.rows[self.depth * self.slot(self.count - 1), 0]
+    cdef inline Py_ssize_t newest(self) noexcept nogil:
+        return self.depth * self.slot(self.count - 1)
 
     cdef void return_to(self, double t, bint forgets) noexcept nogil:
         """Drop what a stage or a refused step has left."""
@@ -115,6 +115,11 @@ cdef class History:
         return 1
 
     @cython.final
+    cdef inline bint is_two_rows(self) noexcept nogil:
+        """Whether the delayed average is made of one or two earlier rows, and need not be kept."""
+        return 0 < self.terms <= 2 and not self.present and self.depth == 1
+
+    @cython.final
     cdef void recall(
         self, const double* present, Py_ssize_t at, Py_ssize_t count, double* out
     ) noexcept nogil:
@@ -143,7 +148,7 @@ cdef class History:
         self, const double* present, const double* recalled, Py_ssize_t at, Py_ssize_t count
     ) noexcept nogil:
         """Fill some nodes of the newest entry, if it will last."""
-        cdef double* entry = self.newest() + at
+        cdef double* entry = &self.rows[self.newest(), at]
         if self.is_tentative:
             return
         if present != entry:

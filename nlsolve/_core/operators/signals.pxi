@@ -2,7 +2,8 @@
 #
 # Each is computed when it is first asked for, so that what several share is computed once.
 #
-# Needs: arrays/elementwise, functions/field, averages/average, averages/history, fluxes/slopes.
+# Needs: arrays/elementwise, functions/field, averages/average, averages/history, fluxes/slopes,
+# operators/updates.
 
 cdef struct Tile:
     Py_ssize_t serial  # tells each from the one before
@@ -89,6 +90,7 @@ cdef class Signal:
     cdef History history
     cdef bint own
     cdef double[::1] recalled, centred
+    cdef Speed mixture
 
     def __init__(self, Convolution convolution, History history, bint own):
         self.convolution, self.history, self.own = convolution, history, own
@@ -99,24 +101,34 @@ cdef class Signal:
             if self.history.is_tentative and not self.history.present:
                 return 0
             if tile.is_first and tile.is_last:  # which spares a copy
-                out = self.history.rows[
-                    self.history.depth * self.history.slot(self.history.count - 1)
-                ]
+                out = self.history.rows[self.history.newest(), :tile.count + 2]
         return self.convolution.compute(tile, state, out)
 
     cdef const double* at_faces(
-        self, const Tile* tile, Py_ssize_t at, Py_ssize_t count
+        self, const Tile* tile, Py_ssize_t at, Py_ssize_t count, bint may_defer
     ) noexcept nogil:
-        """The values for `count` cells that lie `at` into the tile, from a face before them."""
+        """The values for `count` cells that lie `at` into the tile, from a face before them.
+
+        They are also left in `mixture`. With `may_defer`, two rows of the past stay unmixed there.
+        """
+        cdef const double* values = self.convolution.w + at
+        cdef const double* present = values
+        cdef Py_ssize_t node = tile.start + at
+        self.mixture = Speed(values, values, 1, 0, 0, -INFINITY)
         if self.history is None:
-            return self.convolution.w + at
-        cdef const double* present = self.convolution.w + at
-        cdef double* out = &self.recalled[0]
-        self.history.recall(present, tile.start + at, count + 2, out)
+            return values
+        if may_defer and self.history.is_two_rows():
+            self.mixture.x = &self.history.rows[self.history.mixed[0], node]
+            self.mixture.y = &self.history.rows[self.history.mixed[self.history.terms - 1], node]
+            self.mixture.a = self.history.weights[0]
+            self.mixture.b = self.history.weights[1] if self.history.terms > 1 else 0
+        else:
+            self.history.recall(present, node, count + 2, &self.recalled[0])
+            values = self.mixture.x = self.mixture.y = &self.recalled[0]
         # Neighbours share two faces, and only one may write them, or threads would race.
         count += 2 * (tile.is_last and at + count == tile.count)
-        self.history.keep(present, out, tile.start + at, count)
-        return out
+        self.history.keep(present, values, node, count)
+        return values
 
     cdef const double* in_cells(self, const double* faces, Py_ssize_t count) noexcept nogil:
         cdef Py_ssize_t j

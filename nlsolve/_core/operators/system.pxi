@@ -5,18 +5,29 @@
 
 @cython.final
 cdef class Balance:
-    """One component's equation. Its `velocity` has its places from the face before the first."""
+    """One component's equation. Its `velocity` has its places from the face before the first.
+
+    A velocity that is max(slope w + offset, floor) of one average may also be given as that
+    average's `signal` and the `line` of those three numbers.
+    """
 
     cdef Transport transport
     cdef Slopes slopes
     cdef Field velocity, factor, source
     cdef bint left_wall, right_wall
+    cdef bint fuses  # whether one pass can take it from the speed to the new state
+    cdef Signal signal
+    cdef double gain, offset, floor
     cdef double[::1] slope, flux, left, right
 
     def __init__(
         self, *, Transport transport, Slopes slopes, Field velocity, Field factor, Field source,
-        walls
+        walls, Signal signal, line
     ):
+        self.signal = signal
+        self.gain, self.offset, self.floor = line
+        self.fuses = transport.rule == UPWIND and slopes.limiter == FLAT
+        self.fuses &= factor is None and source is None and not any(walls)
         self.transport, self.slopes = transport, slopes
         self.velocity, self.factor, self.source = velocity, factor, source
         self.left_wall, self.right_wall = walls
@@ -31,6 +42,21 @@ cdef class Balance:
             self.factor.set_time(t)
         if self.source is not None:
             self.source.set_time(t)
+
+    cdef Speed speed(
+        self, Py_ssize_t start, Py_ssize_t count, const double** signals, double ratio
+    ) except * nogil:
+        """The velocity times `ratio`, from the first face of some cells on."""
+        cdef Py_ssize_t at
+        cdef Speed v
+        if self.signal is None:
+            at = self.velocity.prepare(start, count + 2, signals) + 1
+            return Speed(&self.velocity.values[at], NULL, ratio, 0, 0, -INFINITY)
+        v = self.signal.mixture
+        return Speed(
+            v.x + 1, v.y + 1, ratio * self.gain * v.a, ratio * self.gain * v.b,
+            ratio * self.offset, ratio * self.floor,
+        )
 
     cdef int find_fluxes(
         self, Py_ssize_t start, Py_ssize_t count, const double[::1] u, const double** signals,
@@ -88,6 +114,7 @@ cdef class SystemOperator(Operator):
 
     cdef list balances, signals
     cdef Py_ssize_t averages, block
+    cdef bint reads_lines  # whether nothing but the fused pass reads the averages
     cdef Tile here
     cdef const double** at_faces
     cdef const double** in_cells
@@ -103,7 +130,9 @@ cdef class SystemOperator(Operator):
         self.balances, self.signals, self.averages = balances, signals, len(signals)
         self.behind, self.ahead = ghosts
         self.block = block
+        self.reads_lines = True
         for balance in balances:
+            self.reads_lines &= balance.fuses and balance.signal is not None
             balance.reserve(block)
             self.produces |= balance.source is not None
         for signal in signals:
@@ -134,12 +163,12 @@ cdef class SystemOperator(Operator):
             (<Signal>signal).begin_tile(&self.here, self.states[row * self.components:])
         return 0
 
-    cdef void read_signals(self, Py_ssize_t at, Py_ssize_t count) noexcept nogil:
+    cdef void read_signals(self, Py_ssize_t at, Py_ssize_t count, bint may_defer) noexcept nogil:
         cdef Py_ssize_t k, place
         cdef void* signal
         for k in range(self.averages):
             signal, place = item_of(<void*>self.signals, k), self.components + k
-            self.at_faces[place] = (<Signal>signal).at_faces(&self.here, at, count)
+            self.at_faces[place] = (<Signal>signal).at_faces(&self.here, at, count, may_defer)
             if self.produces:
                 self.in_cells[place] = (<Signal>signal).in_cells(self.at_faces[place], count)
 
@@ -154,13 +183,38 @@ cdef class SystemOperator(Operator):
             (<Balance>balance).set_time(stage.t)
         while at < count:
             size = min(count - at, self.block)
-            self.read_signals(at, size)
+            self.read_signals(at, size, self.reads_lines and size >= WIDTH)
             for c in range(self.components):
                 self.in_cells[c] = self.cell(stage.source, c, start + at)
             for c in range(self.components):
                 balance = item_of(<void*>self.balances, c)
-                self.step_block(&stage, <Balance>balance, c, start + at, size)
+                if (<Balance>balance).fuses and size >= WIDTH:
+                    self.step_at_once(&stage, <Balance>balance, c, start + at, size)
+                else:
+                    self.step_block(&stage, <Balance>balance, c, start + at, size)
             at += size
+        return 0
+
+    cdef int step_at_once(
+        self, const Stage* stage, Balance balance, Py_ssize_t c, Py_ssize_t start, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Py_ssize_t end, face
+        cdef double speed, ratio = stage.dt / self.dx
+        cdef Interval speeds
+        cdef Interval* seen = self.seen + WATCHED * c
+        cdef const double* u = self.in_cells[c]
+        cdef double* out = self.cell(stage.target, c, start)
+        cdef Speed v = balance.speed(start, count, self.at_faces, ratio)
+        cdef Written found = upwind_step(v, u, count, out, &speeds)
+        for end in range(2):
+            face = end * count
+            speed = speed_of(&v, face)
+            speeds = hull(Interval(speed, speed), speeds)
+            if start + face == end * self.cells:
+                self.crossed[c, end] = self.dx * upwind(speed, u[face - 1], u[face])
+        self.finite &= found.finite
+        seen[STATE] = hull(found.span, seen[STATE])
+        seen[AVERAGE] = hull(Interval(speeds.low / ratio, speeds.high / ratio), seen[AVERAGE])
         return 0
 
     cdef int step_block(
@@ -202,7 +256,7 @@ cdef class SystemOperator(Operator):
                 self.begin_tile(row, t, start, count)
                 while at < count:
                     size = min(count - at, self.block)
-                    self.read_signals(at, size)
+                    self.read_signals(at, size, False)
                     for k in range(self.averages):
                         memcpy(
                             &out[k, start + at], self.at_faces[self.components + k],

@@ -116,6 +116,74 @@ cdef bint forward_step(
     return not broken(sum_across(total))
 
 
+cdef struct Speed:  # max(a x + b y + c, floor) at each face
+    const double* x
+    const double* y
+    double a
+    double b
+    double c
+    double floor
+
+
+cdef inline double speed_of(const Speed* v, Py_ssize_t face) noexcept nogil:
+    return larger(v.floor, v.a * v.x[face] + v.c + (v.b * v.y[face] if v.b else 0))
+
+
+cdef inline Packed speeds_of(const Speed* v, bint two, bint forward, Py_ssize_t j) noexcept nogil:
+    cdef Packed speed = v.a * pack(v.x + j) + v.c
+    if two:
+        speed += v.b * pack(v.y + j)
+    return speed if forward else most(zeros() + v.floor, speed)
+
+
+cdef inline Written upwind_cells(
+    Speed v, bint two, bint forward, const double* u, Py_ssize_t count, double* out,
+    Interval* speeds
+) noexcept nogil:
+    cdef Py_ssize_t at, j = 0
+    cdef Packed behind, ahead, value, total = zeros()
+    cdef Packed low = zeros() + INFINITY, high = zeros() - INFINITY, slowest = low, fastest = high
+    while j < count:
+        at = min(j, count - WIDTH)
+        behind, ahead = speeds_of(&v, two, forward, at), speeds_of(&v, two, forward, at + 1)
+        if forward:
+            value = (behind * pack(u + at - 1) + TINY) - ahead * pack(u + at)
+        else:
+            value = most(zeros(), behind) * pack(u + at - 1) + TINY
+            value += (least(zeros(), behind) - most(zeros(), ahead)) * pack(u + at)
+            value -= least(zeros(), ahead) * pack(u + at + 1)
+        value = (value + pack(u + at)) - TINY
+        unpack(value, out + at)
+        total += value
+        low, high = least(value, low), most(value, high)
+        slowest, fastest = least(ahead, slowest), most(ahead, fastest)
+        j += WIDTH
+    speeds[0] = range_across(slowest, fastest)
+    return Written(not broken(sum_across(total)), range_across(low, high), 0)
+
+
+cdef Written upwind_step(
+    Speed v, const double* u, Py_ssize_t count, double* out, Interval* speeds
+) noexcept nogil:
+    """Like `forward_step`, for a speed in cells a step that may have a floor or either sign.
+
+    It finds the range of that speed on all faces but the first. Where that face moves forward,
+    most likely all do, so the shorter loop is tried first.
+    """
+    cdef Written found
+    cdef double free = larger(v.floor, 0)
+    if speed_of(&v, 0) > free:
+        if v.b:
+            found = upwind_cells(v, True, True, u, count, out, speeds)
+        else:
+            found = upwind_cells(v, False, True, u, count, out, speeds)
+        if speeds.low >= free:
+            return found
+    if v.b:
+        return upwind_cells(v, True, False, u, count, out, speeds)
+    return upwind_cells(v, False, False, u, count, out, speeds)
+
+
 cdef bint add_rates(
     const double[::1] u, const double[::1] rate, double dt, double[::1] out
 ) noexcept nogil:

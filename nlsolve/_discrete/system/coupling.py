@@ -150,28 +150,35 @@ class Coupling:
                 slopes[c] = (values - self._quantity(term, state)) / change
         return np.nan_to_num(slopes, posinf=0, neginf=0)
 
-    def _secants(self, term: Term, signal: int, t: float, span: Range) -> Range:
-        """Return the range of a function's slope as one signal goes through a range."""
-        if signal not in term.signals:
-            return 0.0, 0.0
-        levels, cells = spread(span, _LEVELS), slice(None, None, len(_BETWEEN))
-        inputs = [levels if k == signal else self._signals[k, cells, None] for k in term.signals]
-        arrays = np.broadcast_arrays(*(x[cells, None] for x in self._places), *inputs)
+    def _secants(self, term: Term, spans: list[tuple[int, Range]], times: Sequence[float]) -> Array:
+        """Return the least and the greatest slope as each of some signals goes through a range."""
+        found = np.zeros((len(spans), 2))
+        if not spans:
+            return found
+        levels = np.array([spread(span, _LEVELS) for _, span in spans])[:, None]
+        given = [*self._places, *self._signals[list(term.signals)]]
+        inputs = np.empty((len(given), len(spans), len(given[0]) // len(_BETWEEN), len(_LEVELS)))
+        inputs[:] = np.array(given)[:, None, :: len(_BETWEEN), None]
+        for k, (signal, _) in enumerate(spans):
+            inputs[len(self._places) + term.signals.index(signal), k] = levels[k]
+        function, flat = self._function(term), inputs.reshape(len(given), -1)
         try:
             with np.errstate(all="ignore"):
-                values = self._function(term)(t, *(a.ravel() for a in arrays))
-                return _finite_extent(np.diff(values.reshape(-1, len(levels))) / np.diff(levels))
+                values = np.reshape([function(t, *flat) for t in times], (-1, *inputs.shape[1:]))
+                slopes = np.diff(values) / np.diff(levels)
         except (ValueError, ArithmeticError):
-            return 0.0, 0.0
+            return found
+        slopes[~np.isfinite(slopes)] = 0
+        return np.column_stack([slopes.min(axis=(0, 2, 3)), slopes.max(axis=(0, 2, 3))])
 
     def velocity_slopes(self, axis: int) -> Array:
         """Return the least and the greatest slope, by component and average."""
-        numbers = range(self._count, len(self._spans))
-        found = [
-            [self._secants(own.velocities[axis], k, self._t, self._spans[k]) for k in numbers]
-            for own in self._form.components
-        ]
-        return np.reshape(found, (self._count, len(numbers), 2))
+        found = np.zeros((self._count, len(self._spans), 2))
+        for row, own in zip(found, self._form.components, strict=True):
+            term = own.velocities[axis]
+            spans = [(k, self._spans[k]) for k in term.signals]
+            row[list(term.signals)] = self._secants(term, spans, [self._t])
+        return found[:, self._count :]
 
     def speeds(self, axis: int, slopes: Array) -> Range:
         """Return the coupling times the peak weight: as stability needs it, and accuracy."""
@@ -200,18 +207,14 @@ class Coupling:
     def stiffness(self, times: Sequence[float]) -> float:
         """Return the spectral radius of the sizes of the sources' slopes."""
         slopes = np.zeros((self._count, len(self._spans)))
-        for c, own in enumerate(self._form.components):
-            for k in () if own.source is None else own.source.signals:
-                assert own.source is not None
-                # The secant to vacuum is what keeps a density positive.
-                is_density = k == c and self._spans[k][0] >= 0
-                spans = {
-                    self._spans[k],
-                    hull(self._spans[k], (0, 0)) if is_density else self._spans[k],
-                }
-                slopes[c, k] = max(
-                    magnitude(self._secants(own.source, k, t, s)) for t in times for s in spans
-                )
+        for c, term in enumerate(own.source for own in self._form.components):
+            if term is None:
+                continue
+            spans = [(k, self._spans[k]) for k in term.signals]
+            if c in term.signals and self._spans[c][0] > 0:
+                spans.append((c, (0, self._spans[c][1])))  # which keeps a density positive
+            sizes = abs(self._secants(term, spans, times)).max(axis=1)
+            np.maximum.at(slopes[c], np.array([k for k, _ in spans], int), sizes)
         masses = np.array([weights.mass for weights in self._weights])
         through = masses[:, None] * abs(self._responses).max(axis=2, initial=0)
         return spectral_radius(slopes[:, : self._count] + slopes[:, self._count :] @ through)

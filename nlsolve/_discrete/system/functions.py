@@ -28,9 +28,9 @@ class Evaluated(OnGrid):
     ) -> None:
         super().__init__(function, points, None)
         self.reads, self._slack = reads, _NUDGE * (scale or 1)
-        self._program = None
-        if self.trace is not None:
-            trace = _expanded(self.trace) if len(reads) == 1 else self.trace
+        self._program, self.line = None, None
+        if (trace := self.trace) is not None:
+            self.line = _as_line(trace) if len(reads) == 1 else None
             if reads and any(node.op in PARTIAL for node in trace.nodes):
                 trace = _nudged(trace, len(reads), self._slack)
             self._program = program_of(trace, True)
@@ -63,18 +63,16 @@ class Evaluated(OnGrid):
         )
 
 
-def _expanded(trace: Trace) -> Trace:
-    """Write a straight line in the last input, perhaps with a floor, in the fewest operations."""
+def _as_line(trace: Trace) -> tuple[float, float, float] | None:
+    """Return the slope, the offset and the floor of a straight line in the last input."""
     last = trace.inputs - 1
     if any(map(trace.uses, range(last))):
-        return trace
+        return None
     found = expand(trace.part(len(trace.nodes) - 1, [last]))
     if found is None or len(found.polynomial.coefficients) != 2:
-        return trace
-    ((offset, slope), floor), graph = found.polynomial, Graph(trace.inputs)
-    shifted = graph.add(Op.ADD, last, graph.constant(offset / slope))
-    result = graph.product(shifted, graph.constant(slope))
-    return graph.trace(graph.add(Op.MAXIMUM, result, graph.constant(floor)))
+        return None
+    (offset, slope), floor = found.polynomial
+    return slope, offset, floor
 
 
 def _nudged(trace: Trace, signals: int, slack: float) -> Trace:

@@ -65,6 +65,7 @@ class SystemGovernor:
         ]
         self._warned: set[str] = set()
         self._tried: Array | None = None
+        self._exact = self._ranges_of(look)
         self._covered = self._recorded_cover()
         self._check_start(look)
         self.review(look)
@@ -104,6 +105,7 @@ class SystemGovernor:
             # Without the earlier tries from this state, two could alternate for ever.
             ranges = _joined(ranges, refused[0])
             ranges = ranges if taken or self._tried is None else _joined(ranges, self._tried)
+        growth = ranges - self._exact if refused is not None else None
         self._tried, self._look, self._exact = None if refused is None else ranges, look, ranges
         coupling = Coupling(self._problem, self._equations, look, refused and refused[1])
         self.influences.note(look, coupling)
@@ -111,6 +113,8 @@ class SystemGovernor:
         self._couplings = [coupling.speeds(k, slopes[k]) for k in self._axes]
         with np.errstate(all="ignore"):
             boxes = self._widened(ranges)
+            if growth is not None:
+                boxes += self._foreseen(ranges, growth)
         if self._chooses_alpha:
             boxes = self._cover(boxes, refused is not None)
         self._speeds = self._speeds_on(boxes, accurate=True)
@@ -152,6 +156,14 @@ class SystemGovernor:
                 if factor is not None and factor.fixed is None:
                     box[_FACTOR] += _SPEED_MARGIN * along[c].factor * np.array([-1, 1])
         return boxes
+
+    def _foreseen(self, ranges: Array, growth: Array) -> Array:
+        """Return more room for the speeds that are growing, or each few steps would be refused."""
+        outward = np.clip(2 * growth * [-1, 1], 0, abs(ranges).max(axis=-1, keepdims=True) / 2)
+        outward[:, :, _STATE] = 0
+        if self._chooses_alpha:  # which would smear the solution
+            outward[:, :, _VELOCITY] = 0
+        return np.nan_to_num(outward, posinf=0) * [-1, 1]
 
     def _cover(self, boxes: Array, was_refused: bool) -> Array:
         """Raise the viscosity only at the start and for a refusal, so that frames have no say."""
@@ -234,9 +246,8 @@ class SystemGovernor:
                 continue
             ranges = self._exact[readers, 0]
             speeds = ranges[:, _VELOCITY, :, None] * ranges[:, _FACTOR, None, :]
-            reverses = min(speeds.min(), ranges[:, _FACTOR].min()) < -1e-6 * self._alpha_scale(
-                speeds
-            )
+            noise = 1e-6 * max(abs(speeds).max(), self._couplings[0][0])
+            reverses = speeds.min() < -noise or ranges[:, _FACTOR].min() < 0
             if (reverses or coupling.rises_with(k, slopes)) and self._is_news("local"):
                 warn_unstable(
                     "an average with kernel=None is the value just ahead, which suits only a "
@@ -244,9 +255,6 @@ class SystemGovernor:
                     "the run may miss the entropy solution; give the average a kernel, or put the "
                     "dependence on a component's own value into its flux"
                 )
-
-    def _alpha_scale(self, speeds: Array) -> float:
-        return max(float(abs(speeds).max()), self._couplings[0][0])
 
     def carried(self) -> dict[str, float]:
         return dict(zip(self._names, self._alphas, strict=True)) if self._chooses_alpha else {}

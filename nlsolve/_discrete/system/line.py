@@ -71,7 +71,7 @@ class SystemLineStepper(SystemStepper, LineStepper):
         )
 
     def _make_operator(self) -> loops.SystemOperator:
-        equations, block = self._equations, self._block
+        equations, block, signals = self._equations, self._block, self._make_signals()
         balances = [
             loops.Balance(
                 transport=carrier.transport(),
@@ -80,6 +80,8 @@ class SystemLineStepper(SystemStepper, LineStepper):
                 factor=None if factor is None else self._factor_field(factor),
                 source=None if source is None else source.field(block, is_sparse=True),
                 walls=boundary.walls(0),
+                signal=signals[velocity.reads[0] - equations.count] if velocity.line else None,
+                line=velocity.line or (0, 0, 0),
             )
             for (carrier,), (velocity,), (factor,), source, boundary in zip(
                 equations.carriers,
@@ -93,7 +95,7 @@ class SystemLineStepper(SystemStepper, LineStepper):
         return loops.SystemOperator(
             *self._tiles,
             balances=balances,
-            signals=self._make_signals(),
+            signals=signals,
             block=block,
             ghosts=self._ghosts,
         )

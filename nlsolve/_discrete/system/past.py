@@ -49,6 +49,7 @@ class Pasts:
 
     def __init__(self, problem: Problem, averages: list[Averaged], shape: tuple[int, ...]) -> None:
         self._nodes, self._length = math.prod(shape), problem.end - problem.start
+        self._end = problem.end
         self.each = [None if a.delay is None else _history(a.delay, self._nodes) for a in averages]
         self.histories = [history for history in self.each if history is not None]
         delayed = [average for average in averages if average.delay is not None]
@@ -71,13 +72,10 @@ class Pasts:
             history.load(np.array(times), np.reshape(rows, (-1, self._nodes)), len(times) + _SPARE)
 
     def prepare_for(self, dt: float, t: float) -> None:
-        needs = [
-            min(h.reach / dt, h.count + self._length / dt) * _ROOM if self._length else h.count
-            for h in self.histories
-        ]
-        self._grow(
-            [max(need, h.count) + _SPARE for need, h in zip(needs, self.histories, strict=True)], t
-        )
+        """A tight ring writes where it has just read, which is still in the cache."""
+        steps = [min(h.reach, self._length) / dt if self._length else 0 for h in self.histories]
+        needs = [max(n, h.count) + _SPARE + 1 for n, h in zip(steps, self.histories, strict=True)]
+        self._grow(needs, t)
 
     def make_room(self, times: Array) -> None:
         """Let every history hold what steps from these times need."""
@@ -108,11 +106,12 @@ class Pasts:
     def export(self, t: float) -> Past | None:
         """Return the past, of which only the rows since the last time are copied."""
         known, found = self._exported.rows, {}
+        keep = np.copy if t < self._end else np.asarray  # no step will write over the last
         for number, history in enumerate(self.histories):
             times, places, rows = history.entries(t)
             for time, own in zip(times.tolist(), places.tolist(), strict=True):
                 for series, place in enumerate(own, 2 * number):
                     key = series, time
-                    found[key] = known[key] if key in known else rows[place].copy()
+                    found[key] = known[key] if key in known else keep(rows[place])
         self._exported = self._exported._replace(until=t, rows=found)
         return self._exported if self.histories else None

@@ -28,7 +28,7 @@ class SystemStepper(Stepper):
     _pasts: Pasts
 
     def _begin(self, recipe: Recipe) -> None:
-        self._t, self._batches = self._problem.start, 0
+        self._t, self._quiet_steps = self._problem.start, 0
         self._present = self._look()
         self._governor = SystemGovernor(self._problem, self._equations, recipe, self._present)
         self.forcing = self._governor.influences
@@ -62,7 +62,7 @@ class SystemStepper(Stepper):
         )
 
     def _review(self, refused: tuple[Array, Array] | None = None, taken: int = 1) -> None:
-        self._present, self._batches, self._is_fresh = self._look(), 0, refused is None
+        self._present, self._quiet_steps, self._is_fresh = self._look(), 0, refused is None
         self._governor.review(self._present, refused, taken)
 
     @property
@@ -78,7 +78,8 @@ class SystemStepper(Stepper):
     def expect(self, factors: list[Range], stiffness: float) -> None:
         self._governor.bound = self._governor.bound_if(stiffness)
 
-    def prepare_for(self, dt: float) -> None:
+    def prepare_for(self, dt: float, is_given: bool) -> None:
+        self._sets_steps = not is_given
         self._pasts.prepare_for(dt, self._t)
 
     def advance(self, times: Array, sizes: Array) -> int:
@@ -88,20 +89,23 @@ class SystemStepper(Stepper):
         return super().advance(times, sizes)  # type: ignore[safe-super]
 
     def _may_retry(self, t: float, taken: int) -> bool:
-        self._t, self._batches = float(t), self._batches + 1
-        refused = taken < self._wanted and self._governor.refuses(self._last_try()[0])
-        if refused:
-            self._review(self._last_try(), taken)
-        elif taken == self._wanted and (
-            self._equations.form.is_forced or self._batches >= _QUIET_BATCHES
-        ):
+        self._t, self._quiet_steps = float(t), self._quiet_steps + taken
+        if taken < self._wanted:
+            refused = self._governor.refuses(self._last_try()[0])
+            if refused:
+                self._review(self._last_try(), taken)
+            return refused
+        is_planned = self._sets_steps and self._equations.form.is_forced
+        if is_planned or self._quiet_steps >= _QUIET_BATCHES * self.batch:
             self._review()
-        return refused
+        return False
 
     def observe(self, t: float, names: Collection[str]) -> dict[str, Any]:
-        if not self._is_fresh or t != self._t:
-            self._t = t
+        is_known, self._t = self._is_fresh and t == self._t, t
+        if self._sets_steps and not is_known:
             self._review()
+        elif not is_known and not {"w", "velocity", "flux"}.isdisjoint(names):
+            self._present = self._look()
         look, fields = self._present, {"u": self.state, **self.totals()}
         if "w" in names:
             fields["w"] = np.array(look.averages[: self._shown_averages])
