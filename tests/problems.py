@@ -394,6 +394,9 @@ def widened(draw, problem, change):
         )
     if change != "system":
         problem = problem.but(delay=draw(one_of(DELAYS)))
+    if problem.plane:  # where Python takes each stage
+        problem = problem.but(end=0.1, plane=draw(st.booleans()))
+        problem = problem.but(source="decay" if problem.source == "late decay" else problem.source)
     # With a delay, the waves that are as short as the horizon grow fastest.
     problem = problem.but(
         kernel=problem.kernel or "bump", horizon=max(problem.horizon, 0.07 if problem.delay else 0)

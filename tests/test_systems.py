@@ -301,3 +301,10 @@ def test_a_flux_with_an_inflection_gets_its_entropy_solution():
     assert nl.convergence(model, initial, 0.8, scheme="muscl", **options).order[-1] > 0.8
     with pytest.warns(nl.StabilityWarning, match="neither convex nor concave"):
         nl.solve(model, initial, 0.1, domain=(-1, 1), cells=40, scheme=nl.schemes.MUSCL("mc"))
+
+
+def test_a_speed_factor_near_zero_in_one_lane_does_not_inflate_the_viscosity():
+    waking = nl.LWR(K.Linear(0.1), speed_factor=lambda t, x: np.sin(30 * t) ** 2)
+    model = nl.MultiLane({"a": waking, "b": nl.LWR(K.Linear(0.1))}, 1)
+    initial = {"a": block(0.9, 0.2, 0.5), "b": 0.1}
+    assert nl.solve(model, initial, 0.1, cells=40, scheme="lax-friedrichs", **RING).alpha.max() < 2

@@ -6,7 +6,7 @@
 cdef class Line(Space):
     """There is an operator for each thread. `ends` has the left and the right of each component.
 
-    A ring has no ends. force(t, u), if given, fills the fields that Python computes before each stage.
+    A ring has none. force(t, u), if given, fills the fields that Python computes for each stage.
     """
 
     cdef list operators

@@ -145,11 +145,11 @@ class SystemGovernor:
         if not np.isfinite(ranges).all():
             return boxes
         for k, along in enumerate(speeds):
-            fastest = max(s.factor * s.viscosity for s in along)
+            fastest = max(s.viscosity for s in along)
             for c, box in enumerate(boxes[:, k]):
                 flux = self._equations.carriers[c][k].flux
                 box[_STATE] = _widened_state(flux, tuple(box[_STATE].tolist()))
-                pace = along[c].factor * flux.profile(tuple(box[_STATE].tolist())).steepest
+                pace = flux.profile(tuple(box[_STATE].tolist())).steepest
                 size = max(abs(box[_VELOCITY]).max(), fastest / pace if pace else 0)
                 box[_VELOCITY] += _SPEED_MARGIN * size * np.array([-1, 1])
                 factor = self._equations.factors[c][k]
