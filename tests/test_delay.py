@@ -1,9 +1,13 @@
 """Delay and memory: their growth rates, their memory, and their way through files."""
 
+import contextlib
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from distributed import Client
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import newton
 
@@ -246,11 +250,21 @@ def test_a_store_may_gain_and_lose_its_delay(tmp_path):
     assert ds.sizes["time"] == 5 and "past_of" not in ds.attrs
 
 
-def test_a_sweep_over_delays_can_be_continued():
+def test_a_stored_past_of_format_1_stays_readable():
+    model, initial = two_delays(0.0713), {"a": wave, "b": 0.2}
+    stored = xr.load_dataset(Path(__file__).parent / "data" / "format1-delay.nc")
+    whole = nl.solve(model, initial, [0.2, 0.3], cells=12, dt=0.02, **RING)
+    assert_allclose(nl.solve(model, stored, 0.3, dt=0.02).u[-1], whole.u[-1], rtol=1e-12)
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_a_sweep_over_delays_can_be_continued(on_cluster):
     def run(delay, times=0.3):
         return nl.solve(nl.LWR(K.Linear(0.1), delay=delay), wave, times, cells=40, dt=0.005, **RING)
 
-    swept = nl.sweep(run, {"delay": [0, 0.02, 0.1]})
+    options = {"processes": False, "n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with Client(**options) if on_cluster else contextlib.nullcontext() as client:
+        swept = nl.sweep(run, {"delay": [0, 0.02, 0.1]}, client=client).compute()
     assert swept.u.dims == ("delay", "time", "x")
     for delay in 0.02, 0.1:
         rest = nl.solve(nl.LWR(K.Linear(0.1), delay=delay), swept.sel(delay=delay), 0.5, dt=0.005)

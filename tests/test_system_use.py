@@ -338,6 +338,17 @@ def test_diagnostics_are_by_component():
         assert_allclose(diagnostics.travel_time(ds, 0.2, 0.6).isel(time=0), [0.5, 0.3])
 
 
+def test_a_reference_must_have_the_components_in_any_order():
+    def error(reference):
+        return nl.convergence(
+            ROAD, INITIAL, 0.2, domain=(0, 1), cells=[10], reference=reference
+        ).error
+
+    assert error(solve().isel(component=[1, 0])) == 0
+    with pytest.raises(ValueError, match="reference must have the dim 'component'"):
+        error(solve().sel(component="cars"))
+
+
 def test_the_local_limit_of_a_system():
     def model(horizon):
         return nl.MultiClass(

@@ -110,7 +110,7 @@ def convergence(
     if isinstance(reference, str):
         targets = results[1:] if reference == "successive" else [results[-1]] * (len(results) - 1)
     else:
-        targets = [_exact(reference, u) if is_exact else reference for u in results]
+        targets = [(_exact if is_exact else _matched)(reference, u) for u in results]
     gaps = [distance(u, v, norm=p, compare=compare) for u, v in zip(results, targets, strict=False)]
     if extra := set(gaps[0].dims) - set(results[0].dims):
         raise ValueError(
@@ -205,6 +205,17 @@ def _frame_at(reference: xr.DataArray, time: Any) -> xr.DataArray:
     if not matches.any():
         raise ValueError(f"reference has no frame at time={time!r}; solve it up to that time")
     return reference.isel(time=np.argmax(matches), drop=True)
+
+
+def _matched(reference: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
+    """Return a result with the components of a run, in their order."""
+    for dim in {"component", "average"} & set(like.dims):
+        names = like[dim].values.tolist()
+        if dim in reference.dims and set(reference[dim].values.tolist()) == set(names):
+            reference = reference.sel({dim: names})
+        elif dim in reference.dims or len(names) > 1:
+            raise ValueError(f"reference must have the dim {dim!r}, with the labels {names}")
+    return reference
 
 
 def _exact(solution: Any, like: xr.DataArray) -> xr.DataArray:
