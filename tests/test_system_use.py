@@ -140,6 +140,7 @@ REFUSALS = [
     ),
     (lambda: solve(initial=STACKED.drop_vars("component")), "no labels along 'component'"),
     (lambda: solve(initial=WIDE.drop(columns="cars")), "lacks 'cars'"),
+    (lambda: solve(initial=WIDE.rename(columns=str.title)), "has the columns.*'Trucks', 'Cars'"),
     (lambda: solve(initial=0.3), "must give each of the components 'cars', 'trucks'"),
     (lambda: solve(initial=np.array([CARS, TRUCKS])), "must give each"),
     (lambda: solve(initial={"cars": CARS, "trucks": -TRUCKS}), "'trucks': initial has a negative"),

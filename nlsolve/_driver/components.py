@@ -68,9 +68,11 @@ def _split_table(name: str, table: Any, names: Sequence[Any]) -> list[Any] | Non
 def split_initial(initial: Any, names: Sequence[Any]) -> list[Any]:
     parts = split("initial", initial, names)
     if parts is None and len(names) > 1:
+        columns = list(getattr(initial, "columns", ()))
         raise ValueError(
-            f"initial must give each of the components {_listed(names)}: pass a dict by name, or "
-            f"a DataArray with the dim {DIM!r}"
+            f"initial must give each of the components {_listed(names)}: pass a dict by name, a "
+            f"DataArray with the dim {DIM!r}, or a table with a column for each"
+            + (f"; this one has the columns {columns}" if columns else "")
         )
     return parts or [initial]
 
