@@ -111,7 +111,7 @@ class Coupling:
         return [
             np.inf
             if moves_in_vacuum or boundary.periodic(k) or not len(cells)
-            else np.ptp(cells) + 3
+            else float(np.ptp(cells)) + 3
             for k, cells in enumerate(filled)
         ]
 

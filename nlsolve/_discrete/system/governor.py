@@ -105,7 +105,7 @@ class SystemGovernor:
             # Without the earlier tries from this state, two could alternate for ever.
             ranges = _joined(ranges, refused[0])
             ranges = ranges if taken or self._tried is None else _joined(ranges, self._tried)
-        growth = ranges - self._exact if refused is not None else None
+        before = self._exact
         self._tried, self._look, self._exact = None if refused is None else ranges, look, ranges
         coupling = Coupling(self._problem, self._equations, look, refused and refused[1])
         self.influences.note(look, coupling)
@@ -113,8 +113,8 @@ class SystemGovernor:
         self._couplings = [coupling.speeds(k, slopes[k]) for k in self._axes]
         with np.errstate(all="ignore"):
             boxes = self._widened(ranges)
-            if growth is not None:
-                boxes += self._foreseen(ranges, growth)
+            if refused is not None:
+                boxes += self._foreseen(ranges, ranges - before)
         if self._chooses_alpha:
             boxes = self._cover(boxes, refused is not None)
         self._speeds = self._speeds_on(boxes, accurate=True)
