@@ -22,7 +22,7 @@ from strategies import untraced
 import nlsolve as nl
 from nlsolve import _core
 
-pytestmark = pytest.mark.filterwarnings("ignore::nlsolve.StabilityWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::nlsolve.StabilityWarning", "ignore:the horizon of")
 MC = nl.schemes.MUSCL("mc"), {"limiter": "mc"}
 
 # Around the widths of a vector, a block, a stretch and a tile.

@@ -20,7 +20,9 @@ from strategies import (
 import nlsolve as nl
 from nlsolve.diagnostics import mass, total_variation
 
-pytestmark = pytest.mark.filterwarnings("ignore:the flux is neither convex nor concave")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:the flux is neither convex nor concave", "ignore:the horizon of"
+)
 
 FIRST_ORDER = st.sampled_from(["godunov", "lax-friedrichs", "modified-lax-friedrichs"])
 FACE_SCHEMES = st.one_of(FIRST_ORDER, st.just("muscl"), st.builds(nl.schemes.MUSCL, LIMITERS))

@@ -138,7 +138,7 @@ def test_a_gradient(kernel):
 def test_the_plane(convolution, hidden):
     kernel = K.Custom(lambda x, y: (2 - abs(x)) * (2 + y), ((-2, 2), (-1, 2)), normalize=False)
     weights = {
-        (i, j): dblquad(lambda y, x: kernel(x, y) / 30, i, i + 1, j, j + 1)[0]
+        (i, j): dblquad(lambda y, x: kernel.function(x, y) / 30, i, i + 1, j, j + 1)[0]
         for i in range(-2, 2)
         for j in range(-1, 2)
     }

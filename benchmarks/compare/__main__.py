@@ -70,6 +70,20 @@ def functions(folder):
     return f"{machine()}\n{table(header, rows)}"
 
 
+def systems(folder):
+    with timing.one_core():
+        from .cases import classes
+
+        times = timing.race(classes())
+        ours = times.pop("nlsolve")
+        rows = {
+            f"three classes with their own kernels: time of {peer} over nlsolve's": time / ours
+            for peer, time in times.items()
+        }
+        rows |= {name: measure() for name, measure in scaling.SYSTEM_RATIOS.items()}
+    return f"{machine()}\n{table(['', 'measured'], [[k, f'{v:.2f}'] for k, v in rows.items()])}"
+
+
 def pyclaw(folder):
     from .pyclaw_peer import race
 
@@ -94,7 +108,7 @@ def accuracy(folder):
 
 
 PARTS = {
-    part.__name__: part for part in (peers, functions, ratios, accuracy, pyclaw)
+    part.__name__: part for part in (peers, functions, systems, ratios, accuracy, pyclaw)
 }  # PyClaw takes over logging
 
 if __name__ == "__main__":

@@ -150,7 +150,6 @@ CASES = {
     ),
     "MUSCL, 20,000 cells, 1,000 weights": muscl,
     "Central, 20,000 cells, 1,000 weights": central,
-    "three classes, 20,000 cells, 1,000 weights": classes,
     "pair interaction, 1,024 cells, 128 weights": lambda: pair(1024, 128, 1000),
     "pair interaction, 8,192 cells, 1,024 weights": lambda: pair(8192, 1024, 200),
     "2-D crowd, 1,280² cells, radius 64": crowd,

@@ -170,9 +170,6 @@ def streaming():
 
 RATIOS = {
     "time with `lambda w: 1 - w**2` over the built-in velocity's": a_lambda,
-    "time for each of three classes over `LWR`'s, 20,000 cells, 1,000 weights": each_class,
-    "time of a `System` of one component over `LWR`'s, likewise": one_component,
-    "time with a delay of 100 steps over none, likewise": a_delay,
     "time of 200 cells and 100 steps over that of building their Dataset": small_problem,
     "slowest over fastest time per cell and step, from 10⁴ to 10⁷ cells": across_sizes,
     "time with vacuum over time with smooth data": vacuum,
@@ -187,8 +184,15 @@ RATIOS = {
     "the same, 1,000 steps": lambda: working_states(*road(100, 10**6), 1000),
     "the same, 1,280² cells, `Godunov`": lambda: working_states(*crowd(1280, 64), 4),
     "the same, `MUSCL`": lambda: working_states(*crowd(1280, 64), 4, scheme="muscl"),
-    "the same, 20,000 cells, a delay of 100 steps, 2,000 steps": lambda: working_states(
-        *delayed(100), 2000
-    ),
     "peak memory of a streamed run of 200 frames over one of 20": streaming,
+}
+
+SYSTEM_RATIOS = {
+    "time for each of those classes over `LWR`'s": each_class,
+    "time of a `System` of one component over `LWR`'s": one_component,
+    "time with a delay of 100 steps over none": a_delay,
+    "working memory in states with that delay": lambda: working_states(*delayed(100), 2000),
+    "the same with an exponential memory": lambda: working_states(
+        nl.LWR(nl.kernels.Linear(0.05), delay=nl.kernels.Exponential(0.01)), wave(20_000), 2000
+    ),
 }
