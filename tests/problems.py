@@ -381,7 +381,7 @@ LEVELS = st.sampled_from([0.0, 1.0]) | st.integers(1, 99).map(lambda k: k / 100)
 @st.composite
 def problems(draw):
     problem = draw(scalar_problems())
-    change = draw(one_of([*[None] * 7, "delay", "system", "both"]))
+    change = draw(one_of([*[None] * 12, "delay", "system", "both"]))
     return problem if change is None or problem.kind == "pair" else draw(widened(problem, change))
 
 

@@ -262,7 +262,12 @@ def test_a_sweep_over_delays_can_be_continued(on_cluster):
     def run(delay, times=0.3):
         return nl.solve(nl.LWR(K.Linear(0.1), delay=delay), wave, times, cells=40, dt=0.005, **RING)
 
-    options = {"processes": False, "n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "processes": False,
+        "n_workers": 1,
+        "set_as_default": False,
+        "dashboard_address": None,
+    }
     with Client(**options) if on_cluster else contextlib.nullcontext() as client:
         swept = nl.sweep(run, {"delay": [0, 0.02, 0.1]}, client=client).compute()
     assert swept.u.dims == ("delay", "time", "x")
