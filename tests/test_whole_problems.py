@@ -266,7 +266,14 @@ def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
 
 @given(systems())
 def test_the_order_of_the_components_changes_nothing(problem):
-    ds, swapped = problem.solve(), problem.but(names="ba").solve()
+    # The automatic step and viscosity are from samples, among which rounding breaks ties.
+    automatic = problem.solve()
+    options = {"dt": automatic.attrs["dt"] / 2}
+    assume(problem.end / options["dt"] < 2000)
+    if problem.scheme.endswith("friedrichs"):
+        alphas = [automatic[name].max() for name in automatic.coords if name.startswith("alpha")]
+        options["scheme"] = nl.schemes.ModifiedLaxFriedrichs(1.1 * float(max(alphas)) + 0.01)
+    ds, swapped = problem.solve(**options), problem.but(names="ba").solve(**options)
     assert list(swapped.component) == ["b", "a"]
     assert_allclose(swapped.u.sel(component=["a", "b"]), ds.u, rtol=1e-7, atol=1e-7)
 
