@@ -1,4 +1,4 @@
-"""The step bound and the viscosity of a flux model, as its state develops.
+"""The step bound and the viscosity of a scalar law, as its state develops.
 
 Under a maximum principle both follow from the data, once. Otherwise they are computed for
 ranges a little wider than the present ones; the core refuses a step that leaves those ranges,
@@ -14,12 +14,12 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Array, Range
-from .._errors import warn_unstable
 from .._math.curve import ROUNDING, extent, hull, magnitude
 from .._math.lattice import Lattice
 from .axis import NOTHING, FluxAxis, Ranges, Recipe, Speeds
 from .forcing import Forcing
-from .stepper import Problem, Stepper
+from .governed import BaseGovernor, GovernedStepper, largest_step, warn_of_low_viscosity
+from .stepper import Problem
 
 _HEADROOM = 1.001  # above the error of a sampled slope, so that alpha rises only for a reason
 
@@ -36,40 +36,15 @@ def _size(speeds: list[Speeds]) -> float:
     return sum(s.outflow + s.factor * s.viscosity for s in speeds)
 
 
-def largest_step(rates: list[float], stiffness: float, recipe: Recipe) -> float:
-    """Return the bound, from the steps in a unit of time that each axis alone would need."""
-    if not math.isfinite(sum(rates)):
-        return 0.0
-    # First order splits the axes, but a sink takes from what was there before both. So
-    # (1 - dt rate_x) (1 - dt rate_y) must be at least dt stiffness.
-    rate = sum(rates) + stiffness
-    if not recipe.reconstructs and len(rates) > 1:
-        product = math.prod(rates)
-        rate = (rate + math.sqrt(max(rate**2 - 4 * product, 0))) / 2 if stiffness else max(rates)
-    return 1 / rate if rate else math.inf
-
-
-def warn_of_low_viscosity(alpha: float, least: float) -> None:
-    warn_unstable(
-        f"alpha={alpha:g} is below {least:.6g}, the least viscosity that is proven stable here; "
-        "raise it, or leave it out to have it chosen"
-    )
-
-
-class Governor:
+class Governor(BaseGovernor):
     """``allowed[axis]`` holds the ranges for which ``bound`` and the viscosity are valid."""
 
     def __init__(
         self, problem: Problem, axes: list[FluxAxis], recipe: Recipe, forcing: Forcing
     ) -> None:
-        self._problem, self._axes, self._recipe, self._forcing = problem, axes, recipe, forcing
+        super().__init__(problem, recipe)
+        self._axes, self._forcing, resumed = axes, forcing, self._resumes_alpha
         self._speeds = [functools.lru_cache(16)(axis.speeds) for axis in axes]
-        self._names = ["alpha"] if len(axes) == 1 else ["alpha_x", "alpha_y"]
-        self._chooses_alpha = recipe.viscous and recipe.alpha is None
-        resumed = self._chooses_alpha and all(name in problem.carried for name in self._names)
-        self._alphas = [
-            problem.carried[name] if resumed else recipe.alpha or 0 for name in self._names
-        ]
         self._warned = self._stalled = self.steps_singly = False
         self._boxes: list[Ranges] = []
         self._stiffness = 0.0
@@ -162,7 +137,7 @@ class Governor:
         return self._bound_on(boxes, max(stiffness, self._stiffness))
 
     def expect(self, factors: list[Range], stiffness: float) -> None:
-        self.bound = self.bound_if(factors, stiffness)
+        super().expect(factors, stiffness)
         for k, ranges in enumerate(self.allowed):
             expected = _FACTORS.by_magnitude(factors[k])[1]
             self.allowed[k] = ranges._replace(factor=hull(ranges.factor, expected))
@@ -250,33 +225,18 @@ class Governor:
         return self._bound_on(self._exact(), self._stiffness)
 
     def carried(self) -> dict[str, float]:
-        changes = self._chooses_alpha and self.watches
-        return dict(zip(self._names, self._alphas, strict=True)) if changes else {}
+        return super().carried() if self.watches else {}
 
     def attributes(self) -> dict[str, float]:
-        fixed = self._recipe.viscous and not self.carried()
-        attributes = dict(zip(self._names, self._alphas, strict=True)) if fixed else {}
+        attributes = super().attributes()
         for name, axis in zip(self._names, self._axes, strict=True):
             if axis.slope_at_zero is not None and math.isfinite(axis.slope_at_zero):
                 attributes[name.replace("alpha", "flux_slope")] = axis.slope_at_zero
         return attributes
 
 
-class GovernedStepper(Stepper):
+class ScalarStepper(GovernedStepper):
     _governor: Governor
-
-    @property
-    def bound(self) -> float:
-        return self._governor.bound
-
-    def proven_bound(self) -> float:
-        return self._governor.proven_bound()
-
-    def bound_if(self, factors: list[Range], stiffness: float) -> float:
-        return self._governor.bound_if(factors, stiffness)
-
-    def expect(self, factors: list[Range], stiffness: float) -> None:
-        self._governor.expect(factors, stiffness)
 
     def warn_of_held_fans(self, t: float) -> None:
         self._governor.warn_of_held_fans(t, self.state)
@@ -287,9 +247,6 @@ class GovernedStepper(Stepper):
     @property
     def lattice(self) -> Lattice | None:
         return self._governor.lattice
-
-    def carried(self) -> dict[str, float]:
-        return self._governor.carried()
 
 
 def as_ranges(rows: np.typing.ArrayLike) -> Ranges:

@@ -11,7 +11,7 @@ from ..kernels import _as_called
 from .axis import FluxAxis, Recipe, unless_identity
 from .convolution import Plan, Tiling, plan_average, tiling
 from .forcing import Forcing, OnGrid
-from .governor import GovernedStepper, Governor, as_ranges
+from .governor import Governor, ScalarStepper, as_ranges
 from .runge_kutta import Method
 from .stepper import TOTALS, Problem, Stepper, blow_up
 from .weights import Stencil, face_weights, slope_weights, warn_unless_normalized
@@ -73,7 +73,7 @@ class LineStepper(Stepper):
     def advance(self, times: Array, sizes: Array) -> int:
         self._load_ends()
         taken = self._march.advance(times, sizes)
-        if not self._may_retry(times[taken], taken) and self._march.failed_row >= 0:
+        if not self._may_retry(times[taken], taken, len(sizes)) and self._march.failed_row >= 0:
             if self.forcing:
                 for t in times[taken : taken + self.order].tolist():
                     self.forcing.check_factors(t)
@@ -81,7 +81,7 @@ class LineStepper(Stepper):
             raise blow_up(self._problem.grid, failed, times[taken + 1])
         return taken
 
-    def _may_retry(self, t: float, taken: int) -> bool:
+    def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
         """Take note of the last step, and tell whether its size was out of date."""
         return False
 
@@ -162,7 +162,7 @@ class FaceFluxes:
         )
 
 
-class FluxLineStepper(LineStepper, GovernedStepper):
+class FluxLineStepper(LineStepper, ScalarStepper):
     """Steps by the operators of ``faces``, or by ``other`` with ``faces`` for the fields."""
 
     def __init__(
@@ -190,7 +190,7 @@ class FluxLineStepper(LineStepper, GovernedStepper):
             np.asarray(self._march.allowed)[:] = self._governor.allowed[0]
         return super().advance(times, sizes[:1] if self._governor.steps_singly else sizes)
 
-    def _may_retry(self, t: float, taken: int) -> bool:
+    def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
         return self._governor.review_step([as_ranges(self._line.seen)], t, self.state, taken)
 
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:

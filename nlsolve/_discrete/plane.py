@@ -123,7 +123,7 @@ class PlaneStepper(Stepper):
     def _source(self, component: int, t: float, u: Array) -> Array | None:
         """Return a component's source under the last averages, given all the components."""
 
-    def _may_retry(self, t: float, taken: int) -> bool:
+    def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
         """Take note of the last step, and tell whether its size was out of date."""
         return False
 
@@ -142,7 +142,7 @@ class PlaneStepper(Stepper):
                 taken = self._march.advance(times, sizes)
             finally:
                 self._space.call = None  # or the stepper would be in a cycle
-        if not self._may_retry(times[taken], taken) and self._march.failed_row >= 0:
+        if not self._may_retry(times[taken], taken, len(sizes)) and self._march.failed_row >= 0:
             raise blow_up(self._problem.grid, self._failed[self._inner], times[taken + 1])
         return taken
 

@@ -11,7 +11,7 @@ from .._math.curve import extent
 from .._models import Law
 from .axis import FluxAxis, Recipe
 from .forcing import Forcing
-from .governor import GovernedStepper, Governor, as_ranges
+from .governor import Governor, ScalarStepper, as_ranges
 from .plane import Motion, PlaneStepper, threads
 from .plane_average import Each, PlaneAverage, ghost_cells
 from .plane_weights import PlaneStencil, local_weights, plane_weights
@@ -19,7 +19,7 @@ from .stepper import Problem
 from .weights import warn_unless_normalized
 
 
-class FluxPlaneStepper(PlaneStepper, GovernedStepper):
+class FluxPlaneStepper(PlaneStepper, ScalarStepper):
     forcing: Forcing
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
@@ -93,7 +93,7 @@ class FluxPlaneStepper(PlaneStepper, GovernedStepper):
             np.asarray(self._march.allowed)[:] = np.reshape(self._governor.allowed, (-1, 2))
         return super().advance(times, sizes[:1] if self._governor.steps_singly else sizes)
 
-    def _may_retry(self, t: float, taken: int) -> bool:
+    def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
         return self._governor.review_step(list(map(as_ranges, self._seen[0])), t, self.state, taken)
 
     def _average(self, u: Array, t: float, each: Each) -> None:

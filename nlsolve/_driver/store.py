@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ from .timeline import rounding
 _SETTINGS = ("model", "scheme", "boundary")
 _VISCOSITIES = ("alpha", "alpha_x", "alpha_y")
 # Attributes that a run may lack, and that an earlier run must then not leave behind.
-_OPTIONAL = (*_VISCOSITIES, *SYSTEM_RANGES, ATTRIBUTE, "first_range")
+_OPTIONAL = (*_VISCOSITIES, *SYSTEM_RANGES, ATTRIBUTE, "first_range", "flux_slope*")
 _LABELS_OF_SETTINGS = ("periodic", "walls", "location")
 _FOREIGN = "was not written by solve(store=...), nor in its layout"
 
@@ -210,7 +211,7 @@ class StoreRecorder:
 
 
 def _is_optional(name: str) -> bool:
-    return name in _OPTIONAL or name.startswith("flux_slope")
+    return any(fnmatchcase(name, pattern) for pattern in _OPTIONAL)
 
 
 def _replace(attrs: dict[str, Any], names: Any, new: Mapping[Any, Any]) -> None:

@@ -17,7 +17,7 @@ from ..._checks import Array, Range
 from ..._errors import warn_unstable
 from ..._math.curve import ROUNDING, Curve, extent, hull, magnitude
 from ..axis import Recipe, Speeds
-from ..governor import largest_step, warn_of_low_viscosity
+from ..governed import BaseGovernor, largest_step, warn_of_low_viscosity
 from ..stepper import Problem
 from .coupling import Coupling, Look
 from .equations import Equations
@@ -50,19 +50,13 @@ def _widened_state(flux: Curve, span: Range) -> Range:
     return span
 
 
-class SystemGovernor:
+class SystemGovernor(BaseGovernor):
     """``allowed`` is over the component, the axis, the three ranges, and their two ends."""
 
     def __init__(self, problem: Problem, equations: Equations, recipe: Recipe, look: Look) -> None:
-        self._problem, self._equations, self._recipe = problem, equations, recipe
-        self._axes = range(len(problem.grid))
+        super().__init__(problem, recipe)
+        self._equations, self._axes = equations, range(len(problem.grid))
         self.influences = SystemInfluences(problem, equations)
-        self._names = ["alpha"] if len(self._axes) == 1 else ["alpha_x", "alpha_y"]
-        self._chooses_alpha = recipe.viscous and recipe.alpha is None
-        self._alphas = [
-            float(problem.carried.get(name, 0)) if self._chooses_alpha else recipe.alpha or 0.0
-            for name in self._names
-        ]
         self._warned: set[str] = set()
         self._tried: Array | None = None
         self._exact = self._ranges_of(look)
@@ -122,7 +116,7 @@ class SystemGovernor:
         with np.errstate(all="ignore"):
             self.allowed += ROUNDING * abs(boxes).max(axis=-1, keepdims=True) * [-1, 1]
         self.allowed = np.where(np.isnan(self.allowed), boxes, self.allowed)
-        self.bound = self.bound_if(0)
+        self.bound = self._bound_on(self._speeds, 0)
         if self.bound:
             self._tune(boxes)
             self._check_viscosity()
@@ -197,7 +191,8 @@ class SystemGovernor:
         ]
         return largest_step(rates, max(stiffness, self.influences.present_stiffness), self._recipe)
 
-    def bound_if(self, stiffness: float) -> float:
+    def bound_if(self, factors: list[Range], stiffness: float) -> float:
+        """The factors are left to the core, which refuses a step that outgrows them."""
         return self._bound_on(self._speeds, stiffness)
 
     def proven_bound(self) -> float:
@@ -256,13 +251,8 @@ class SystemGovernor:
                     "dependence on a component's own value into its flux"
                 )
 
-    def carried(self) -> dict[str, float]:
-        return dict(zip(self._names, self._alphas, strict=True)) if self._chooses_alpha else {}
-
     def attributes(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"component_ranges": self._equations.first_ranges.ravel()}
+        found = super().attributes() | {"component_ranges": self._equations.first_ranges.ravel()}
         if self._covered is not None and np.isfinite(self._covered).all():
             found["alpha_ranges"] = np.append(self._alphas, self._covered)
-        elif self._recipe.alpha is not None:
-            found |= dict(zip(self._names, self._alphas, strict=True))
         return found

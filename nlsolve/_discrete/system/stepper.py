@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array, Range
+from ..._checks import Array
 from ..._core import loops
 from ..axis import Recipe
-from ..stepper import Past, Problem, Stepper
+from ..governed import GovernedStepper
+from ..stepper import Past, Problem
 from .coupling import Look
 from .equations import Equations
 from .governor import SystemGovernor
@@ -19,12 +20,13 @@ from .past import Pasts
 _QUIET_BATCHES = 4  # after which the bound is found anew, though no step was refused
 
 
-class SystemStepper(Stepper):
+class SystemStepper(GovernedStepper):
     """To be listed before the stepper of its space, whose `advance` it wraps."""
 
     _problem: Problem
     _march: loops.March
     _equations: Equations
+    _governor: SystemGovernor
     _pasts: Pasts
 
     def _begin(self, recipe: Recipe) -> None:
@@ -65,19 +67,6 @@ class SystemStepper(Stepper):
         self._present, self._quiet_steps, self._is_fresh = self._look(), 0, refused is None
         self._governor.review(self._present, refused, taken)
 
-    @property
-    def bound(self) -> float:
-        return self._governor.bound
-
-    def proven_bound(self) -> float:
-        return self._governor.proven_bound()
-
-    def bound_if(self, factors: list[Range], stiffness: float) -> float:
-        return self._governor.bound_if(stiffness)
-
-    def expect(self, factors: list[Range], stiffness: float) -> None:
-        self._governor.bound = self._governor.bound_if(stiffness)
-
     def prepare_for(self, dt: float, is_given: bool) -> None:
         self._sets_steps = not is_given
         self._pasts.prepare_for(dt, self._t)
@@ -85,12 +74,12 @@ class SystemStepper(Stepper):
     def advance(self, times: Array, sizes: Array) -> int:
         self._pasts.make_room(times)
         np.asarray(self._march.allowed)[:] = self._governor.allowed.reshape(-1, 2)
-        self._wanted, self._is_fresh = len(sizes), False
+        self._is_fresh = False
         return super().advance(times, sizes)  # type: ignore[safe-super]
 
-    def _may_retry(self, t: float, taken: int) -> bool:
+    def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
         self._t, self._quiet_steps = float(t), self._quiet_steps + taken
-        if taken < self._wanted:
+        if taken < wanted:
             refused = self._governor.refuses(self._last_try()[0])
             if refused:
                 self._review(self._last_try(), taken)
@@ -137,9 +126,6 @@ class SystemStepper(Stepper):
 
     def past(self, t: float) -> Past | None:
         return self._pasts.export(t)
-
-    def carried(self) -> dict[str, float]:
-        return self._governor.carried()
 
     def _attributes(self, methods: set[str]) -> dict[str, Any]:
         found = {
