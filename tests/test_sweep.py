@@ -1,5 +1,6 @@
 """Sweeps on threads and on a real cluster."""
 
+import asyncio
 import datetime
 import gc
 import os
@@ -101,10 +102,12 @@ def test_a_worker_may_die(run, cluster_client, tmp_path):
     xr.testing.assert_identical(ds, nl.sweep(run, parameters))
 
 
-@pytest.mark.parametrize("continues", [False, True])
-def test_a_run_with_stores_is_repeated_when_its_worker_dies(continues, cluster_client, tmp_path):
+@pytest.mark.parametrize(("continues", "delay"), [(False, None), (True, None), (True, 0.1)])
+def test_a_run_with_stores_is_repeated_when_its_worker_dies(
+    continues, delay, cluster_client, tmp_path
+):
     def solve(initial, times, store=None, source=lambda t, x, u: 0):
-        model = nl.LWR(source=source)
+        model = nl.LWR(delay and nl.kernels.Linear(0.5), source=source, delay=delay)
         return nl.solve(model, initial, times, domain=(0, 1), dt=2**-5, fields="u", store=store)
 
     def fatal(t, x, u):
@@ -127,10 +130,20 @@ def test_a_run_with_stores_is_repeated_when_its_worker_dies(continues, cluster_c
     assert (tmp_path / "died").exists()
     expected = solve(jump, [0, 1, 1.25, 2])
     assert_array_equal(ds.u[0], expected.u)
-    xr.testing.assert_equal(xr.open_zarr(tmp_path / "run.zarr"), expected)
+    xr.testing.assert_equal(xr.open_zarr(tmp_path / "run.zarr")[["u"]], expected[["u"]])
     assert ds.attrs["steps"] == expected.attrs["steps"]
     with pytest.raises(ValueError, match="already exists"):
         nl.sweep(two_stages, {"name": ["run.zarr"]}, client=cluster_client)
+
+
+def test_an_asynchronous_client_is_refused(run, cluster_client):
+    async def sweep():
+        address = cluster_client.scheduler.address
+        async with Client(address, asynchronous=True, set_as_default=False) as client:
+            nl.sweep(run, {"right": [0.5]}, client=client)
+
+    with pytest.raises(ValueError, match="client is asynchronous"):
+        asyncio.run(sweep())
 
 
 def test_runs_do_not_take_each_others_store(run, cluster_client, tmp_path):

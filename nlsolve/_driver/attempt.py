@@ -100,6 +100,11 @@ def note_start(path: Path, before: Documents | None, draft: Path | None = None) 
     attempt.stores.append(path)
 
 
+def attributes_to_restore(path: Path) -> dict[str, Any]:
+    """Return the attributes that a repetition of the present run would put back in a store."""
+    return (_note_in(path).get("before") or {}).get(".zattrs", {})
+
+
 def note_end(path: Path) -> None:
     if _attempt.get() is not None:
         after = json.dumps(Files(path).documents, sort_keys=True)

@@ -27,6 +27,14 @@ def describe(past: Past, rows: int | list[int]) -> str:
     return json.dumps({"averages": past.of, "until": past.until, "rows": rows})
 
 
+def rows_that_count(description: Any) -> list[int]:
+    try:
+        rows = json.loads(description)["rows"]
+        return list(range(rows) if isinstance(rows, int) else rows)
+    except (KeyError, TypeError, ValueError):
+        return []
+
+
 def add_past(ds: xr.Dataset, past: Past) -> None:
     """Move the rows into a result one by one, so that they are never all held twice."""
     ds.attrs[ATTRIBUTE] = describe(past, len(past.rows))
@@ -41,11 +49,10 @@ def read_past(table: xr.Variable | None, description: Any, start: float) -> Past
     """Return an empty past unless the result has all of it, and up to the start."""
     nothing = Past((), start, {})
     try:
-        found = json.loads(description)
-        numbers = range(found["rows"]) if isinstance(found["rows"], int) else found["rows"]
+        found, numbers = json.loads(description), rows_that_count(description)
         if abs(found["until"] - start) > 1e-14 * abs(start):
             return nothing
-        rows = table.transpose(*DIMS).values[list(numbers)] if numbers else np.empty((0, 2))  # type: ignore[union-attr]
+        rows = table.transpose(*DIMS).values[numbers] if numbers else np.empty((0, 2))  # type: ignore[union-attr]
     except (AttributeError, IndexError, KeyError, TypeError, ValueError):
         return nothing
     # A store that has gone on since it was opened has dropped or replaced rows.

@@ -1,7 +1,7 @@
 """The past of a delayed run in a store, which is whole for the last frame at every moment.
 
 Each row is a chunk. New rows go where the committed metadata list none, and the rows that a
-commit has dropped are deleted after it.
+commit has dropped are deleted after it, unless a cluster may repeat the run from them.
 """
 
 import itertools
@@ -9,6 +9,7 @@ import shutil
 from typing import Any
 
 from .._discrete.stepper import Past
+from . import attempt
 from . import past as in_result
 from .zarr_files import Files
 
@@ -20,6 +21,8 @@ class PastRows:
         self._files, self._folder = files, files.path / in_result.VARIABLE
         self._places: dict[tuple[int, float], int] = {}
         self._taken = {int(chunk.stem) for chunk in self._folder.glob("[0-9]*.0")}
+        restored = attempt.attributes_to_restore(files.path)
+        self._kept = set(in_result.rows_that_count(restored.get(in_result.ATTRIBUTE)))
 
     def _array(self, columns: int) -> dict[str, Any]:
         wanted = self._files.documents["time/.zarray"] | {
@@ -51,7 +54,7 @@ class PastRows:
         return in_result.describe(past, list(self._places.values()))
 
     def drop_unused(self) -> None:
-        used = set(self._places.values())
+        used = self._kept.union(self._places.values())
         for place in self._taken - used:
             (self._folder / f"{place}.0").unlink(missing_ok=True)
         self._taken = used
