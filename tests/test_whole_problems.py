@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import Phase, assume, given, settings
+from hypothesis import Phase, assume, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from problems import (
@@ -188,7 +188,8 @@ def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
             else nl.schemes.ModifiedLaxFriedrichs
         )
         options = [{"scheme": kind(alpha * speed)} for speed in (1, units.speed)]
-    if problem.is_system or problem.delay:  # whose own step is from samples in cells
+    if units.length < 0 and (problem.is_system or problem.delay):
+        # Their own step is from samples, in cells that are counted from the left.
         dt = problem.solve(**options[0]).attrs["dt"] / 2
         assume(problem.end / dt < 20_000)
         options = [own | {"dt": dt} for own in options]
@@ -265,15 +266,13 @@ def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
 
 
 @given(systems())
+@example(  # with plateaus, on which only rounding tells the cells apart
+    Problem("classes", "godunov", (1.0, 0.0), None, 0.2, kernel="linear", horizon=0.125).but(
+        velocity="triangular", source="decay"
+    )
+)
 def test_the_order_of_the_components_changes_nothing(problem):
-    # The automatic step and viscosity are from samples, among which rounding breaks ties.
-    automatic = problem.solve()
-    options = {"dt": automatic.attrs["dt"] / 2}
-    assume(problem.end / options["dt"] < 2000)
-    if problem.scheme.endswith("friedrichs"):
-        alphas = [automatic[name].max() for name in automatic.coords if name.startswith("alpha")]
-        options["scheme"] = nl.schemes.ModifiedLaxFriedrichs(1.1 * float(max(alphas)) + 0.01)
-    ds, swapped = problem.solve(**options), problem.but(names="ba").solve(**options)
+    ds, swapped = problem.solve(), problem.but(names="ba").solve()
     assert list(swapped.component) == ["b", "a"]
     assert_allclose(swapped.u.sel(component=["a", "b"]), ds.u, rtol=1e-7, atol=1e-7)
 

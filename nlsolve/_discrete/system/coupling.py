@@ -4,7 +4,7 @@ Bounds over the ranges of all components at once would be useless for a model su
 Aw-Rascle-Zhang, whose q / rho is tame only on the states that occur.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ _EVEN_PICKS = (np.arange(16) + 0.5) / 16
 _BETWEEN = np.arange(4) / 4
 _LEVELS = np.linspace(0, 1, 17)
 _TRACE = 1e-3  # of the largest value, below which a cell counts as empty
+_TIE = 1e-7  # of their range, within which two values count as equal
 _CHANGE = 1e-6  # of a component's size, for a slope at one state
 # A disturbance of the average crosses at most about half as many cells in a step.
 _MOST_CELLS = 16
@@ -45,6 +46,16 @@ def spectral_radius(matrix: Array) -> float:
 def _finite_extent(values: Array) -> Range:
     finite = values[np.isfinite(values)]
     return extent(finite) if finite.size else (0.0, 0.0)
+
+
+def _extreme_cells(arrays: Iterable[Array]) -> list[int]:
+    """Return the first cells near the extremes, so that rounding does not choose on a plateau."""
+    cells = []
+    for values in arrays:
+        low, high = _finite_extent(values)
+        tie = _TIE * max(high - low, 1e-4 * magnitude((low, high)))
+        cells += [int((values <= low + tie).argmax()), int((values >= high - tie).argmax())]
+    return cells
 
 
 class Coupling:
@@ -80,11 +91,10 @@ class Coupling:
         """Return cells, and the signals for each."""
         size, count = look.signals[0].size, self._count
         telling = [*look.signals, *self._source_tellers(look)]
-        extremes = [k for values in telling for k in (values.argmin(), values.argmax())]
-        cells = np.unique([*extremes, *(_EVEN_PICKS * size).astype(int)])
+        cells = np.unique([*_extreme_cells(telling), *(_EVEN_PICKS * size).astype(int)])
         blocks = [(cells, [values.flat[cells] for values in look.signals[:count]])]
         if attempt is not None and np.isfinite(attempt).all():
-            cells = np.unique([k for u in attempt for k in (u.argmin(), u.argmax())])
+            cells = np.unique(_extreme_cells(attempt))
             blocks.append((cells, [u.flat[cells] for u in attempt]))
         for end, sides in enumerate(zip(*self._problem.boundary.by_component, strict=True)):
             cell = np.array([end % 2 * (size - 1)])
