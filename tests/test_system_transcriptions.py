@@ -54,7 +54,7 @@ SCHEMES = {
 
 
 @pytest.mark.filterwarnings("ignore:the horizon of")
-@pytest.mark.parametrize("cells", [1, 2, 7, 41, 1600])
+@pytest.mark.parametrize("cells", [1, 2, 7, 41, 1600, 4098, 9001])
 @pytest.mark.parametrize("ends", ENDS)
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_classes(scheme, ends, cells):
@@ -117,6 +117,16 @@ def test_delay(delay, end):
     ds = nl.solve(model, u, [0.3, 0.71, 1.4], dt=0.2, domain=(0, 23), boundary=end)
     weights = printed.weights_of(KERNELS[0], 1)
     expected = printed.delayed_run(u, times, 1, end, weights, model.velocity, delay)
+    assert_allclose(ds.u[-1], expected, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("cells", [4098, 9001])
+@pytest.mark.parametrize("delay", [0.3, 0.3 + 1e-9, 0.3 - 1e-9, 0.27])
+def test_a_lag_of_whole_steps_or_nearly_on_a_long_road(delay, cells):
+    model, u = nl.LWR(KERNELS[0], delay=delay), 3 * noise(cells)
+    ds = nl.solve(model, u, 1, dt=0.1, domain=(0, cells), boundary="periodic")
+    times, weights = np.linspace(0, 1, 11), printed.weights_of(KERNELS[0], 1)
+    expected = printed.delayed_run(u, times, 1, "periodic", weights, model.velocity, delay)
     assert_allclose(ds.u[-1], expected, rtol=0, atol=1e-13)
 
 

@@ -65,6 +65,9 @@ class Op(enum.IntEnum):
     RESCALE = 42
     RESCALE_QUOTIENT = 43
 
+class Block(enum.IntEnum):
+    FLUX_BLOCK = 760
+
 class Function: ...
 
 class Polynomial(Function):

@@ -167,7 +167,9 @@ cdef class Lag(History):
     cdef double mean_mass(self, double young, double old) noexcept nogil:
         if self.reach <= young:
             return 1
-        return larger(old - self.reach, 0) / (old - young)
+        cdef double share = (old - self.reach) / (old - young)
+        # A lag of whole steps reads one row, though the times are rounded.
+        return 0 if share < 1e-10 else 1 if share > 1 - 1e-10 else share
 
 
 @cython.final

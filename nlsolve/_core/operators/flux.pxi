@@ -3,7 +3,7 @@
 # Needs: arrays/packed, arrays/elementwise, functions/function, averages/average, fluxes/slopes,
 # fluxes/faces, fluxes/transport, operators/updates, operators/operator.
 
-cdef enum:
+cpdef enum Block:
     FLUX_BLOCK = 760  # cells whose faces fill whole blocks of the interpreter, and fit the cache
 
 

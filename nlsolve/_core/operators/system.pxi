@@ -3,6 +3,10 @@
 # Needs: arrays/packed, arrays/elementwise, functions/field, fluxes/slopes, fluxes/faces,
 # fluxes/transport, operators/updates, operators/signals, operators/operator.
 
+cdef enum:
+    STREAMED_BLOCK = 4096  # for a single pass, which keeps nothing in the cache for a second
+
+
 @cython.final
 cdef class Balance:
     """One component's equation. Its `velocity` has its places from the face before the first.
@@ -129,10 +133,13 @@ cdef class SystemOperator(Operator):
         Operator.__init__(self, cells, dx, tile, cost, components, WATCHED * components)
         self.balances, self.signals, self.averages = balances, signals, len(signals)
         self.behind, self.ahead = ghosts
-        self.block = block
         self.reads_lines = True
         for balance in balances:
             self.reads_lines &= balance.fuses and balance.signal is not None
+        if self.reads_lines:
+            block = max(block, STREAMED_BLOCK)
+        self.block = block
+        for balance in balances:
             balance.reserve(block)
             self.produces |= balance.source is not None
         for signal in signals:

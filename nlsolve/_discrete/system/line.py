@@ -17,8 +17,6 @@ from .functions import Evaluated
 from .past import Pasts
 from .stepper import SystemStepper
 
-_BLOCK = 760  # cells whose faces fill whole blocks of the interpreter, and fit the cache
-
 
 class SystemLineStepper(SystemStepper, LineStepper):
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
@@ -44,7 +42,7 @@ class SystemLineStepper(SystemStepper, LineStepper):
         ]
         calls_python = self._calls_python()
         self._tiles = tiling(problem, plans, calls_python, equations.count)
-        self._block = _BLOCK
+        self._block: int = loops.Block.FLUX_BLOCK
         if calls_python:  # which may mean the whole grid, as in u.mean()
             self._tiles, self._block = self._tiles._replace(tile=axis.cells + 1), axis.cells
         super().__init__(
