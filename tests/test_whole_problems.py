@@ -15,6 +15,7 @@ from problems import (
     BRAKING,
     FALLING,
     FIRST_ORDER,
+    SCHEMES,
     SIDES,
     Problem,
     Units,
@@ -157,13 +158,21 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
     has_alpha = problem.scheme.endswith("friedrichs") or problem.pair_flux == "lax-friedrichs"
     has_two_forms = problem.kind == "general" and not problem.kernel and problem.flux == "linear"
     if same.hidden and not has_alpha and not has_two_forms:
-        dt = 4 * fine.attrs["dt"]
-        assert_allclose(same.solve(dt=dt).u, problem.solve(dt=dt).u, rtol=0, atol=1e-8)
+        options = {"dt": 4 * fine.attrs["dt"]}
+        # An average of a cell's corners may leave the range, which only a polynomial is shown.
+        is_narrow = problem.plane and problem.kernel and problem.horizon < 1 / problem.cells
+        if is_narrow and problem.scheme not in FIRST_ORDER:
+            options["scheme"] = SCHEMES["minmod"]
+        assert_allclose(same.solve(**options).u, problem.solve(**options).u, rtol=0, atol=1e-8)
 
 
 @many
 @pytest.mark.filterwarnings("ignore:alpha=")  # for a table's values after the end
 @given(problems(), units())
+@example(  # an empty road, whose average has a size before its state has
+    Problem("velocity", "muscl", (0.0,), None, 0.4, velocity="greenshields", source="ramp"),
+    Units(time=1.023),
+)
 def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
     # Two published formulas are for forward kernels, and have no mirror image.
     if (

@@ -61,6 +61,7 @@ class Governor(BaseGovernor):
         span = hull(extent(problem.state), *problem.boundary.ranges_at(problem.start))
         self.lattice: Lattice | None = None
         self._lattices = [[Lattice()] * 3] * len(axes)
+        self._round_by(Lattice(), span)  # even in vacuum an average may have a size, and so units
         self._take_as_reference(problem.first_range or span)
         if not self.watches:
             self._take_as_reference(problem.span)
@@ -83,10 +84,13 @@ class Governor(BaseGovernor):
         if self.lattice is not None or not 0 < magnitude(span) < math.inf:
             return
         self.lattice, self._boxes = Lattice(span), []
+        self._round_by(self.lattice, span)
+
+    def _round_by(self, lattice: Lattice, span: Range) -> None:
         # The default alpha is part of released numbers, which were rounded to powers of 2.
         if not self._chooses_alpha:
             self._lattices = [
-                [self.lattice, Lattice(axis.average_range(span)), _FACTORS] for axis in self._axes
+                [lattice, Lattice(axis.average_range(span)), _FACTORS] for axis in self._axes
             ]
 
     def _check_limiters(self, state: Array) -> None:
