@@ -173,6 +173,12 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
     Problem("velocity", "muscl", (0.0,), None, 0.4, velocity="greenshields", source="ramp"),
     Units(time=1.023),
 )
+@example(  # and a jam, whose state has a size before its average has
+    Problem("velocity", "muscl", (1.0,), None, 0.4, kernel="linear", velocity="greenshields").but(
+        source="burst"
+    ),
+    Units(time=1.023),
+)
 def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
     # Two published formulas are for forward kernels, and have no mirror image.
     if (

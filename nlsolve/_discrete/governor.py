@@ -7,6 +7,7 @@ fix. So they do not depend on units, on the state's path or on rounding errors, 
 run finds the same ones.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
@@ -34,6 +35,17 @@ def _merged(a: Ranges, b: Ranges) -> Ranges:
 
 def _size(speeds: list[Speeds]) -> float:
     return sum(s.outflow + s.factor * s.viscosity for s in speeds)
+
+
+def _sized_average(axis: FluxAxis, span: Range) -> Range:
+    """Return the averages of a range, or those beside a uniform state whose own are 0, as a jam."""
+    own = axis.average_range(span)
+    if span[0] == span[1] != 0:
+        with contextlib.suppress(ValueError, ArithmeticError):  # as math.sqrt outside the data
+            beside = axis.average_range(hull(span, (span[0] * 7 / 8,) * 2))
+            if magnitude(own) < 1e-6 * magnitude(beside) < math.inf:
+                return beside
+    return own
 
 
 class Governor(BaseGovernor):
@@ -88,9 +100,9 @@ class Governor(BaseGovernor):
 
     def _round_by(self, lattice: Lattice, span: Range) -> None:
         # The default alpha is part of released numbers, which were rounded to powers of 2.
-        if not self._chooses_alpha:
+        if self.watches and not self._chooses_alpha:
             self._lattices = [
-                [lattice, Lattice(axis.average_range(span)), _FACTORS] for axis in self._axes
+                [lattice, Lattice(_sized_average(axis, span)), _FACTORS] for axis in self._axes
             ]
 
     def _check_limiters(self, state: Array) -> None:
