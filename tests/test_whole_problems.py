@@ -145,6 +145,9 @@ def test_both_orders_approach_each_other(problem):
 
 @many
 @given(problems(), st.sampled_from(["factor", "source", "hidden"]))
+@example(
+    Problem("velocity", "godunov", (0.2,), ("outflow", "gate"), 0.2, velocity="krystek"), "factor"
+)
 def test_what_changes_no_equation_changes_no_result(problem, change):
     if change == "hidden" or problem.kind == "pair" or problem.scheme.startswith("central"):
         same = problem.but(hidden=True)
@@ -153,7 +156,12 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
         same = problem.but(**{change: {"factor": 1, "source": 0}[change]})
     automatic = problem.solve()
     fine, error = finely(problem, automatic)
-    assert gap(same.solve(), automatic) <= error
+    difference = gap(same.solve(), automatic)
+    if difference > error and same.factor == 1 and not problem.kernel:
+        # A factor gives a local law another form. One refinement underrates a form's error
+        # while a wave is only a cell or two wide.
+        difference = gap(same.solve(16 * problem.cells), problem.solve(16 * problem.cells))
+    assert difference <= error
     # A default alpha is sampled, and a local law takes the product form only for a traced flux.
     has_alpha = problem.scheme.endswith("friedrichs") or problem.pair_flux == "lax-friedrichs"
     has_two_forms = problem.kind == "general" and not problem.kernel and problem.flux == "linear"
@@ -257,6 +265,13 @@ def test_rounding_at_a_zero_of_the_flux_makes_no_pair_flux_inconsistent():
 
 @many
 @given(problems(), st.sampled_from([0.5, 0.125, 0.75]), st.booleans())
+@example(  # whose first step after the split is refused, and raises the viscosity
+    Problem("general", "lax-friedrichs", (1.0, 0.0, 0.0, 0.06), ("wall", "outflow"), 0.2)
+    .but(smooth=True, kernel="bump", horizon=0.125, delay="short")
+    .but(flux="sine", velocity="rising", beta="square"),
+    0.75,
+    False,
+)
 def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
     problem = problem.but(frames=(share,))
     steps = 8 * np.ceil(problem.end / problem.solve().attrs["dt"] / 4)

@@ -59,6 +59,7 @@ class SystemGovernor(BaseGovernor):
         self.influences = SystemInfluences(problem, equations)
         self._warned: set[str] = set()
         self._tried: Array | None = None
+        self._look = look
         self._exact = self._ranges_of(look)
         self._covered = self._recorded_cover()
         self._check_start(look)
@@ -90,15 +91,14 @@ class SystemGovernor(BaseGovernor):
     def refuses(self, seen: Array) -> bool:
         return bool((_joined(self.allowed, seen) != self.allowed).any())
 
-    def review(
-        self, look: Look, refused: tuple[Array, Array] | None = None, taken: int = 1
-    ) -> None:
+    def review(self, look: Look, refused: tuple[Array, Array] | None = None) -> None:
         """Follow the present, and the ranges and the state of a step that was ``refused``."""
         ranges = self._ranges_of(look)
         if refused is not None:
-            # Without the earlier tries from this state, two could alternate for ever.
             ranges = _joined(ranges, refused[0])
-            ranges = ranges if taken or self._tried is None else _joined(ranges, self._tried)
+            # Without the earlier tries from this state, two could alternate for ever.
+            if self._tried is not None and self._look.t == look.t:
+                ranges = _joined(ranges, self._tried)
         before = self._exact
         self._tried, self._look, self._exact = None if refused is None else ranges, look, ranges
         coupling = Coupling(self._problem, self._equations, look, refused and refused[1])

@@ -63,9 +63,9 @@ class SystemStepper(GovernedStepper):
             ],
         )
 
-    def _review(self, refused: tuple[Array, Array] | None = None, taken: int = 1) -> None:
+    def _review(self, refused: tuple[Array, Array] | None = None) -> None:
         self._present, self._quiet_steps, self._is_fresh = self._look(), 0, refused is None
-        self._governor.review(self._present, refused, taken)
+        self._governor.review(self._present, refused)
 
     def prepare_for(self, dt: float, is_given: bool) -> None:
         self._sets_steps = not is_given
@@ -82,7 +82,7 @@ class SystemStepper(GovernedStepper):
         if taken < wanted:
             refused = self._governor.refuses(self._last_try()[0])
             if refused:
-                self._review(self._last_try(), taken)
+                self._review(self._last_try())
             return refused
         is_planned = self._sets_steps and self._equations.form.is_forced
         if is_planned or self._quiet_steps >= _QUIET_BATCHES * self.batch:
