@@ -168,8 +168,9 @@ cdef class FluxOperator(Operator):
                 self.crossed[0, end] = (
                     stage.dt * edge[face] * ((v.c2 * w[face] + v.c1) * w[face] + v.c0)
                 )
-        cdef bint finite = forward_step(v, w, edge, u, stage.dt / self.dx, count, out)
-        self.complete(stage, start, finite, count, out)
+        self.finite &= forward_step(
+            v, w, edge, u, stage.dt / self.dx, stage.keep, self.kept(stage, 0, start), count, out
+        )
         return 0
 
     cdef inline int find_fluxes(

@@ -92,28 +92,39 @@ cdef inline Packed forward_values(
     return ((entering * pack(edge) + TINY) - leaving * pack(edge + 1) + pack(u)) - TINY
 
 
-cdef bint forward_step(
-    Quadratic v, const double* w, const double* edge, const double* u, double ratio,
-    Py_ssize_t count, double* out
+cdef inline bint forward_cells(
+    Quadratic v, const double* w, const double* edge, const double* u, double keep,
+    const double* old, Py_ssize_t count, double* out
 ) noexcept nogil:
-    """Velocity, flux and update in one pass, for a speed v(w) that is not negative.
-
-    `edge` is the state just behind each face, and there are at least PARTS * WIDTH cells.
-    Computing each face twice is quicker than storing it.
-    """
     cdef Py_ssize_t j = 0, at, part
     cdef Packed value, total = zeros()
     cdef bint linear = v.c2 == 0
-    v = Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2)
     while j < count:
         j = min(j, count - PARTS * WIDTH)
         for part in range(PARTS):
             at = j + part * WIDTH
             value = forward_values(w + at, edge + at, u + at, v, linear)
+            if old != NULL:
+                value = keep * pack(old + at) + (1 - keep) * value
             unpack(value, out + at)
             total += value
         j += PARTS * WIDTH
     return not broken(sum_across(total))
+
+
+cdef bint forward_step(
+    Quadratic v, const double* w, const double* edge, const double* u, double ratio, double keep,
+    const double* old, Py_ssize_t count, double* out
+) noexcept nogil:
+    """Velocity, flux, update and `mix` in one pass, for a speed v(w) that is not negative.
+
+    `edge` is the state just behind each face, and there are at least PARTS * WIDTH cells.
+    Computing each face twice is quicker than storing it. `old` may be NULL.
+    """
+    v = Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2)
+    if old == NULL:
+        return forward_cells(v, w, edge, u, 0, NULL, count, out)
+    return forward_cells(v, w, edge, u, keep, old, count, out)
 
 
 cdef struct Speed:  # max(a x + b y + c, floor) at each face
