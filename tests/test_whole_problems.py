@@ -32,6 +32,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:the flux is neither convex nor concave", "ignore:.*may hold it shut"
 )
 STRAIGHT = ("linear", "constant", "rising")  # kernels for which Central has a rule of its own
+KINKED = {"triangle", "table", "triangular"}
 many = settings(max_examples=2 * settings().max_examples)
 
 
@@ -289,6 +290,10 @@ def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
     if set(problem.sides or ()) <= {"wall", "outflow"}:
         options["boundary"] = None  # the file records these
     rest = problem.solve(initial=first, times=end, **options)
+    if {problem.flux, problem.velocity} & KINKED and not (problem.is_system or problem.delay):
+        # The manual's exception: the secants beside a kink depend on the range.
+        for name in {"alpha", "alpha_x", "alpha_y"} & set(whole.coords):
+            assume(not 0 < abs(rest[name][-1] / whole[name][-1] - 1) < 0.01)
     if not widens:
         xr.testing.assert_equal(rest.isel(time=-1), whole.isel(time=-1))
     elif np.allclose(rest.u[0], whole.u[1], rtol=0, atol=1e-11) or problem.kernel:
