@@ -11,6 +11,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -73,13 +74,17 @@ class Governor(BaseGovernor):
         span = hull(extent(problem.state), *problem.boundary.ranges_at(problem.start))
         self.lattice: Lattice | None = None
         self._lattices = [[Lattice()] * 3] * len(axes)
-        self._round_by(Lattice(), span)  # even in vacuum an average may have a size, and so units
         self._take_as_reference(problem.first_range or span)
+        if self.lattice is None:  # even in vacuum an average may have a size, and so units
+            self._round_by(Lattice(), span)
         if not self.watches:
             self._take_as_reference(problem.span)
             self._seen = self._implied_by(problem.span)
             self._settle(self._seen, raises_alpha=True)
             self._check_limiters(problem.state)
+            return
+        if resumed and (last := self._last_seen()):
+            self._follow(last, problem.start, problem.state, raises_alpha=True)
             return
         factors = [forcing.factor(k, problem.start) for k in range(len(axes))]
         seen = [
@@ -90,6 +95,20 @@ class Governor(BaseGovernor):
         if resumed:
             # The first step is then refused, and shows the averages that the earlier run met.
             self.allowed = [Ranges(NOTHING, NOTHING, NOTHING)] * len(axes)
+
+    def _last_seen(self) -> list[Ranges] | None:
+        """Return the ranges of the step that led to this state, if the earlier run recorded them.
+
+        A sampled bound may be larger on a narrower range. So a continued run raises alpha as the
+        unbroken one does only if it reviews the same ranges.
+        """
+        stored = np.asarray(self._problem.carried.get("alpha_ranges", ()), float).ravel()
+        mark = [*self._alphas, *extent(self._problem.state)]
+        rows = stored[len(mark) :]
+        if stored[: len(mark)].tolist() != mark or len(rows) != 6 * len(self._axes):
+            return None
+        rows = rows.reshape(-1, 3, 2)
+        return list(map(as_ranges, np.where(rows[..., :1] <= rows[..., 1:], rows, NOTHING)))
 
     def _take_as_reference(self, span: Range) -> None:
         """Keep the first range that is more than zero."""
@@ -159,7 +178,7 @@ class Governor(BaseGovernor):
             self.allowed[k] = ranges._replace(factor=hull(ranges.factor, expected))
 
     def _follow(self, seen: list[Ranges], t: float, state: Array, raises_alpha: bool) -> None:
-        self._seen = seen
+        self._seen, self._state = seen, state
         self._stiffness = self._forcing.stiffness(t, state)
         self._take_as_reference(seen[0].state)
         boxes, self.allowed = self._rounded(self._rounding(seen), seen)
@@ -243,8 +262,11 @@ class Governor(BaseGovernor):
     def carried(self) -> dict[str, float]:
         return super().carried() if self.watches else {}
 
-    def attributes(self) -> dict[str, float]:
+    def attributes(self) -> dict[str, Any]:
         attributes = super().attributes()
+        if self.carried():
+            rows = np.where(np.isfinite(self._seen), self._seen, (1, 0))  # JSON has no infinity
+            attributes["alpha_ranges"] = np.r_[self._alphas, extent(self._state), rows.ravel()]
         for name, axis in zip(self._names, self._axes, strict=True):
             if axis.slope_at_zero is not None and math.isfinite(axis.slope_at_zero):
                 attributes[name.replace("alpha", "flux_slope")] = axis.slope_at_zero

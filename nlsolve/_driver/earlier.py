@@ -17,7 +17,7 @@ from .._math.callables import function
 from .past import ATTRIBUTE, VARIABLE
 
 FORMAT = 1
-SYSTEM_RANGES = ("component_ranges", "alpha_ranges")
+RUNNING_RANGES = ("component_ranges", "alpha_ranges")
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Earlier:
     def carried(self, model: object, scheme: object) -> dict[str, Any]:
         """Return the masses so far, and the scheme's own running values if it is the same."""
         if self.same("model", model) and self.same("scheme", scheme):
-            ranges = {name: self.attrs[name] for name in SYSTEM_RANGES if name in self.attrs}
+            ranges = {name: self.attrs[name] for name in RUNNING_RANGES if name in self.attrs}
             return self.running | ranges
         return {name: value for name, value in self.running.items() if name in TOTALS}
 

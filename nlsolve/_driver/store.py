@@ -15,7 +15,7 @@ from .._discrete.stepper import Past
 from .._input.clock import clock_of
 from .._input.gate import stored_time
 from . import attempt, zarr_files
-from .earlier import SYSTEM_RANGES, check_format
+from .earlier import RUNNING_RANGES, check_format
 from .past import ATTRIBUTE, VARIABLE
 from .result import Layout
 from .store_past import PastRows
@@ -25,7 +25,7 @@ from .timeline import rounding
 _SETTINGS = ("model", "scheme", "boundary")
 _VISCOSITIES = ("alpha", "alpha_x", "alpha_y")
 # Attributes that a run may lack, and that an earlier run must then not leave behind.
-_OPTIONAL = (*_VISCOSITIES, *SYSTEM_RANGES, ATTRIBUTE, "first_range", "flux_slope*")
+_OPTIONAL = (*_VISCOSITIES, *RUNNING_RANGES, ATTRIBUTE, "first_range", "flux_slope*")
 _LABELS_OF_SETTINGS = ("periodic", "walls", "location")
 _FOREIGN = "was not written by solve(store=...), nor in its layout"
 
