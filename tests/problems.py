@@ -148,6 +148,7 @@ class Problem:
     delay: str | float | None = None
     names: str = "ab"  # of a system's components, in the order in which it lists them
     hidden: bool = False  # from the tracer
+    merged: bool = False  # a local law's functions, into one flux
     units: Units = Units()
 
     def but(self, **changes):
@@ -293,6 +294,11 @@ class Problem:
             g = self._as_given(own) if self.pair_flux == "own" else self.pair_flux
             return nl.PairInteraction(self._kernel(), self._of_state(f, scale), pair_flux=g)
         velocity = self._of_state(v, sign * speed)
+        if self.merged:
+            beta = BETAS.get(self.beta, lambda u: u)
+            flux = self._of_state(lambda u: f(u) * v(beta(u)), sign * speed * state)
+            along = (lambda w: 1, lambda w: -0.6) if self.plane else lambda w: 1
+            return nl.NonlocalFlux(None, flux, along, **self._forcing())
         if self.kind == "general":
             return nl.NonlocalFlux(
                 self._kernel(),

@@ -32,7 +32,6 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:the flux is neither convex nor concave", "ignore:.*may hold it shut"
 )
 STRAIGHT = ("linear", "constant", "rising")  # kernels for which Central has a rule of its own
-KINKED = {"triangle", "table", "triangular"}
 many = settings(max_examples=2 * settings().max_examples)
 
 
@@ -158,13 +157,16 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
     automatic = problem.solve()
     fine, error = finely(problem, automatic)
     difference = gap(same.solve(), automatic)
-    if difference > error and same.factor == 1 and not problem.kernel:
-        # A factor gives a local law another form. One refinement underrates a form's error
-        # while a wave is only a cell or two wide.
-        difference = gap(same.solve(16 * problem.cells), problem.solve(16 * problem.cells))
-    assert difference <= error
     # A default alpha is sampled, and a local law takes the product form only for a traced flux.
     has_alpha = problem.scheme.endswith("friedrichs") or problem.pair_flux == "lax-friedrichs"
+    if same.factor == 1 and not problem.kernel:
+        # A factor makes one flux of a local law's functions, and does nothing else.
+        if not has_alpha:
+            dt = 4 * fine.attrs["dt"]
+            assert_allclose(same.solve(dt=dt).u, problem.but(merged=True).solve(dt=dt).u, atol=1e-8)
+        if difference > error:  # one refinement underrates the error of a wave two cells wide
+            difference = gap(same.solve(16 * problem.cells), problem.solve(16 * problem.cells))
+    assert difference <= error
     has_two_forms = problem.kind == "general" and not problem.kernel and problem.flux == "linear"
     if same.hidden and not has_alpha and not has_two_forms:
         options = {"dt": 4 * fine.attrs["dt"]}
@@ -273,6 +275,13 @@ def test_rounding_at_a_zero_of_the_flux_makes_no_pair_flux_inconsistent():
     0.75,
     False,
 )
+@example(  # whose kink the samples of a narrower range come closer to
+    Problem("general", "lax-friedrichs", (0.01, 1.0), None, 0.4, smooth=True).but(
+        flux="triangle", velocity="rising", source="decay"
+    ),
+    0.75,
+    True,
+)
 def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
     problem = problem.but(frames=(share,))
     steps = 8 * np.ceil(problem.end / problem.solve().attrs["dt"] / 4)
@@ -290,10 +299,6 @@ def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
     if set(problem.sides or ()) <= {"wall", "outflow"}:
         options["boundary"] = None  # the file records these
     rest = problem.solve(initial=first, times=end, **options)
-    if {problem.flux, problem.velocity} & KINKED and not (problem.is_system or problem.delay):
-        # The manual's exception: the secants beside a kink depend on the range.
-        for name in {"alpha", "alpha_x", "alpha_y"} & set(whole.coords):
-            assume(not 0 < abs(rest[name][-1] / whole[name][-1] - 1) < 0.01)
     if not widens:
         xr.testing.assert_equal(rest.isel(time=-1), whole.isel(time=-1))
     elif np.allclose(rest.u[0], whole.u[1], rtol=0, atol=1e-11) or problem.kernel:
