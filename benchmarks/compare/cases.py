@@ -9,8 +9,10 @@ import numpy as np
 import nlsolve as nl
 
 from ..suite import workloads
-from ..suite.workloads import OWN_FUNCTIONS, OWN_KERNEL, OWN_RATIO, RATIO, wave
+from ..suite.workloads import KERNELS, OWN_FUNCTIONS, OWN_KERNEL, OWN_RATIO, RATIO, wave
 from . import jax_peers, numba_peers, numpy_peers
+
+_LOOP_ORDERS = {"dot products": False, "tiles": True}
 
 
 class Case(NamedTuple):
@@ -20,6 +22,7 @@ class Case(NamedTuple):
     steps: int
     ours: Callable
     peers: dict[str, Callable]
+    floor: Callable | None = None
 
 
 def solver(model, **options):
@@ -27,25 +30,37 @@ def solver(model, **options):
 
 
 def godunov(kernel, cells, steps):
-    weights = nl.stencil(kernel, 1 / cells).values
-    weights = np.bincount(np.arange(len(weights)) % cells, weights)
-    averages = {"FFT": numpy_peers.by_fft}
-    peers = {"JAX, FFT": jax_peers.godunov_by_fft(weights, cells, RATIO)}
+    stencil = nl.stencil(kernel, 1 / cells)
+    behind, on_ring = -int(stencil.k[0]), np.bincount(stencil.k % cells, stencil)
+    weights = stencil.values if behind else on_ring
+    averages = {"FFT": numpy_peers.by_fft(on_ring, cells)}
+    peers = {"JAX, FFT": jax_peers.godunov_by_fft(on_ring, cells, RATIO)}
     if len(weights) <= 1000:
-        averages["correlate"] = numpy_peers.by_correlate
+        averages["correlate"] = numpy_peers.by_correlate(weights, cells, behind)
     if len(weights) <= 100:
-        peers["JAX, shifts"] = jax_peers.godunov_by_shifts(weights, RATIO)
+        peers["JAX, shifts"] = jax_peers.godunov_by_shifts(weights, RATIO, behind)
     if isinstance(kernel, nl.kernels.Exponential):
-        averages["lfilter"] = numpy_peers.by_lfilter
+        averages["lfilter"] = numpy_peers.by_lfilter(weights, cells)
     for name, average in averages.items():
-        peers[f"NumPy, {name}"] = numpy_peers.godunov(average(weights, cells), RATIO)
-    peers["Numba, dot products"] = numba_peers.godunov(weights, RATIO, tiled=False)
-    peers["Numba, tiles"] = numba_peers.godunov(weights, RATIO, tiled=True)
+        peers[f"NumPy, {name}"] = numpy_peers.godunov(average, RATIO)
+    for name, tiled in _LOOP_ORDERS.items():
+        peers[f"Numba, {name}"] = numba_peers.godunov(weights, RATIO, tiled, behind=behind)
     return Case(wave(cells), steps, solver(nl.LWR(kernel)), peers)
 
 
 def linear(cells, weights, steps=2000):
     return godunov(nl.kernels.Linear(weights / cells), cells, steps)
+
+
+def smooth(name, cells, weights):
+    return godunov(KERNELS[name](weights / cells), cells, max(2000, 8_000_000 // cells))
+
+
+def against_an_expert(cells, weights, steps=2000):
+    """The floor solves the local law, so its answer is not that of the others."""
+    kernel = nl.kernels.Linear(weights / cells)
+    peers = {"running sums": numba_peers.running_sums(nl.stencil(kernel, 1 / cells).values, RATIO)}
+    return Case(wave(cells), steps, solver(nl.LWR(kernel)), peers, numba_peers.floor(RATIO))
 
 
 def own_functions(name, cells):
@@ -62,11 +77,11 @@ def own_functions(name, cells):
         f"NumPy, {label}": numpy_peers.godunov_with(average(weights, cells), velocity, scale, ramp)
         for label, average in [("FFT", numpy_peers.by_fft), ("correlate", numpy_peers.by_correlate)]
     }
-    for label, tiled in [("dot products", False), ("tiles", True)]:
+    for label, tiled in _LOOP_ORDERS.items():
         run = numba_peers.godunov(weights, OWN_RATIO, tiled, velocity, factor, ramp)
         peers[f"Numba, {label}"] = run
     ours = solver(nl.LWR(OWN_KERNEL, **given), ratio=OWN_RATIO)
-    return Case(wave(cells), 8_000_000 // cells, ours, peers)
+    return Case(wave(cells), min(10_000, 8_000_000 // cells), ours, peers)
 
 
 def both_array_libraries(make_step):
@@ -126,18 +141,20 @@ def pair(cells, size, steps):
     return Case(wave(cells, 0, 1), steps, solver(model), peers)
 
 
-def crowd(cells=1280, radius=64):
-    model, state = workloads.crowd(cells, radius)
+def crowd(cells=1280, radius=64, kernel="bump"):
+    model, state = workloads.crowd(cells, radius, kernel)
     nodes, shares = np.polynomial.legendre.leggauss(8)
     points = (np.arange(-radius, radius)[:, None] + (nodes + 1) / 2) / cells
     weights = np.einsum("iajb,a,b", model.kernel(points[:, :, None, None], points), shares, shares)
     make_step = functools.partial(numpy_peers.crowd_step, weights / weights.sum(), cells, RATIO)
     peers = both_array_libraries(make_step)
-    peers["NumPy, fftconvolve"] = numpy_peers.repeated(make_step(cached=False))
+    if kernel == "bump":
+        peers["NumPy, fftconvolve"] = numpy_peers.repeated(make_step(cached=False))
     return Case(state, 40, solver(model), peers)
 
 
 CASES = {
+    "linear kernel, 200 cells, 10 weights": lambda: linear(200, 10, 10_000),
     "linear kernel, 20,000 cells, 5 weights": lambda: linear(20_000, 5),
     "linear kernel, 20,000 cells, 100 weights": lambda: linear(20_000, 100),
     "linear kernel, 20,000 cells, 1,000 weights": lambda: linear(20_000, 1000),
@@ -145,7 +162,14 @@ CASES = {
     "exponential kernel, 20,000 cells, horizon 1,000": lambda: godunov(
         nl.kernels.Exponential(0.05), 20_000, 2000
     ),
-    "custom kernel, 20,000 cells, 1,000 weights": lambda: godunov(
+    **{
+        f"{name} kernel, {cells:,} cells, {cells // 20:,} weights": functools.partial(
+            smooth, name, cells, cells // 20
+        )
+        for name in ("cosine", "Gaussian")
+        for cells in (2000, 20_000)
+    },
+    "1 / (1 + 200 s), 20,000 cells, 1,000 weights": lambda: godunov(
         nl.kernels.Custom(lambda s: 1 / (1 + 200 * s), 0.05), 20_000, 1000
     ),
     "MUSCL, 20,000 cells, 1,000 weights": muscl,
@@ -153,4 +177,12 @@ CASES = {
     "pair interaction, 1,024 cells, 128 weights": lambda: pair(1024, 128, 1000),
     "pair interaction, 8,192 cells, 1,024 weights": lambda: pair(8192, 1024, 200),
     "2-D crowd, 1,280² cells, radius 64": crowd,
+    "the same with a Gaussian": lambda: crowd(kernel="Gaussian"),
+}
+
+EXPERT_CASES = {
+    f"{cells:,} cells, {weights:,} weights": functools.partial(
+        against_an_expert, cells, weights, steps
+    )
+    for cells, weights, steps in [(20_000, 100, 2000), (20_000, 1000, 2000), (200_000, 10_000, 1000)]
 }

@@ -16,13 +16,13 @@ def repeated(step):
     return lambda u, steps: np.asarray(run(u, steps))
 
 
-def godunov_by_shifts(weights, ratio):
+def godunov_by_shifts(weights, ratio, behind):
     """The sum written out, which XLA fuses into one loop."""
 
     def step(u):
-        n, padded = len(u), jnp.concatenate([u[-1:], u, u[: len(weights)]])
+        n, padded = len(u), jnp.concatenate([u[-1 - behind :], u, u[: len(weights) - behind]])
         w = sum(weight * padded[1 + k : n + 2 + k] for k, weight in enumerate(weights))
-        return u - ratio * jnp.diff(padded[: n + 1] * (1 - w))
+        return u - ratio * jnp.diff(padded[behind : behind + n + 1] * (1 - w))
 
     return repeated(step)
 

@@ -27,21 +27,23 @@ def _by_tiles(padded, weights, out):
 
 
 @compiled
-def _godunov(u, weights, ratio, steps, tiled, velocity, factor, ramp):
+def _godunov(u, weights, ratio, steps, tiled, velocity, factor, ramp, behind):
     n, reach = len(u), len(weights)
     padded, flux = np.empty(n + reach + 1), np.empty(n + 1)
-    cells, right = padded[1 : n + 1], flux[1:]
+    upwind, right = padded[behind:], flux[1:]
+    cells, beyond = upwind[1 : n + 1], upwind[n + 1 :]
     cells[:] = u
     for _ in range(steps):
-        padded[0] = cells[n - 1]
-        for k in range(reach):
-            padded[n + 1 + k] = cells[k]
+        for k in range(behind + 1):
+            padded[k] = padded[n + k]
+        for k in range(len(beyond)):
+            beyond[k] = cells[k]
         if tiled:
             _by_tiles(padded[1:], weights, flux)
         else:
             _by_dot_products(padded[1:], weights, flux)
         for j in range(n + 1):
-            flux[j] = padded[j] * velocity(flux[j])
+            flux[j] = upwind[j] * velocity(flux[j])
             if factor is not None:
                 flux[j] *= factor[j]
         for j in range(n):
@@ -51,10 +53,59 @@ def _godunov(u, weights, ratio, steps, tiled, velocity, factor, ramp):
     return cells
 
 
-def godunov(weights, ratio, tiled, velocity=lambda w: 1 - w, factor=None, ramp=None):
+def godunov(weights, ratio, tiled, velocity=lambda w: 1 - w, factor=None, ramp=None, behind=0):
     """``factor`` is the speed factor at the faces, and ``ramp`` dt times the source in vacuum."""
     velocity = compiled(velocity)
-    return lambda u, steps: _godunov(u, weights, ratio, steps, tiled, velocity, factor, ramp)
+    return lambda u, steps: _godunov(u, weights, ratio, steps, tiled, velocity, factor, ramp, behind)
+
+
+@compiled
+def _update(padded, w, ratio, out):
+    here, ahead = padded[1:], w[1:]
+    for j in range(len(out)):
+        out[j] = here[j] - ratio * (here[j] * (1 - ahead[j]) - padded[j] * (1 - w[j]))
+
+
+@compiled
+def _by_running_sums(padded, weights, out):
+    """For weights on a straight line. Each step starts from a direct sum."""
+    reach, slope = len(weights), weights[1] - weights[0]
+    enters, leaves, later = weights[0] - slope, weights[-1], padded[reach:]
+    total = box = 0.0
+    for k in range(reach):
+        total += weights[k] * padded[k]
+        box += padded[k]
+    out[0], rest = total, out[1:]
+    for j in range(len(rest)):
+        total += leaves * later[j] - enters * padded[j] - slope * box
+        box += later[j] - padded[j]
+        rest[j] = total
+
+
+@compiled
+def _in_two_rows(u, weights, ratio, steps):
+    """Without weights, the velocity reads the next cell."""
+    n, reach = len(u), max(len(weights), 1)
+    old, new, w = np.empty(n + reach + 1), np.empty(n + reach + 1), np.empty(n + 1)
+    old[1 : n + 1] = u
+    for _ in range(steps):
+        cells, beyond = old[1:], old[n + 1 :]
+        old[0] = old[n]
+        for k in range(reach):
+            beyond[k] = cells[k]
+        if len(weights):
+            _by_running_sums(cells, weights, w)
+        _update(old, w if len(weights) else cells, ratio, new[1 : n + 1])
+        old, new = new, old
+    return old[1 : n + 1]
+
+
+def running_sums(weights, ratio):
+    return lambda u, steps: _in_two_rows(u, weights, ratio, steps)
+
+
+def floor(ratio):
+    return running_sums(np.empty(0), ratio)
 
 
 @compiled

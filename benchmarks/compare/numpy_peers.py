@@ -14,8 +14,11 @@ def spectrum(weights, shape):
     return scipy.fft.rfftn(weights, shape).conj()
 
 
-def by_correlate(weights, cells):
-    return lambda u: np.correlate(np.concatenate([u, u[: len(weights) - 1]]), weights)
+def by_correlate(weights, cells, behind=0):
+    ahead = len(weights) - 1 - behind
+    if not behind:
+        return lambda u: np.correlate(np.concatenate([u, u[:ahead]]), weights)
+    return lambda u: np.correlate(np.concatenate([u[-behind:], u, u[:ahead]]), weights)
 
 
 def by_fft(weights, cells):

@@ -11,8 +11,7 @@ import xarray as xr
 
 import nlsolve as nl
 
-from ..suite.steps import KERNELS
-from ..suite.workloads import RATIO, crowd, delayed, run, three_classes, wave
+from ..suite.workloads import KERNELS, RATIO, crowd, delayed, run, three_classes, wave
 from .timing import median_times, turn_about
 
 

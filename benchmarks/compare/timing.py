@@ -50,6 +50,9 @@ def race(case):
         if not difference < 1e-10:
             raise SystemExit(f"{name} differs from nlsolve by {difference:.1e}")
     runs = {"nlsolve": case.ours, **case.peers}
+    if case.floor:
+        case.floor(case.state, 2)
+        runs["floor"], steps["floor"] = case.floor, case.steps
     times = median_times(
         {name: lambda name=name: runs[name](case.state, steps[name]) for name in runs}
     )

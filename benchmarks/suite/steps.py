@@ -5,6 +5,7 @@ import timeit
 import nlsolve as nl
 
 from .workloads import (
+    KERNELS,
     OWN_FUNCTIONS,
     OWN_KERNEL,
     OWN_RATIO,
@@ -14,12 +15,6 @@ from .workloads import (
     three_classes,
     wave,
 )
-
-KERNELS = {
-    "linear": nl.kernels.Linear,
-    "exponential": lambda h: nl.kernels.Exponential(h, cutoff=1),
-    "bump": lambda h: nl.kernels.Bump(h / 2),
-}
 
 
 def per_cell_and_step(model, u, work, **options):

@@ -6,6 +6,14 @@ import nlsolve as nl
 
 RATIO = 0.25  # dt / dx
 
+# Each takes the width of its support.
+KERNELS = {
+    "linear": nl.kernels.Linear,
+    "exponential": lambda h: nl.kernels.Exponential(h, cutoff=1),
+    "bump": lambda h: nl.kernels.Bump(h / 2),
+    "cosine": lambda h: nl.kernels.Custom(lambda s: 1 + np.cos(np.pi * s / h), h),
+    "Gaussian": lambda h: nl.kernels.Gaussian(h / 17.2),
+}
 
 # Arguments of LWR as users write them, run with Linear(0.05) and half the usual step.
 OWN_FUNCTIONS = {
@@ -25,9 +33,11 @@ def wave(cells, mean=0.5, amplitude=0.3):
     return mean + amplitude * np.sin(2 * np.pi * (np.arange(cells) + 0.5) / cells)
 
 
-def crowd(cells, radius):
+def crowd(cells, radius, kernel="bump"):
     """Return a model and a smooth state on the unit square."""
-    model = nl.NonlocalFlux(nl.kernels.Bump(radius / cells), nl.fluxes.Logistic(), lambda w: 1 - w)
+    model = nl.NonlocalFlux(
+        KERNELS[kernel](2 * radius / cells), nl.fluxes.Logistic(), lambda w: 1 - w
+    )
     return model, np.outer(wave(cells), wave(cells, 0.8, 0.2))
 
 
