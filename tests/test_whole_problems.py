@@ -162,8 +162,11 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
     if same.factor == 1 and not problem.kernel:
         # A factor makes one flux of a local law's functions, and does nothing else.
         if not has_alpha:
-            dt = 4 * fine.attrs["dt"]
-            assert_allclose(same.solve(dt=dt).u, problem.but(merged=True).solve(dt=dt).u, atol=1e-8)
+            # The default limiter places an inflection on a lattice that a factor may shift.
+            scheme = SCHEMES[problem.scheme.replace("muscl", "minmod")]
+            options = {"dt": 4 * fine.attrs["dt"], "scheme": scheme}
+            merged = problem.but(merged=True).solve(**options)
+            assert_allclose(same.solve(**options).u, merged.u, rtol=0, atol=1e-8)
         if difference > error:  # one refinement underrates the error of a wave two cells wide
             difference = gap(same.solve(16 * problem.cells), problem.solve(16 * problem.cells))
     assert difference <= error
@@ -173,7 +176,7 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
         # An average of a cell's corners may leave the range, which only a polynomial is shown.
         is_narrow = problem.plane and problem.kernel and problem.horizon < 1 / problem.cells
         if is_narrow and problem.scheme not in FIRST_ORDER:
-            options["scheme"] = SCHEMES["minmod"]
+            options["scheme"] = "godunov" if problem.beta else SCHEMES["minmod"]
         assert_allclose(same.solve(**options).u, problem.solve(**options).u, rtol=0, atol=1e-8)
 
 
