@@ -68,7 +68,7 @@ def test_only_a_flux_that_vanishes_in_a_jam_keeps_a_delayed_density_below_it():
     plain = nl.solve(
         nl.LWR(kernel, nl.velocities.Greenshields(clip=True), delay=0.12), jump, times, **options
     )
-    assert plain.u.max() > 5 and plain.u.min() >= 0
+    assert plain.u.max() > 20 and plain.u.min() >= 0
     model = nl.NonlocalFlux(kernel, nl.fluxes.Logistic(), lambda w: 1 - w, delay=0.12)
     assert nl.solve(model, jump, times, **options).u.max() <= 1
 
