@@ -59,7 +59,7 @@ SIZES = st.sampled_from(
     ]
 )
 HORIZONS = st.one_of(st.sampled_from([1, 2, 3, 4, 5, 6, 31, 32, 33, 64]), st.floats(0.1, 90))
-METHODS = st.sampled_from(["direct", "fft", "recursive"])
+METHODS = st.sampled_from(["direct", "fft", "recursive", "moments"])
 ENDS = ["outflow", "periodic", (0.3, lambda t: 0.5 + t)]
 DT = 0.05
 many = settings(max_examples=3 * settings().max_examples)

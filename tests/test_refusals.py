@@ -101,6 +101,7 @@ def left(data):
             },
             "use 'auto'",
         ),
+        ({"convolution": "separable"}, "two-dimensional"),
         ({"threads": 0}, "threads must be"),
         ({"progress": "yes"}, "progress must be"),
         ({"store": 3}, "store must be a local path"),
@@ -162,6 +163,8 @@ def left(data):
         (PLANE | {"scheme": schemes.Godunov("left")}, "'exact' and 'midpoint'"),
         (PLANE | {"scheme": "central"}, "not built for NonlocalFlux"),
         (PLANE | {"convolution": "recursive"}, "one-dimensional"),
+        (PLANE | {"convolution": "moments"}, "one-dimensional"),
+        (PLANE | {"convolution": "separable", "cells": (99, 99)}, "sum of at most 4 products"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

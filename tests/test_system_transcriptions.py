@@ -262,10 +262,10 @@ def test_tiles_threads_methods_and_calls_change_nothing(ends, scheme):
 
 
 def test_an_average_that_is_shared_is_computed_once(monkeypatch):
-    from nlsolve._discrete.convolution import Plan
+    from nlsolve._core import loops
 
-    built, build = [], Plan.build
-    monkeypatch.setattr(Plan, "build", lambda plan: built.append(plan) or build(plan))
+    built, build = [], loops.DirectAverage
+    monkeypatch.setattr(loops, "DirectAverage", lambda *given: built.append(given) or build(*given))
     solve(
         nl.MultiClass(three_classes([K.Linear(4), K.Linear(4), K.Linear(5)])), noise(3, 20), 1, 0.1
     )

@@ -168,7 +168,8 @@ def test_fast_averages_agree_with_the_direct_sum_at_a_million_cells(kind, cells,
     everywhere = scipy.signal.fftconvolve(padded, weights.values[::-1], "valid")[:CELLS]
     picks = np.random.default_rng(5).integers(0, CELLS, 20)
     summed = [np.sum(weights.values * padded[j : j + size]) for j in picks]
-    for method in ["recursive", "fft", "auto", *(["direct"] if cells < 200 else [])]:
+    slower = ["direct", "moments"][cells > 200 :] if cells < 20_000 else []
+    for method in ["recursive", "fft", "auto", *slower]:
         w = nl.solve(
             nl.LWR(kernel), long_road, 0, domain=(0, CELLS), convolution=method, fields="w"
         ).w.values[0]
@@ -184,11 +185,12 @@ def test_fast_averages_agree_with_the_direct_sum_at_a_million_cells(kind, cells,
 def test_methods_give_the_same_run_across_tiles(kernel, scheme):
     model = nl.LWR(kernel, lambda w: 1 - w**1.5)
     data = nl.initial.Piecewise([0.2, 0.5, 0.7], [0, 1, 0.3, 0])
+    methods = ["direct", "fft", "recursive", "moments"]
     runs = [
         nl.solve(model, data, 2e-5, domain=(0, 1), cells=70_001, scheme=scheme, convolution=m)
-        for m in ("direct", "fft", "recursive")
+        for m in methods
     ]
-    assert [run.attrs["convolution"] for run in runs] == ["direct", "fft", "recursive"]
+    assert [run.attrs["convolution"] for run in runs] == methods
     for run in runs[1:]:
         assert_allclose(run.u, runs[0].u, rtol=0, atol=1e-12)
 
@@ -200,7 +202,8 @@ def test_methods_give_the_same_run_across_tiles(kernel, scheme):
         (Linear(900), "recursive"),
         (Custom(lambda s: 900 - s, 900), "recursive"),
         (Exponential(900), "recursive"),
-        (Gaussian(100), "fft"),
+        (Gaussian(100), "moments"),
+        (Custom(lambda s: abs(np.sin(s / 5)), 900), "fft"),
     ],
     ids=repr,
 )

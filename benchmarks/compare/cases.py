@@ -184,5 +184,9 @@ EXPERT_CASES = {
     f"{cells:,} cells, {weights:,} weights": functools.partial(
         against_an_expert, cells, weights, steps
     )
-    for cells, weights, steps in [(20_000, 100, 2000), (20_000, 1000, 2000), (200_000, 10_000, 1000)]
+    for cells, weights, steps in [
+        (20_000, 100, 2000),
+        (20_000, 1000, 2000),
+        (200_000, 10_000, 1000),
+    ]
 }

@@ -56,7 +56,9 @@ def _godunov(u, weights, ratio, steps, tiled, velocity, factor, ramp, behind):
 def godunov(weights, ratio, tiled, velocity=lambda w: 1 - w, factor=None, ramp=None, behind=0):
     """``factor`` is the speed factor at the faces, and ``ramp`` dt times the source in vacuum."""
     velocity = compiled(velocity)
-    return lambda u, steps: _godunov(u, weights, ratio, steps, tiled, velocity, factor, ramp, behind)
+    return lambda u, steps: _godunov(
+        u, weights, ratio, steps, tiled, velocity, factor, ramp, behind
+    )
 
 
 @compiled

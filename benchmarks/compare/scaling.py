@@ -95,13 +95,13 @@ def boundary_data(kind):
 
 
 def auto_against_the_best():
-    kernels = KERNELS | {"gaussian": lambda h: nl.kernels.Gaussian(h / 17.2)}
     worst = 0
     for name, cells, weights in itertools.product(
-        kernels, [2000, 20_000, 200_000], [5, 20, 100, 1000]
+        KERNELS, [2000, 20_000, 200_000], [5, 20, 100, 1000]
     ):
-        methods = ["auto", "direct", "fft", *([] if name == "gaussian" else ["recursive"])]
-        model, steps = nl.LWR(kernels[name](weights / cells)), 4_000_000 // cells
+        has_recurrence = name not in ("cosine", "Gaussian")
+        methods = ["auto", "direct", "fft", "moments", *["recursive"] * has_recurrence]
+        model, steps = nl.LWR(KERNELS[name](weights / cells)), 4_000_000 // cells
         calls = {
             m: functools.partial(run, model, wave(cells), steps, convolution=m, fields="u")
             for m in methods
@@ -174,7 +174,7 @@ RATIOS = {
     "time with vacuum over time with smooth data": vacuum,
     "time with tables at both ends over time with outflow": lambda: boundary_data("table"),
     "the same with Python functions": lambda: boundary_data("function"),
-    'time of `"auto"` over the best method\'s, worst of 48 cases': auto_against_the_best,
+    'time of `"auto"` over the best method\'s, worst of 60 cases': auto_against_the_best,
     "speed-up of `threads=2`, 10⁶ cells": lambda: two_threads(*road(100, 10**6), 500),
     "speed-up of `threads=2`, 1,280² cells": lambda: two_threads(*crowd(1280, 64), 40),
     "speed-up of a sweep of 64 runs on two threads": lambda: sweep(on_cluster=False),

@@ -119,6 +119,17 @@ class Average:
 class DirectAverage(Average):
     def __init__(self, first: int, weights: Array) -> None: ...
 
+class MirroredAverage(DirectAverage): ...
+
+class MomentAverage(Average):
+    def __init__(
+        self, first: int, weights: Array, most: int, lead: int, blocks: tuple[object, ...]
+    ) -> None: ...
+
+class RowAverage:
+    def __init__(self, average: Average, count: int) -> None: ...
+    def transpose_into(self, x: Array, out: Array, at: int, adds: bool) -> None: ...
+
 class CalledAverage(Average):
     def __init__(self, first: int, size: int, call: Callable[[Array, Array], None]) -> None: ...
 
@@ -133,6 +144,7 @@ class RunningAverage(Average):
         enters: Sequence[float],
         leaves: Sequence[float],
         loss: float,
+        extras: tuple[float, float],
         loose_at: np.ndarray,
         loose: Array,
         longest: int,
@@ -222,6 +234,7 @@ class Signal:
     def __init__(self, convolution: Convolution, history: History | None, own: bool) -> None: ...
 
 class Balance:
+    is_one_pass: bool
     def __init__(
         self,
         *,
@@ -337,6 +350,7 @@ class March:
     def advance(self, times: Array, sizes: Array) -> int: ...
 
 class AxisOperator:
+    watches: bool
     def __init__(
         self,
         shape: tuple[int, ...],

@@ -18,7 +18,11 @@ include "functions/enclosure.pxi"
 
 # Nonlocal averages.
 include "averages/average.pxi"
+include "averages/direct.pxi"
 include "averages/running.pxi"
+include "averages/sloped.pxi"
+include "averages/moments.pxi"
+include "averages/rows.pxi"
 include "averages/sparse_sums.pxi"
 include "averages/history.pxi"
 
@@ -30,6 +34,7 @@ include "fluxes/pairs.pxi"
 
 # What each scheme computes in one stage of a step.
 include "operators/updates.pxi"
+include "operators/running_step.pxi"
 include "operators/signals.pxi"
 include "operators/operator.pxi"
 include "operators/flux.pxi"

@@ -1,52 +1,78 @@
 """Choose how to compute an average on a line, by its cost in ns a cell."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import fits_in_memory
 from .._core import INSTRUCTION_SET, loops
 from .fft import OverlapSave, blocking
-from .recurrence import MOST_DEGREE, Recurrence, find_recurrence
+from .moments import find_blocks
+from .recurrence import MOST_DEGREE, find_recurrence
 from .stepper import Problem
 from .weights import Stencil
 
-METHODS = ("auto", "direct", "fft", "recursive")
+METHODS = ("auto", "direct", "fft", "recursive", "moments", "separable")
 
-PER_WEIGHT = 0.07 if INSTRUCTION_SET == "avx2" else 0.17
+PER_WEIGHT = 0.043 if INSTRUCTION_SET == "avx2" else 0.13
+_MIRRORED = 0.8  # the cost of a weight that shares its multiplication
 _SEARCH_PAYS = 15_000  # cells times weights, from which it pays to look for a recurrence
+_MOMENTS_PAY = 100_000  # likewise
+_MOST_MOMENTS = 200_000  # weights, beyond which they take long to find
 _TILE = 6144  # cells whose scratch arrays stay in the fastest caches
 _CALLED_TILE = 2**15  # cells that make a call to Python worth its overhead
 _LONGEST_TILE = 1e8  # ns, so that Ctrl-C is seen in time
 
 
 class Plan(NamedTuple):
-    """One way to apply a stencil, and the tile on which it does best."""
+    """One way to apply a stencil, and the tile on which it does best.
+
+    ``build`` returns an average for one thread.
+    """
 
     cost: float
     method: str
     stencil: Stencil
     tile: int
-    recurrence: Recurrence | None = None
-
-    def build(self) -> loops.Average:
-        first, weights = self.stencil.first, np.ascontiguousarray(self.stencil.weights)
-        if self.recurrence is not None:
-            return loops.RunningAverage(first, len(weights), **self.recurrence._asdict())
-        if self.method == "fft":
-            return loops.CalledAverage(first, len(weights), OverlapSave(weights))
-        return loops.DirectAverage(first, weights)
+    build: Callable[[], loops.Average]
 
 
-def _direct(stencil: Stencil) -> Plan:
-    size = len(stencil.weights)
-    return Plan(0.1 + PER_WEIGHT * size, "direct", stencil, max(_TILE, 4 * size))
+def _direct(stencil: Stencil, cells: int) -> Plan:
+    weights, size = np.ascontiguousarray(stencil.weights), len(stencil.weights)
+    cost, kind = 0.1 + PER_WEIGHT * size, loops.DirectAverage
+    mirrored = 0.3 + PER_WEIGHT * _MIRRORED * size * (1 + 40 / cells)
+    if mirrored < cost and abs(weights - weights[::-1]).sum() <= 2e-15 * abs(weights).sum():
+        cost, kind = mirrored, loops.MirroredAverage
+    return Plan(cost, "direct", stencil, max(_TILE, 4 * size), lambda: kind(stencil.first, weights))
 
 
 def _fft(stencil: Stencil, cells: int) -> Plan:
     size = len(stencil.weights)
     tile = max(_CALLED_TILE, 12 * size)
-    return Plan(blocking(size, min(cells, tile))[0] / min(cells, tile), "fft", stencil, tile)
+    return Plan(
+        blocking(size, min(cells, tile))[0] / min(cells, tile),
+        "fft",
+        stencil,
+        tile,
+        lambda: loops.CalledAverage(stencil.first, size, OverlapSave(stencil.weights)),
+    )
+
+
+def _moments(stencil: Stencil, cells: int, mass: float) -> Plan:
+    size = len(stencil.weights)
+    fits_in_memory(f"convolution='moments' for {size:,} weights", 200 * size, "use 'auto'")
+    lead, blocks = find_blocks(stencil.weights, mass)
+    tile = max(_TILE, min(32 * size, max(_CALLED_TILE, 12 * size)))
+    count = min(cells, tile)
+    most = count + 4 * size + 16  # some schemes need averages among the ghost cells
+    cost = 0.3 + PER_WEIGHT * blocks.work * (1 + (0.3 * size + 6 * blocks.width) / count)
+    build = functools.partial(
+        loops.MomentAverage, stencil.first, stencil.weights, most, lead, blocks
+    )
+    return Plan(cost, "moments", stencil, tile, build)
 
 
 def _recursive(stencil: Stencil, cells: int, mass: float) -> Plan | None:
@@ -58,33 +84,48 @@ def _recursive(stencil: Stencil, cells: int, mass: float) -> Plan | None:
     strip = min(found.longest, min(tile, cells) / 2)
     sliding = 0.3 + 0.25 * levels if levels <= 3 else 0.8 * levels
     cost = sliding + levels * (0.15 * window + 15) / strip + 0.2 * len(found.loose)
-    return Plan(cost, "recursive", stencil, tile, found)
+    arguments = stencil.first, len(stencil.weights)
+    build = functools.partial(loops.RunningAverage, *arguments, **found._asdict())
+    return Plan(cost, "recursive", stencil, tile, build)
+
+
+def cheapest(stencil: Stencil, cells: int, mass: float, unfolded: Stencil | None = None) -> Plan:
+    """``mass`` scales the tolerances. A recurrence may serve the weights as they were before."""
+    direct, size = _direct(stencil, cells), len(stencil.weights)
+    if direct.cost < 0.6 or cells * size < _SEARCH_PAYS:
+        return direct
+    recursive = _recursive(stencil, cells, mass) or (unfolded and _recursive(unfolded, cells, mass))
+    plans = [direct, _fft(stencil, cells), *([recursive] if recursive else [])]
+    is_dear = min(plan.cost for plan in plans) > 70 * PER_WEIGHT
+    if is_dear and cells * size >= _MOMENTS_PAY and size <= _MOST_MOMENTS:
+        plans.append(_moments(stencil, cells, mass))
+    return min(plans, key=lambda plan: plan.cost)
 
 
 def plan_average(stencil: Stencil, problem: Problem, mass: float = 1, fold: bool = True) -> Plan:
-    """Return the plan that was asked for, or the cheapest. ``mass`` scales the tolerances."""
+    """Return the plan that was asked for, or the cheapest."""
     cells, method = problem.grid[0].cells, problem.convolution
     periodic = problem.boundary.periodic(0)
     short = stencil.folded(cells, problem.reach, periodic) if fold else stencil
-    direct = _direct(short)
+    # Folding a polynomial around a ring breaks it into pieces.
+    is_wrapped = periodic and len(short.weights) < len(stencil.weights) and not stencil.decay
+    unfolded = stencil if is_wrapped else None
+    if method == "auto":
+        return cheapest(short, cells, mass, unfolded)
     if method == "direct":
-        return direct
+        return _direct(short, cells)
     if method == "fft":
         return _fft(short, cells)
-    if method == "auto" and (direct.cost < 0.8 or cells * len(short.weights) < _SEARCH_PAYS):
-        return direct
-    recursive = _recursive(short, cells, mass)
-    if recursive is None and periodic and len(short.weights) < len(stencil.weights):
-        # Folding a polynomial around a ring breaks it into pieces.
-        recursive = None if stencil.decay else _recursive(stencil, cells, mass)
-    if method == "auto":
-        plans = [direct, _fft(short, cells), *([recursive] if recursive else [])]
-        return min(plans, key=lambda plan: plan.cost)
+    if method == "moments":
+        return _moments(short, cells, mass)
+    if method == "separable":
+        raise ValueError("convolution='separable' is two-dimensional; use 'auto'")
+    recursive = _recursive(short, cells, mass) or (unfolded and _recursive(unfolded, cells, mass))
     if recursive is None:
         raise ValueError(
             "convolution='recursive' needs weights that are exponential, or polynomial of degree "
-            f"{MOST_DEGREE} at most, and those of {problem.model!r} are not; use 'auto', 'fft' or "
-            "'direct'"
+            f"{MOST_DEGREE} at most, and those of {problem.model!r} are not; use 'auto', "
+            "'moments', 'fft' or 'direct'"
         )
     return recursive
 

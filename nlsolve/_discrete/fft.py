@@ -1,20 +1,31 @@
 """Long averages on a line, by overlap-save with cached spectra."""
 
+import bisect
+import functools
 import math
 
 import numpy as np
-import scipy.fft
 
 from .._checks import Array
 
 _CALL = 25_000  # ns for the Python around the transforms
 
 
+@functools.cache
+def _fast_lengths() -> list[int]:
+    return sorted(2**i * 3**j * 5**k for i in range(48) for j in range(16) for k in range(11))
+
+
+def fast_length(least: int) -> int:
+    """Return the next length with no prime factor above 5. SciPy's would import its FFT."""
+    return _fast_lengths()[bisect.bisect_left(_fast_lengths(), least)]
+
+
 def blocking(size: int, count: int) -> tuple[float, int, int]:
     """Return the ns, number and length of the blocks that give ``count`` outputs cheapest."""
 
     def option(blocks: int) -> tuple[float, int, int]:
-        length = scipy.fft.next_fast_len(math.ceil(count / blocks) + size - 1, real=True)
+        length = fast_length(math.ceil(count / blocks) + size - 1)
         # SciPy transforms two rows at once, and slows as they outgrow the cache.
         each = (0.65 if blocks > 1 else 1.0) * math.log2(length + 1) * (1 + length / 2**16) ** 0.4
         return _CALL + blocks * length * each, blocks, length
@@ -27,7 +38,9 @@ class OverlapSave:
     """Fill ``out[j]`` with the sum of ``weights[k] x[j + k]``. Each thread needs its own."""
 
     def __init__(self, weights: Array) -> None:
-        self._weights = weights
+        import scipy.fft  # slow to import
+
+        self._weights, self._fft = weights, scipy.fft
         self._layouts: dict[int, tuple[Array, Array, np.ndarray]] = {}
 
     def _layout(self, count: int) -> tuple[Array, Array, np.ndarray]:
@@ -38,17 +51,17 @@ class OverlapSave:
             step = length - len(self._weights) + 1
             line = np.zeros((blocks - 1) * step + length)
             rows = np.lib.stride_tricks.sliding_window_view(line, length)[::step]
-            self._layouts[count] = line, rows, scipy.fft.rfft(self._weights, length).conj()
+            self._layouts[count] = line, rows, self._fft.rfft(self._weights, length).conj()
         return self._layouts[count]
 
     def __call__(self, x: Array, out: Array) -> None:
         line, rows, spectrum = self._layout(len(out))
         line[: len(x)] = x
         line[len(x) :] = x[-1]  # what was left here would change the rounding
-        transformed = scipy.fft.rfft(rows)
+        transformed = self._fft.rfft(rows)
         with np.errstate(all="ignore"):
             transformed *= spectrum
-        sums = scipy.fft.irfft(transformed, rows.shape[1], overwrite_x=True)
+        sums = self._fft.irfft(transformed, rows.shape[1], overwrite_x=True)
         step = rows.shape[1] - len(self._weights) + 1
         whole, rest = divmod(len(out), step)
         out[: whole * step].reshape(whole, step)[:] = sums[:whole, :step]

@@ -17,6 +17,7 @@ from .stepper import TOTALS, Problem, Stepper, blow_up
 from .weights import Stencil, face_weights, slope_weights, warn_unless_normalized
 
 _BATCH_NS = 5e7
+_SMALL_GRID = 4096  # cells
 _THREAD_NS = 4e4  # the least share of a stage that is worth a thread
 
 
@@ -184,6 +185,14 @@ class FluxLineStepper(LineStepper, ScalarStepper):
             faces.axis.trust(problem.span)
         self.fields |= dict.fromkeys(["w", "velocity", "flux"], ("x",))
         self._count_masses(faces.forcing.has_source)
+
+    @property
+    def given_batch(self) -> int:
+        """On a small grid, the Python between two batches takes as long as hundreds of steps."""
+        axis, problem = self._faces.axis, self._problem
+        looks_often = self.carried() or axis.held_fans.is_possible or problem.boundary.varies
+        is_small = problem.grid[0].cells < _SMALL_GRID
+        return super().given_batch * (5 if is_small and not looks_often else 1)
 
     def advance(self, times: Array, sizes: Array) -> int:
         if self._governor.watches:

@@ -112,8 +112,7 @@ class PairFlux:
         flux = unless_identity(self.flux)
         if not self.splits:
             return loops.GodunovPairs(flux, weights, self._extrema)
-        direct = all(plan.method == "direct" for plan in plans)
-        backward, forward = (None, None) if direct else [plan.build() for plan in plans]
+        backward, forward = [plan.build() for plan in plans] if plans else (None, None)
         return loops.SplitPairs(
             flux,
             weights,

@@ -18,7 +18,7 @@ from .._core import loops
 from .._math.curve import extent, hull
 from .axis import NOTHING, Recipe
 from .grid import shape_of
-from .plane_average import Each
+from .plane_methods import Each
 from .stepper import Problem, Stepper, blow_up
 
 EMPTY = np.empty((0, 1))

@@ -1,6 +1,7 @@
 """One flux law in two dimensions."""
 
 import functools
+import itertools
 from collections.abc import Collection
 from typing import Any
 
@@ -13,7 +14,8 @@ from .axis import FluxAxis, Recipe
 from .forcing import Forcing
 from .governor import Governor, ScalarStepper, as_ranges
 from .plane import Motion, PlaneStepper, threads
-from .plane_average import Each, PlaneAverage, ghost_cells
+from .plane_average import PlaneAverage, ghost_cells
+from .plane_methods import Each
 from .plane_weights import PlaneStencil, local_weights, plane_weights
 from .stepper import Problem
 from .weights import warn_unless_normalized
@@ -50,6 +52,8 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
         self._governor = Governor(problem, self._axes, recipe, self.forcing)
         if self._governor.watches:
             self._space.watch()
+        for operator in itertools.chain(*self._operators[0]):
+            operator.watches = self._governor.watches
         directed = ("direction", "x", "y")
         x, y = (axis.law for axis in self._axes)
         one_average = (x.kernel, x.beta) == (y.kernel, y.beta)

@@ -25,6 +25,7 @@ class Recurrence(NamedTuple):
     enters: list[float]
     leaves: list[float]
     loss: float
+    extras: tuple[float, float]
     loose_at: np.ndarray
     loose: Array
     longest: int
@@ -44,7 +45,7 @@ def find_recurrence(weights: Array, mass: float) -> Recurrence | None:
             window = _window(weights, np.polyval(coefficients, x), tolerance)
             if window is not None:
                 return _assemble(weights, x, *window, mass, coefficients=coefficients)
-        if degree == 1 and (geometric := _geometric(weights, tolerance)):
+        if degree == 1 and (geometric := _geometric(weights, mass)):
             return geometric
     return None
 
@@ -57,7 +58,7 @@ def _interpolate(x: Array, y: Array, degree: int) -> Array:
 
 
 def _window(weights: Array, pattern: Array, tolerance: float) -> tuple[int, int] | None:
-    """Return the widest stretch on which the weights follow the pattern."""
+    """Return the widest stretch on which the weights but for the first follow the pattern."""
     misfit = abs(weights - pattern)
     start, stop = _LOOSE, len(weights) - _LOOSE
     if not misfit[start:stop].sum() <= tolerance:
@@ -66,15 +67,20 @@ def _window(weights: Array, pattern: Array, tolerance: float) -> tuple[int, int]
         start -= 1
     while stop < len(weights) and misfit[stop] <= tolerance / 16:
         stop += 1
-    return start, stop
+    return max(start - 1, 0), stop
 
 
-def _loose(weights: Array, start: int, stop: int) -> tuple[np.ndarray, Array]:
-    places = [k for k in (*range(start), *range(stop, len(weights))) if weights[k]]
-    return np.array(places, np.intp), weights[places]
+def _loose(
+    weights: Array, start: int, pattern: Array, mass: float
+) -> tuple[tuple[float, float], np.ndarray, Array]:
+    """Return the extra weights at the ends of a window, and the places and weights further out."""
+    stop, first = start + len(pattern), float(weights[start] - pattern[0])
+    extras = first * (abs(first) > _MISFIT * mass / 16), float(weights[stop : stop + 1].sum())
+    places = [k for k in (*range(start), *range(stop + 1, len(weights))) if weights[k]]
+    return extras, np.array(places, np.intp), weights[places]
 
 
-def _geometric(weights: Array, tolerance: float) -> Recurrence | None:
+def _geometric(weights: Array, mass: float) -> Recurrence | None:
     inner = weights[_LOOSE:-_LOOSE]
     if not inner[0]:
         return None
@@ -84,14 +90,14 @@ def _geometric(weights: Array, tolerance: float) -> Recurrence | None:
         return None
     rate = -math.log(inner[far] / inner[0]) / far
     pattern = inner[0] * np.exp(-rate * (np.arange(len(weights)) - _LOOSE))
-    window = _window(weights, pattern, tolerance)
+    window = _window(weights, pattern, _MISFIT * mass)
     if window is None:
         return None
     table = pattern[None, slice(*window)]
     enters, leaves = [table[0, 0]], [table[0, -1] * math.exp(-rate)]
     # A strip ends before its sum can decay into subnormal numbers in vacuum.
     longest = max(table.size, round(200 / rate))
-    loose = _loose(weights, *window)
+    loose = _loose(weights, window[0], table[0], mass)
     return Recurrence(window[0], table, enters, leaves, -math.expm1(-rate), *loose, longest)
 
 
@@ -107,8 +113,8 @@ def _assemble(
     values = np.array(levels)
     tables = np.ascontiguousarray(values[:, 1:])
     enters, leaves = values[:, 0].tolist(), values[:, -1].tolist()
-    longest = _longest_strip(tables, mass)
-    return Recurrence(start, tables, enters, leaves, 0.0, *_loose(weights, start, stop), longest)
+    loose = _loose(weights, start, tables[0], mass)
+    return Recurrence(start, tables, enters, leaves, 0.0, *loose, _longest_strip(tables, mass))
 
 
 def _backward_difference(coefficients: Array, spacing: float) -> Array:

@@ -99,6 +99,11 @@ class Stepper(ABC):
     def bound(self) -> float:
         """Return the largest time step that is known to be safe now."""
 
+    @property
+    def given_batch(self) -> int:
+        """Return `batch` for a given step, which gains nothing from an early look at the bound."""
+        return 4 * self.batch
+
     def proven_bound(self) -> float:
         """Return `bound` without any margin that it keeps for the state to grow."""
         return self.bound

@@ -123,8 +123,7 @@ class Run:
         """Step toward ``stop`` until there, or until the step's size has to change."""
         dt, substeps = self._step_size(), self.stepper.substeps
         leg, done = Leg(self.t, stop, dt * substeps, equal=substeps > 1), 0
-        # A given step has nothing to gain from an early look at the bound.
-        most = self.stepper.batch * (1 if self._dt is None else 4)
+        most = self.stepper.batch if self._dt is None else self.stepper.given_batch
         while done < leg.steps and self._step_size() == dt:
             done += self._take(*leg.batch(done, most), dt)
 

@@ -98,7 +98,7 @@ def solve(
         What to store. The default is everything in one dimension, and ``u`` in two.
     store : path, optional
         A Zarr store that receives the frames as they come. The result is then opened lazily.
-    convolution : {"auto", "direct", "fft", "recursive"}
+    convolution : {"auto", "direct", "fft", "recursive", "moments", "separable"}
         How to compute the averages. All give the same result up to rounding.
     threads : int
         The most threads to use. The result does not depend on it.

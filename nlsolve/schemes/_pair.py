@@ -118,7 +118,7 @@ class _PairStepper(LineStepper):
         if spread.size and g.splits:
             stencils = Stencil(-len(spread), spread[::-1]), Stencil(1, spread)
             plans = [
-                plan_average(stencil, problem, float(weights.sum()), fold=False)
+                plan_average(stencil, problem, float(spread.sum()) or 1, fold=False)
                 for stencil in stencils
             ]
         elif len(spread) > 1 and problem.convolution not in ("auto", "direct"):

@@ -2,14 +2,18 @@
 #
 # Without -ffast-math a compiler may not reorder a reduction, so each one keeps
 # its partial results in several vector registers. Slicing a memoryview costs two atomic
-# operations, so loops that run on small blocks take pointers.
+# operations, so what runs on small blocks, or in each step of a small grid, takes pointers.
 #
 # Needs: arrays/packed.
 
 import numpy as np
 
 cimport cython
+from cpython.buffer cimport PyBUF_WRITE
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy
 
 # A loop without the GIL reads a list that does not change through this.
 cdef extern from "Python.h":
@@ -17,6 +21,7 @@ cdef extern from "Python.h":
 
 cdef enum:
     PARTS = 4
+    PATIENCE = 100000000  # nanoseconds of work between looks for Ctrl-C
 
 cdef struct Interval:
     double low
@@ -30,6 +35,11 @@ cdef scratch(Py_ssize_t rows, Py_ssize_t length, Py_ssize_t at=0):
     cdef const double[::1] view = flat
     cdef Py_ssize_t start = 7 - (<size_t>&view[0] // 8 + at + 7) % 8
     return flat[start:start + rows * pitch].reshape(rows, pitch)
+
+
+cdef borrowed(const double* x, Py_ssize_t count):
+    """An array on memory that it does not keep alive."""
+    return np.frombuffer(PyMemoryView_FromMemory(<char*>x, count * sizeof(double), PyBUF_WRITE))
 
 
 cdef inline double smaller(double a, double b) noexcept nogil:
@@ -118,45 +128,56 @@ cdef Interval* as_intervals(double[:, ::1] pairs) noexcept nogil:
     return <Interval*>&pairs[0, 0]
 
 
-cdef double dot(const double[::1] a, const double[::1] b) noexcept nogil:
-    """The sum of a * b over the length of a."""
+cdef double dot(const double* a, const double* b, Py_ssize_t count) noexcept nogil:
     cdef Packed partial[2 * PARTS]
     cdef Py_ssize_t j = 0, part
     for part in range(2 * PARTS):
-        partial[part] = zeros()
-    while j + 2 * PARTS * WIDTH <= a.shape[0]:
+        partial[part] = held(zeros())
+    while j + 2 * PARTS * WIDTH <= count:
         for part in range(2 * PARTS):
             partial[part] += pack(&a[j + part * WIDTH]) * pack(&b[j + part * WIDTH])
         j += 2 * PARTS * WIDTH
     for part in range(1, 2 * PARTS):
         partial[0] += partial[part]
+    while j + WIDTH <= count:
+        partial[0] += pack(&a[j]) * pack(&b[j])
+        j += WIDTH
     cdef double total = sum_across(partial[0])
-    for part in range(j, a.shape[0]):
+    for part in range(j, count):
         total += a[part] * b[part]
     return total
 
 
-cdef double total_of(const double[::1] x) noexcept nogil:
-    cdef Packed partial[PARTS]
+cdef double total_of(const double* x, Py_ssize_t count) noexcept nogil:
+    cdef Packed partial[2 * PARTS]
     cdef Py_ssize_t j = 0, part
-    for part in range(PARTS):
-        partial[part] = zeros()
-    while j + PARTS * WIDTH <= x.shape[0]:
-        for part in range(PARTS):
+    for part in range(2 * PARTS):
+        partial[part] = held(zeros())
+    while j + 2 * PARTS * WIDTH <= count:
+        for part in range(2 * PARTS):
             partial[part] += pack(&x[j + part * WIDTH])
-        j += PARTS * WIDTH
-    for part in range(1, PARTS):
+        j += 2 * PARTS * WIDTH
+    for part in range(1, 2 * PARTS):
         partial[0] += partial[part]
     cdef double total = sum_across(partial[0])
-    for part in range(j, x.shape[0]):
+    for part in range(j, count):
         total += x[part]
     return total
 
 
-cdef void fill(double value, double[::1] out) noexcept nogil:
+cdef inline void fill(double value, double[::1] out) noexcept nogil:
+    if out.shape[0]:
+        fill_at(value, out.shape[0], &out[0])
+
+
+cdef void fill_at(double value, Py_ssize_t count, double* out) noexcept nogil:
     cdef Py_ssize_t j
-    for j in range(out.shape[0]):
+    for j in range(count):
         out[j] = value
+
+
+cdef inline void copy_at(const double* x, Py_ssize_t count, double* out) noexcept nogil:
+    memcpy(out, x, count * sizeof(double))
 
 
 cdef void copy(const double[::1] x, double[::1] out) noexcept nogil:
@@ -165,17 +186,17 @@ cdef void copy(const double[::1] x, double[::1] out) noexcept nogil:
         out[j] = x[j]
 
 
-cdef void add_scaled(double scale, const double[::1] x, double[::1] out) noexcept nogil:
+cdef void add_scaled(double scale, const double* x, Py_ssize_t count, double* out) noexcept nogil:
     cdef Py_ssize_t j
-    for j in range(out.shape[0]):
+    for j in range(count):
         out[j] += scale * x[j]
 
 
 cdef void add_two(
-    double a, const double[::1] x, double b, const double[::1] y, double[::1] out
+    double a, const double* x, double b, const double* y, Py_ssize_t count, double* out
 ) noexcept nogil:
     cdef Py_ssize_t j
-    for j in range(out.shape[0]):
+    for j in range(count):
         out[j] += a * x[j] + b * y[j]
 
 

@@ -14,24 +14,19 @@ cdef extern from * nogil:
     #define nl_least _mm256_min_pd
     #define nl_most _mm256_max_pd
     static inline void nl_gather(const double *x, const Py_ssize_t *start, nl_packed *out) {
-        for (int k = 0; k < 4; k += 2) {
-            nl_packed even = _mm256_insertf128_pd(
-                _mm256_castpd128_pd256(_mm_loadu_pd(x + start[0] + k)),
-                _mm_loadu_pd(x + start[2] + k), 1);
-            nl_packed odd = _mm256_insertf128_pd(
-                _mm256_castpd128_pd256(_mm_loadu_pd(x + start[1] + k)),
-                _mm_loadu_pd(x + start[3] + k), 1);
-            out[k] = _mm256_unpacklo_pd(even, odd);
-            out[k + 1] = _mm256_unpackhi_pd(even, odd);
-        }
+        nl_packed even = _mm256_insertf128_pd(
+            _mm256_castpd128_pd256(_mm_loadu_pd(x + start[0])), _mm_loadu_pd(x + start[2]), 1);
+        nl_packed odd = _mm256_insertf128_pd(
+            _mm256_castpd128_pd256(_mm_loadu_pd(x + start[1])), _mm_loadu_pd(x + start[3]), 1);
+        out[0] = _mm256_unpacklo_pd(even, odd);
+        out[1] = _mm256_unpackhi_pd(even, odd);
     }
     static inline void nl_scatter(const nl_packed *in, const Py_ssize_t *start, double *x) {
-        nl_packed a = _mm256_unpacklo_pd(in[0], in[1]), b = _mm256_unpackhi_pd(in[0], in[1]);
-        nl_packed c = _mm256_unpacklo_pd(in[2], in[3]), d = _mm256_unpackhi_pd(in[2], in[3]);
-        _mm256_storeu_pd(x + start[0], _mm256_permute2f128_pd(a, c, 0x20));
-        _mm256_storeu_pd(x + start[1], _mm256_permute2f128_pd(b, d, 0x20));
-        _mm256_storeu_pd(x + start[2], _mm256_permute2f128_pd(a, c, 0x31));
-        _mm256_storeu_pd(x + start[3], _mm256_permute2f128_pd(b, d, 0x31));
+        nl_packed even = _mm256_unpacklo_pd(in[0], in[1]), odd = _mm256_unpackhi_pd(in[0], in[1]);
+        _mm_storeu_pd(x + start[0], _mm256_castpd256_pd128(even));
+        _mm_storeu_pd(x + start[1], _mm256_castpd256_pd128(odd));
+        _mm_storeu_pd(x + start[2], _mm256_extractf128_pd(even, 1));
+        _mm_storeu_pd(x + start[3], _mm256_extractf128_pd(odd, 1));
     }
     #elif defined(__GNUC__)
     #define NL_WIDTH 2
@@ -62,24 +57,39 @@ cdef extern from * nogil:
     #define nl_gather(x, start, out) ((out)[0] = (x)[(start)[0]])
     #define nl_scatter(in, start, x) ((x)[(start)[0]] = (in)[0])
     #endif
-    static inline nl_packed nl_pack(const double *values) {
-        nl_packed packed;
-        memcpy(&packed, values, sizeof packed);
+    #ifdef __GNUC__
+    #define NL_INLINED __attribute__((always_inline)) void
+    typedef double nl_unaligned __attribute__((vector_size(8 * NL_WIDTH), aligned(8)));
+    #else
+    #define NL_INLINED void
+    typedef double nl_unaligned;
+    #endif
+    #define NL_DEPTH (NL_WIDTH > 1 ? 2 : 1)
+    static inline nl_packed nl_pack(const double *values) { return *(const nl_unaligned *)values; }
+    static inline void nl_unpack(nl_packed packed, double *values) {
+        *(nl_unaligned *)values = packed;
+    }
+    static inline nl_packed nl_held(nl_packed packed) {
+    #if defined(__GNUC__) && defined(__SSE2__)
+        __asm__ volatile("" : "+x"(packed));
+    #endif
         return packed;
     }
-    static inline void nl_unpack(nl_packed packed, double *values) {
-        memcpy(values, &packed, sizeof packed);
-    }
     static inline nl_packed nl_zeros(void) { nl_packed packed = {0}; return packed; }
+    static inline nl_packed nl_repeated(double value) { return value - nl_zeros(); }
     """
     enum: WIDTH "NL_WIDTH"
+    enum: DEPTH "NL_DEPTH"
     ctypedef double Packed "nl_packed"
+    ctypedef void Inlined "NL_INLINED"  # for a function whose literal arguments shape its loops
 
-    # out[k] holds x[start[s] + k] for each strip s, for k < WIDTH; scatter is the reverse.
+    # out[k] holds x[start[s] + k] for each strip s, for k < DEPTH; scatter is the reverse.
     void gather "nl_gather"(const double* x, const Py_ssize_t* start, Packed* out)
     void scatter "nl_scatter"(const Packed* values, const Py_ssize_t* start, double* x)
     Packed pack "nl_pack"(const double* values)
     void unpack "nl_unpack"(Packed packed, double* values)
     Packed least "nl_least"(Packed a, Packed b)  # b where a is NaN
     Packed most "nl_most"(Packed a, Packed b)
+    Packed held "nl_held"(Packed packed)  # in a register from here on, and not loaded again
     Packed zeros "nl_zeros"()
+    Packed repeated "nl_repeated"(double value)

@@ -1,73 +1,44 @@
-# Weighted averages over a stencil: the interface, the direct sum and the call to an FFT.
+# Weighted averages over a stencil: the interface, and the call to an FFT.
 #
-# Needs: arrays/packed, arrays/elementwise.
-
-cdef enum:
-    REGISTERS = 8  # of outputs, which stay there while the weights pass by
-
-
-cdef void correlate(const double[::1] x, const double[::1] weights, double[::1] out) noexcept nogil:
-    """out[j] = sum over k of weights[k] x[j + k]."""
-    cdef Py_ssize_t j, k, r, start = 0, count = out.shape[0], block = REGISTERS * WIDTH
-    cdef Packed total[REGISTERS]
-    if count < block:
-        for j in range(count):
-            out[j] = dot(weights, x[j:])
-        return
-    while start < count:
-        # The last block steps back over finished outputs, which spares a remainder loop.
-        start = min(start, count - block)
-        for r in range(REGISTERS):
-            total[r] = zeros()
-        for k in range(weights.shape[0]):
-            for r in range(REGISTERS):
-                total[r] += weights[k] * pack(&x[start + k + r * WIDTH])
-        for r in range(REGISTERS):
-            unpack(total[r], &out[start + r * WIDTH])
-        start += block
+# Needs: arrays/elementwise.
 
 
 cdef class Average:
     """Weights on the `size` cells from offset `first` on."""
 
     cdef readonly Py_ssize_t first, size
+    cdef bint keeps_lengths  # whether each new number of outputs takes time and memory
 
-    cdef int apply(self, const double[::1] x, Py_ssize_t at, double[::1] out) except -1 nogil:
-        """out[j] = sum over k of weights[k] x[at + j + first + k]."""
-        cdef Py_ssize_t start = at + self.first
-        return self.slide(x[start:start + out.shape[0] + self.size - 1], out)
+    @cython.final
+    cdef inline int apply(self, const double* x, Py_ssize_t count, double* out) except -1 nogil:
+        """out[j] = sum over k of weights[k] x[j + first + k], for at least one j."""
+        return self.slide(x + self.first, count, out)
 
-    cdef int slide(self, const double[::1] x, double[::1] out) except -1 nogil:
+    cdef int slide(self, const double* x, Py_ssize_t count, double* out) except -1 nogil:
         with gil:
             raise NotImplementedError
 
-
-cdef class DirectAverage(Average):
-    cdef const double[::1] weights
-
-    def __init__(self, Py_ssize_t first, const double[::1] weights):
-        self.first = first
-        self.size = weights.shape[0]
-        self.weights = weights
-
-    cdef int slide(self, const double[::1] x, double[::1] out) except -1 nogil:
-        correlate(x, self.weights, out)
-        return 0
+    cdef int slide_over(
+        self, const double* x, Py_ssize_t low, Py_ssize_t high, Py_ssize_t start, Py_ssize_t stop,
+        double* out
+    ) except -1 nogil:
+        """The outputs from `start` to `stop`, which meet only zeros but from `low` to `high`."""
+        return self.slide(x + start, stop - start, out + start)
 
 
 cdef class CalledAverage(Average):
-    """Python's call(x, out) fills out."""
+    """Python's call(x, out) fills out, and must keep neither array."""
 
     cdef object call
 
     def __init__(self, Py_ssize_t first, Py_ssize_t size, call):
         self.first = first
         self.size = size
-        self.call = call
+        self.call, self.keeps_lengths = call, True
 
-    cdef int slide(self, const double[::1] x, double[::1] out) except -1 nogil:
+    cdef int slide(self, const double* x, Py_ssize_t count, double* out) except -1 nogil:
         with gil:
-            self.call(np.asarray(x), np.asarray(out))
+            self.call(borrowed(x, count + self.size - 1), borrowed(out, count))
         return 0
 
 

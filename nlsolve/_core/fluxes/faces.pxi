@@ -1,6 +1,6 @@
 # Numerical fluxes of f(u) * speed through faces with the states `left` and `right`.
 #
-# Needs: arrays/packed, arrays/elementwise.
+# Needs: arrays/packed, arrays/elementwise, functions/function.
 
 cpdef enum Rule:
     UPWIND  # Godunov's flux for f(u) = u
@@ -19,12 +19,6 @@ cdef void upwind_fluxes(
     cdef Py_ssize_t j
     for j in range(out.shape[0]):
         out[j] = upwind(speed[j], left[j], right[j])
-
-
-cdef struct Quadratic:
-    double c0
-    double c1
-    double c2
 
 
 cdef inline Packed quadratic_upwind(

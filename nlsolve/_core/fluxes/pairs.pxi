@@ -44,12 +44,14 @@ cdef class PairFlux:
         """out[j] = sum of c (g(u_j, u_j+k) - g(u_j-k, u_j)); u has `reach` more each side."""
         cdef Py_ssize_t k, low, count = out.shape[0]
         cdef double[::1] f = self.f_left[:u.shape[0]]
+        cdef double weight
         self.evaluate(u, f)
         fill(0, out)
         for k in range(1, self.reach + 1):
             low = self.reach - k
             self.between(u[low:], u[self.reach:], f[low:], f[self.reach:], self.g[:count + k])
-            add_two(self.weights[k - 1], self.g[k:], -self.weights[k - 1], self.g, out)
+            weight = self.weights[k - 1]
+            add_two(weight, &self.g[k], -weight, &self.g[0], count, &out[0])
             if k % 1024 == 0:
                 with gil:
                     PyErr_CheckSignals()
@@ -116,20 +118,34 @@ cdef class GodunovPairs(PairFlux):
         return 0
 
 
+cdef struct Turn:  # the one extremum of a flux
+    double place
+    double value
+    double sign  # 1 for a minimum, -1 for a maximum
+
+
+cdef inline double beside(Turn turn, bint rising, double u, double f) noexcept nogil:
+    """How far f is from its extremum if u lies where f rises, or where it falls; else 0."""
+    cdef double side = turn.sign if rising else -turn.sign
+    cdef double distance = larger(0, turn.sign * f - turn.sign * turn.value)
+    return 0 if side * u <= side * turn.place else distance
+
+
 cdef class SplitPairs(PairFlux):
     """g(a, b) = sign (A(a) + B(b)), less sign min(A(a), B(b)) if `transonic`.
 
-    The sums over A and B are convolutions: `backward` and `forward`, or direct if those are
-    None. Each row of `pieces` is an interval on which f is monotone: its two ends, the values
-    of f there, the value to measure f from, and whether f rises. With no pieces, A and B are
-    (f + alpha u) / 2 and (f - alpha u) / 2. `sign` is -1 for a transonic f with a maximum.
+    The sums over A and B are the averages `backward` and `forward`. Each row of `pieces` is an
+    interval on which f is monotone: its two ends, the values of f there, the value to measure f
+    from, and whether f rises. With no pieces, A and B are (f + alpha u) / 2 and
+    (f - alpha u) / 2. `sign` is -1 for a transonic f with a maximum.
     """
 
     cdef Average backward, forward
     cdef const double[:, ::1] pieces
-    cdef SparseSum sum_behind, sum_ahead
+    cdef const double[::1] weights_behind
     cdef double alpha, sign, total
     cdef bint transonic
+    cdef Turn turn
     cdef double[::1] rising, falling, sums
 
     def __init__(
@@ -143,31 +159,30 @@ cdef class SplitPairs(PairFlux):
         self.alpha = alpha
         self.sign = sign
         self.transonic = transonic
+        if transonic:
+            self.turn = Turn(pieces[0, 1], pieces[0, 4], sign)
         self.total = weights.sum()
+        self.weights_behind = weights[::-1].copy()
 
     cdef reserve(self, Py_ssize_t length):
         PairFlux.reserve(self, length)
         self.rising, self.falling, self.sums = scratch(3, length + 2 * BLOCK)
-        self.sum_behind = SparseSum(np.asarray(self.weights)[::-1], length)
-        self.sum_ahead = SparseSum(self.weights, length)
 
     cdef void part(
         self, const double[::1] u, const double[::1] f, bint rising, double[::1] out
     ) noexcept nogil:
         """A if `rising`, else B."""
         cdef Py_ssize_t j, k
-        cdef double low, high, f_low, f_high, origin, value, side, sign = self.sign
+        cdef double low, high, f_low, f_high, origin, value
+        cdef Turn turn = self.turn
         cdef double alpha = self.alpha if rising else -self.alpha
         if self.pieces.shape[0] == 0:
             for j in range(out.shape[0]):
                 out[j] = 0.5 * (f[j] + alpha * u[j])
             return
         if self.transonic:
-            high, origin = self.pieces[0, 1], self.pieces[0, 4]
-            side = 1 if rising == (sign > 0) else -1
             for j in range(out.shape[0]):
-                value = larger(0, sign * (f[j] - origin))
-                out[j] = 0 if side * (u[j] - high) <= 0 else value
+                out[j] = beside(turn, rising, u[j], f[j])
             return
         fill(0, out)
         for k in range(self.pieces.shape[0]):
@@ -187,34 +202,32 @@ cdef class SplitPairs(PairFlux):
     ) except -1 nogil:
         cdef Py_ssize_t j, count = out.shape[0]
         cdef double[::1] a = self.rising[:count], b = self.falling[:count]
-        cdef double sign = self.sign
-        self.part(left, f_left, True, a)
-        self.part(right, f_right, False, b)
+        cdef Turn turn = self.turn
+        cdef double rising
         if self.transonic:
             for j in range(count):
-                out[j] = sign * (a[j] + b[j] - smaller(a[j], b[j]))
-        else:
-            for j in range(count):
-                out[j] = sign * (a[j] + b[j])
+                rising = beside(turn, True, left[j], f_left[j])
+                out[j] = turn.sign * larger(rising, beside(turn, False, right[j], f_right[j]))
+            return 0
+        self.part(left, f_left, True, a)
+        self.part(right, f_right, False, b)
+        for j in range(count):
+            out[j] = a[j] + b[j]
         return 0
 
     cdef int spread(self, const double[::1] u, double[::1] out) except -1 nogil:
         cdef Py_ssize_t j, count = out.shape[0], reach = self.reach
         cdef double[::1] a = self.rising, b = self.falling, sums = self.sums
-        cdef bint direct = self.forward is None
+        cdef double[::1] behind = self.g
         cdef double total = self.total, sign = self.sign
         self.evaluate(u, self.f_left[:u.shape[0]])
         self.part(u, self.f_left, True, a[:count + reach])
         self.part(u[reach:], self.f_left[reach:], False, b[:count + reach])
-        if direct:
-            fill(0, sums[:count])
-        else:
-            average_nonzero(self.forward, b, 0, sums[:count])
-            average_nonzero(self.backward, a, reach, self.g[:count])
-            add_scaled(-1, self.g, sums[:count])
-        if direct or self.transonic:
-            self.sum_ahead.add(a[reach:], b[1:], count, 1, direct, self.transonic, sums)
-            self.sum_behind.add(b, a, count, -1, direct, self.transonic, sums)
+        average_nonzero(self.forward, &b[1], count, &sums[0])
+        average_nonzero(self.backward, &a[0], count, &behind[0])
+        if self.transonic:
+            add_crossings(&a[reach], &b[1], self.weights, count, -1, &sums[0])
+            add_crossings(&b[0], &a[0], self.weights_behind, count, 1, &sums[0])
         for j in range(count):
-            out[j] = sign * (total * (a[reach + j] - b[j]) + sums[j])
+            out[j] = sign * (total * (a[reach + j] - b[j]) + (sums[j] - behind[j]))
         return 0

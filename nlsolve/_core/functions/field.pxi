@@ -2,9 +2,6 @@
 #
 # Needs: arrays/elementwise, functions/interpreter.
 
-from libc.string cimport memcpy
-
-
 cdef class Field:
     """Values that are set from outside: once, or before each stage if the field `varies`.
 
@@ -103,6 +100,6 @@ cdef class CalledField(Field):
             arguments = np.empty((len(self.reads), count))
             for row, k in zip(arguments, self.reads):
                 given = row
-                memcpy(&given[0], signals[k], count * sizeof(double))
+                copy_at(signals[k], count, &given[0])
             self.out[:] = self.call(self.t, *arguments)
         return 0

@@ -84,15 +84,13 @@ cdef class Interpreter(Function):
             out += size
             count -= size
 
-    cdef int apply(self, const double[::1] x, double[::1] out) except -1 nogil:
-        cdef Py_ssize_t j, count = out.shape[0]
+    cdef int apply_at(self, const double* x, Py_ssize_t count, double* out) except -1 nogil:
+        cdef Py_ssize_t j
         cdef long long spoilt = 0
         cdef double inside
-        if not count:
-            return 0
         self.may_be_undefined = False
-        self.bind(0, &x[0])
-        self.run(count, &out[0])
+        self.bind(0, x)
+        self.run(count, out)
         for j in range(count if self.slack and self.may_be_undefined else 0):
             spoilt |= 0 if out[j] == out[j] else -1
         for j in range(count if spoilt else 0):

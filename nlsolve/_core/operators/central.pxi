@@ -2,47 +2,47 @@
 #
 # Stage 0 goes from the cells to cells centred on their faces, and stage 1 comes back.
 #
-# Needs: arrays/elementwise, functions/function, averages/average, fluxes/slopes, operators/updates,
-# operators/operator.
+# Needs: arrays/elementwise, functions/function, averages/average, averages/sloped, fluxes/slopes,
+# operators/updates, operators/operator, operators/flux.
 
-cdef void predict(
-    const double[::1] u, const double[::1] flux, double theta, double ratio, double[::1] out
+cdef inline double predicted(
+    const double* u, const double* flux, double theta, double ratio
 ) noexcept nogil:
-    """The state half a step on. flux starts a cell early."""
-    cdef Py_ssize_t j
-    cdef double change
-    for j in range(out.shape[0]):
-        change = theta_minmod(flux[j + 1] - flux[j], flux[j + 2] - flux[j + 1], theta)
-        out[j] = u[j] - 0.5 * ratio * change
+    """The state half a step on."""
+    cdef double behind = flux[0] - (flux - 1)[0]
+    return u[0] - 0.5 * ratio * theta_minmod(behind, flux[1] - flux[0], theta)
 
 
 cdef bint stagger(
-    const double[::1] u, const double[::1] slope, const double[::1] half,
-    const double[::1] speed, double ratio, double[::1] out
+    const double* u, const double* moved, Py_ssize_t count, double* out
 ) noexcept nogil:
     cdef Py_ssize_t j
     cdef long long failed = 0
     cdef double value
-    for j in range(out.shape[0]):
-        value = 0.5 * (u[j] + u[j + 1]) + 0.125 * (slope[j] - slope[j + 1])
-        value -= ratio * (half[j + 1] * speed[j + 1] - half[j] * speed[j])
+    for j in range(count):
+        value = 0.5 * (u[j] + u[j + 1]) + (moved[j] - moved[j + 1])
         failed |= broken(value)
         out[j] = flushed(value)
     return not failed
 
 
+@cython.final
 cdef class CentralOperator(Operator):
     """R = average(u) + slope_average(slopes), and dx dR/dt = rate_average(u v(R)).
 
     Without a rate_average the law is local, and R is u at every time.
     """
 
-    cdef Function velocity
-    cdef Average average, slope_average, rate_average
+    cdef Function velocity  # what the fused loops cannot compute of it
+    cdef Quadratic quadratic  # and the rest
+    cdef SlopedAverage average
+    cdef Average rate_average
     cdef double theta
     cdef bint clamps
     cdef Py_ssize_t back, forth  # the reach of one average
-    cdef double[::1] slope, r, flux, half, speed
+    cdef Py_ssize_t block
+    cdef double[::1] slope, r, flux, rate
+    cdef double[::1] later, speed, moved  # in one block: R half a step on, v, and the flows
 
     def __init__(
         self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, Function velocity,
@@ -50,10 +50,8 @@ cdef class CentralOperator(Operator):
     ):
         Operator.__init__(self, cells, dx, tile, cost)
         self.staggers = True
-        self.velocity = velocity
+        self.velocity = beyond_quadratic(velocity, &self.quadratic)
         self.clamps = not isinstance(velocity, Polynomial)
-        self.average = average
-        self.slope_average = slope_average
         self.rate_average = rate_average
         self.theta = theta
         behind, ahead = reach_of([average, slope_average, rate_average])
@@ -62,59 +60,96 @@ cdef class CentralOperator(Operator):
         # The rate of R needs the flux over the horizon, and that needs R there.
         self.behind = 2 * self.back + 2
         self.ahead = 2 * self.forth + 2
-        self.slope, self.r, self.flux, self.half, self.speed = scratch(
-            5, self.tile + self.behind + self.ahead
-        )
+        wide = self.tile + self.behind + self.ahead
+        self.average = SlopedAverage(average, slope_average, wide)
+        self.block = wide if isinstance(velocity, CalledFunction) else FLUX_BLOCK
+        self.slope, self.r, self.flux, self.rate = scratch(4, wide)
+        self.later, self.speed, self.moved = scratch(3, self.block + 1)
 
-    cdef int speeds(self, double[::1] r, double[::1] out) except -1 nogil:
+    cdef int find_speeds(self, Py_ssize_t count, double* r) except -1 nogil:
         if self.clamps:
-            clamp(Interval(0, INFINITY), r)
-        return self.velocity.apply(r, out)
+            clamp_at(Interval(0, INFINITY), count, r)
+        return self.velocity.apply_at(r, count, &self.speed[0])
 
-    cdef int update(
-        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
-    ) except -1 nogil:
-        cdef Py_ssize_t points = out.shape[0] + 1, wide = points + self.back + self.forth
-        cdef const double[::1] values = u[stage.number + 1:]
-        cdef double[::1] r = self.r[:wide], flux = self.flux[:wide], half = self.half[:points]
-        cdef double[::1] speed = self.speed[:points]
-        cdef double ratio = stage.dt / self.dx
+    cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t size, at = 0, wide = count + 1 + self.back + self.forth
+        cdef const double* u = self.cell(stage.source, 0, start + stage.number - 1)
         limit_slopes(
-            u[stage.number:], 1, THETA_MINMOD, self.theta,
+            self.around(stage, start, count)[stage.number:], 1, THETA_MINMOD, self.theta,
             self.slope[:wide + self.back + self.forth],
         )
-        self.average.apply(values, self.back, r)
-        if self.slope_average is not None:
-            self.slope_average.apply(self.slope, self.back, flux)
-            add_scaled(1, flux, r)
-        if self.watches:
-            watch(r, &self.seen[AVERAGE])
-        self.speeds(r, flux)
-        multiply(values[self.back:], flux)
-
-        values = values[2 * self.back:]
-        r = r[self.back:self.back + points]
-        predict(values, flux[self.back - 1:], self.theta, ratio, half)
-        if self.rate_average is None:
-            copy(half, r)
-        else:
-            self.rate_average.apply(flux, self.back, speed)
-            add_scaled(0.5 * ratio, speed, r)
-        self.speeds(r, speed)
-        self.count_mass(stage, start, values, half, speed)
-        cdef bint finite = stagger(values, self.slope[2 * self.back:], half, speed, ratio, out)
-        self.complete(&stage, start, finite, out.shape[0], &out[0])
+        self.find_fluxes(u - self.back, wide)
+        if self.rate_average is not None:
+            self.rate_average.apply(&self.flux[self.back], count + 1, &self.rate[0])
+        while at < count:
+            size = min(count - at, self.block)
+            self.find_flows(stage.dt / self.dx, at, size + 1, u + at)
+            self.step_block(stage, start + at, at, size, u + at)
+            at += size
         return 0
 
-    cdef void count_mass(
-        self, Stage stage, Py_ssize_t start, const double[::1] u, const double[::1] half,
-        const double[::1] speed
+    cdef int find_fluxes(self, const double* u, Py_ssize_t count) except -1 nogil:
+        """Fill `r` and `flux` from `back` cells before the tile on."""
+        cdef Py_ssize_t j, size, at = 0
+        cdef Quadratic v = self.quadratic
+        cdef double* r = &self.r[0]
+        cdef double* flux = &self.flux[0]
+        cdef const double* speed
+        self.average.apply(u, &self.slope[self.back], count, r)
+        while at < count:
+            size, speed = min(count - at, self.block), r + at
+            if self.watches:
+                self.seen[AVERAGE] = hull(extent_at(r + at, size), self.seen[AVERAGE])
+            if self.velocity is not None:
+                self.find_speeds(size, r + at)
+                speed = &self.speed[0]
+            for j in range(size):
+                flux[at + j] = u[at + j] * value_of(v, speed[j])
+            at += size
+        return 0
+
+    # Each block lies `at` cells into the tile.
+
+    cdef int find_flows(
+        self, double ratio, Py_ssize_t at, Py_ssize_t count, const double* u
+    ) except -1 nogil:
+        """Fill `moved` with what each cell gives to its right half, beyond half its mean."""
+        cdef Py_ssize_t j
+        cdef Quadratic v = self.quadratic
+        cdef double half, theta = self.theta, lead = 0.5 * ratio
+        cdef double* later = &self.later[0]
+        cdef double* moved = &self.moved[0]
+        cdef const double* r = &self.r[self.back + at]
+        cdef const double* rate = &self.rate[at]
+        cdef const double* flux = &self.flux[self.back + at]
+        cdef const double* slope = &self.slope[2 * self.back + at]
+        if self.rate_average is None:
+            for j in range(count):
+                later[j] = predicted(u + j, flux + j, theta, ratio)
+            r, lead = later, 0
+        elif self.velocity is not None:
+            for j in range(count):
+                later[j] = r[j] + lead * rate[j]
+        if self.velocity is not None:
+            self.find_speeds(count, later)
+            r, lead = &self.speed[0], 0
+        v = Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2)
+        for j in range(count):
+            half = predicted(u + j, flux + j, theta, ratio)
+            moved[j] = 0.125 * slope[j] + half * value_of(v, r[j] + lead * rate[j])
+        return 0
+
+    cdef void step_block(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t at, Py_ssize_t count, const double* u
     ) noexcept nogil:
+        cdef double* out = self.cell(stage.target, 0, start)
+        cdef const double* slope = &self.slope[2 * self.back + at]
+        self.complete(stage, start, stagger(u, &self.moved[0], count, out), count, out)
         # The half cell inside an open end is flat, and is swapped for half a staggered cell.
-        cdef Py_ssize_t last = half.shape[0] - 1, j = 1 - stage.number
-        cdef double width = 0.5 * self.dx * (1 if stage.number else -1)
+        cdef Py_ssize_t j = 1 - stage.number
+        cdef double width = 0.5 if stage.number else -0.5
         if start == 0:
-            self.crossed[0, 0] = stage.dt * half[j] * speed[j] + width * u[j]
-        if start + last == stage.count:
-            j = last - j
-            self.crossed[0, 1] = stage.dt * half[j] * speed[j] - width * u[j]
+            self.crossed[0, 0] = self.dx * (self.moved[j] - 0.125 * slope[j] + width * u[j])
+        if start + count == stage.count:
+            j = count - j
+            self.crossed[0, 1] = self.dx * (self.moved[j] - 0.125 * slope[j] - width * u[j])

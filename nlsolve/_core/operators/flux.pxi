@@ -1,7 +1,8 @@
 # Finite volumes with a flux through each face: Godunov, Lax-Friedrichs and MUSCL.
 #
-# Needs: arrays/packed, arrays/elementwise, functions/function, averages/average, fluxes/slopes,
-# fluxes/faces, fluxes/transport, operators/updates, operators/operator.
+# Needs: arrays/packed, arrays/elementwise, functions/function, averages/average, averages/running,
+# averages/sloped, fluxes/slopes, fluxes/faces, fluxes/transport, operators/updates,
+# operators/running_step, operators/operator.
 
 cpdef enum Block:
     FLUX_BLOCK = 760  # cells whose faces fill whole blocks of the interpreter, and fit the cache
@@ -23,7 +24,7 @@ cdef class FluxOperator(Operator):
 
     cdef Transport transport
     cdef Function beta
-    cdef Average average, slope_average
+    cdef SlopedAverage average
     cdef Slopes slopes
     cdef bint flat
     cdef bint left_wall, right_wall
@@ -32,6 +33,7 @@ cdef class FluxOperator(Operator):
     cdef Py_ssize_t block
     cdef Interval averaged_range
     cdef bint forward
+    cdef RunningAverage stepping  # the average, if one pass can take it and the step
     cdef Function velocity  # what the fused loops cannot compute of it
     cdef Quadratic quadratic  # and the rest
     cdef double[::1] w, flux, slope, edge, other_edge, speed, averaged, averaged_slope
@@ -44,19 +46,17 @@ cdef class FluxOperator(Operator):
         Operator.__init__(self, cells, dx, tile, cost)
         self.transport = transport
         self.beta = beta
-        self.average = average
-        self.slope_average = slope_average
+        self.average = SlopedAverage(average, slope_average, self.tile + 2)
         self.slopes = slopes
         self.flat = slopes.limiter == FLAT
         self.left_wall, self.right_wall = walls
         self.extra = transport.rule == CELL_LAX_FRIEDRICHS
         # A state that looks `forward` and needs no watching moves forward, with no wall or factor.
         self.forward = forward and transport.rule == UPWIND
-        self.velocity, self.quadratic = transport.velocity, Quadratic(0, 1, 0)
-        if isinstance(self.velocity, Polynomial):
-            terms = (<Polynomial>self.velocity).as_quadratic()
-            if terms.shape[0]:
-                self.velocity, self.quadratic = None, Quadratic(terms[0], terms[1], terms[2])
+        self.velocity = beyond_quadratic(transport.velocity, &self.quadratic)
+        is_plain = self.forward and self.flat and beta is None and self.velocity is None
+        if is_plain and isinstance(average, RunningAverage) and can_step(average, self.quadratic):
+            self.stepping = average
         called = any([isinstance(f, CalledFunction) for f in (transport.flux, transport.velocity)])
         self.block = self.tile if called else FLUX_BLOCK
         behind, ahead = reach_of([average, slope_average])
@@ -71,7 +71,8 @@ cdef class FluxOperator(Operator):
         )
 
     cdef int face_averages(
-        self, Py_ssize_t start, const double[::1] u, Py_ssize_t extra, bint clamps, double[::1] w
+        self, Py_ssize_t start, const double[::1] u, Py_ssize_t extra, bint clamps,
+        Py_ssize_t faces, double* w
     ) except -1 nogil:
         """Fill w from `extra` faces before the tile on, and leave the slopes in self.slope.
 
@@ -104,34 +105,60 @@ cdef class FluxOperator(Operator):
                 averaged = extent(values)
         elif clamps:
             averaged = extent(u)
-        self.average.apply(values, at, w)
-        if self.slope_average is not None:
-            self.slope_average.apply(slope, at, self.flux[:w.shape[0]])
-            add_scaled(1, self.flux, w)
+        self.average.apply(&values[at], &slope[at], faces, w)
         self.averaged_range = averaged
         return 0
 
-    cdef int update(
-        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
-    ) except -1 nogil:
-        cdef Py_ssize_t size, at = 0, count = out.shape[0], block = self.block
+    cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t size, at = 0, block = self.block, faces = count + 1 + self.extra
+        cdef const double* u = self.cell(stage.source, 0, start)
+        cdef double* out = self.cell(stage.target, 0, start)
+        cdef double* w = &self.w[0]
+        cdef bint clamps = self.transport.clamps
         cdef bint moves_forward = self.forward and not self.watches and count >= PARTS * WIDTH
+        if moves_forward and self.stepping is not None:
+            self.step_running(stage, start, count, u, out)
+            return 0
         if moves_forward and self.velocity is None:
             block = count  # there is only one pass
-        self.face_averages(
-            start, u, self.extra, self.transport.clamps, self.w[:count + 1 + self.extra]
-        )
+        if self.flat and self.beta is None:
+            self.average.of_cells.apply(u - self.extra, faces, w)
+            if clamps:
+                self.averaged_range = extent_at(u - self.behind, self.behind + count + self.ahead)
+        else:
+            self.tile_averages(stage, start, count)
         while at < count:
             size = count - at if count - at <= block * 5 // 4 else block
-            if self.transport.clamps:
-                self.transport.confine(self.averaged_range, size + 1 + self.extra, &self.w[at])
+            if clamps:
+                self.transport.confine(self.averaged_range, size + 1 + self.extra, w + at)
             if moves_forward and size >= PARTS * WIDTH:
-                self.step_forward(&stage, start + at, at, size, &u[self.behind + at], &out[at])
+                self.step_forward(stage, start + at, at, size, u + at, out + at)
             else:
-                self.find_fluxes(start + at, at, size + 1, u)
-                self.apply_fluxes(&stage, start + at, size, &u[self.behind + at], &out[at])
+                self.find_fluxes(stage, start + at, at, size + 1)
+                self.apply_fluxes(stage, start + at, size, u + at, out + at)
             at += size
         return 0
+
+    cdef int tile_averages(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
+    ) except -1 nogil:
+        return self.face_averages(
+            start, self.around(stage, start, count), self.extra, self.transport.clamps,
+            count + 1 + self.extra, &self.w[0],
+        )
+
+    cdef void step_running(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count, const double* u, double* out
+    ) noexcept nogil:
+        cdef double outflow, w, ratio = stage.dt / self.dx
+        cdef Quadratic v = Quadratic(ratio * self.quadratic.c0, ratio * self.quadratic.c1, 0)
+        cdef bint finite = running_step(self.stepping, v, u, count, out, &outflow)
+        self.complete(stage, start, finite, count, out)
+        if start == 0:
+            w = with_extras(&self.stepping.template, u, self.stepping.level_sum(0, u))
+            self.crossed[0, 0] = self.dx * (u - 1)[0] * (v.c1 * w + v.c0)
+        if start + count == self.cells:
+            self.crossed[0, 1] = self.dx * outflow
 
     # Each block begins at the cell `start`, which lies `at` cells into the tile.
 
@@ -139,7 +166,7 @@ cdef class FluxOperator(Operator):
         """The values whose `quadratic` is the velocity."""
         if self.velocity is None:
             return &self.w[at]
-        self.velocity.apply(self.w[at:], self.speed[:faces])
+        self.velocity.apply_at(&self.w[at], faces, &self.speed[0])
         return &self.speed[0]
 
     cdef inline const double* edges(
@@ -161,21 +188,22 @@ cdef class FluxOperator(Operator):
         cdef Py_ssize_t end, face
         cdef Quadratic v = self.quadratic
         cdef const double* w = self.speeds(at, count + 1)
-        cdef const double* edge = self.edges(u - 1, at - 1, 0.5, count + 1, &self.edge[0])
+        cdef const double* slope = NULL if self.flat else &self.slope[at + self.lead_in]
+        cdef double edge
         for end in range(2):
             face = end * count
             if start + face == end * self.cells:
-                self.crossed[0, end] = (
-                    stage.dt * edge[face] * ((v.c2 * w[face] + v.c1) * w[face] + v.c0)
-                )
+                edge = u[face - 1] + (0 if self.flat else 0.5 * slope[face - 1])
+                self.crossed[0, end] = stage.dt * edge * value_of(v, w[face])
         self.finite &= forward_step(
-            v, w, edge, u, stage.dt / self.dx, stage.keep, self.kept(stage, 0, start), count, out
+            v, w, u, slope, stage.dt / self.dx, stage.keep, self.kept(stage, 0, start), count, out
         )
         return 0
 
     cdef inline int find_fluxes(
-        self, Py_ssize_t start, Py_ssize_t at, Py_ssize_t faces, const double[::1] u
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t at, Py_ssize_t faces
     ) except -1 nogil:
+        cdef const double* u = self.cell(stage.source, 0, start)
         cdef Py_ssize_t place = -1  # of the factor
         cdef Interval span
         cdef bint fused = self.transport.rule == UPWIND and faces >= 2 * WIDTH
@@ -186,12 +214,12 @@ cdef class FluxOperator(Operator):
             span = quadratic_upwind_fluxes(
                 self.quadratic, self.speeds(at, faces),
                 &self.factor.values[place] if place >= 0 else NULL,
-                self.edges(&u[self.behind + at - 1], at - 1, 0.5, faces, &self.edge[0]),
-                self.edges(&u[self.behind + at], at, -0.5, faces, &self.other_edge[0]),
+                self.edges(u - 1, at - 1, 0.5, faces, &self.edge[0]),
+                self.edges(u, at, -0.5, faces, &self.other_edge[0]),
                 faces, &self.flux[0],
             )
         else:
-            self.transport_fluxes(place, at, faces, u)
+            self.transport_fluxes(stage, start, place, at, faces)
         if self.watches:
             if self.velocity is not None or not fused:
                 span = extent_at(&self.w[at], faces + self.extra)
@@ -199,15 +227,17 @@ cdef class FluxOperator(Operator):
         return 0
 
     cdef int transport_fluxes(
-        self, Py_ssize_t place, Py_ssize_t at, Py_ssize_t faces, const double[::1] u
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t place, Py_ssize_t at,
+        Py_ssize_t faces
     ) except -1 nogil:
+        cdef const double[::1] u = self.around(stage, start, faces - 1)
         cdef const double[::1] factor = u[:0], slope = factor
         if place >= 0:
             factor = self.factor.values[place:place + faces]
         if not self.flat:
             slope = self.slope[at + self.lead_in - 1:]
         return self.transport.fluxes(
-            self.w[at:at + faces + self.extra], factor, u[self.behind + at - 1:], slope, 1,
+            self.w[at:at + faces + self.extra], factor, u[self.behind - 1:], slope, 1,
             self.flux[:faces],
         )
 
@@ -243,7 +273,7 @@ cdef class FluxOperator(Operator):
                 stop = min(start + self.tile, out.shape[0])
                 self.face_averages(
                     start, padded[start:stop - 1 + self.behind + self.ahead], 0, True,
-                    out[start:stop],
+                    stop - start, &out[start],
                 )
                 self.transport.confine(self.averaged_range, stop - start, &out[start])
                 start = stop

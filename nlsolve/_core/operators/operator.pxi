@@ -2,11 +2,6 @@
 #
 # Needs: arrays/elementwise, functions/field, operators/updates.
 
-from cpython.exc cimport PyErr_CheckSignals
-
-cdef enum:
-    PATIENCE = 100000000  # nanoseconds of work between looks for Ctrl-C
-
 cdef struct Stage:
     int number  # within the step, from 0
     int source  # rows of the states
@@ -31,6 +26,8 @@ cdef class Operator:
     cdef bint produces  # whether there is a source
     cdef double cost, dx, unchecked
     cdef Py_ssize_t cells, components, watched, tile_number
+    cdef Py_ssize_t width  # of the tiles into which a stage is cut
+    cdef Py_ssize_t first_tile, stop_tile  # this thread's share
     cdef double[:, ::1] states
     cdef public Field factor, source
     cdef double[:, ::1] produced  # the sum of each source over each tile in this stage
@@ -51,7 +48,16 @@ cdef class Operator:
         self.tile = (min(tile, cells + 1) + 7) // 8 * 8
         self.cost = cost
 
-    cdef bind(self, double[:, ::1] states, double[:, ::1] produced, double[:, ::1] crossed):
+    cdef bind(
+        self, double[:, ::1] states, double[:, ::1] produced, double[:, ::1] crossed,
+        Py_ssize_t part, Py_ssize_t parts
+    ):
+        """Take one share of the tiles. They do not depend on `parts`, so results do not."""
+        cdef Py_ssize_t last = self.cells + self.staggers - 1, tiles = last // self.tile + 1
+        if tiles > 1:
+            tiles += tiles % 2
+        self.width = min((last // tiles + 8) // 8 * 8, self.tile)
+        self.first_tile, self.stop_tile = tiles * part // parts, tiles * (part + 1) // parts
         self.produces |= self.source is not None
         self.states = states
         self.produced = produced
@@ -63,19 +69,22 @@ cdef class Operator:
         for k in range(self.watched):
             self.seen[k] = hull(self.seen[k], other.seen[k])
 
-    cdef int update(
-        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
-    ) except -1 nogil:
-        """Fill out, the cells from `start` on, and note in `finite` and `seen` what they hold.
-
-        u holds the same cells with `behind` and `ahead` more around them.
-        """
+    cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
+        """Compute some cells of the target, and note in `finite` and `seen` what they hold."""
         with gil:
             raise NotImplementedError
 
     @cython.final
     cdef inline double* cell(self, int row, Py_ssize_t component, Py_ssize_t j) noexcept nogil:
         return &self.states[row * self.components + component, self.behind + j]
+
+    @cython.final
+    cdef inline const double[::1] around(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
+    ) noexcept nogil:
+        """Some cells of the first component's source, with `behind` and `ahead` more."""
+        cdef Py_ssize_t stop = start + self.behind + count + self.ahead
+        return self.states[stage.source * self.components, start:stop]
 
     @cython.final
     cdef inline const double* kept(
@@ -94,38 +103,27 @@ cdef class Operator:
         if self.watches:
             self.seen[STATE] = hull(extent_at(out, count), self.seen[STATE])
 
-    cdef int run(self, Stage stage, Py_ssize_t part, Py_ssize_t parts) except -1 nogil:
-        """Compute one share of the tiles. Tiles do not depend on `parts`, so results do not."""
-        cdef Py_ssize_t k, start, tiles = (stage.count - 1) // self.tile + 1
-        if tiles > 1:
-            tiles += tiles % 2
-        cdef Py_ssize_t width = min(((stage.count - 1) // tiles + 8) // 8 * 8, self.tile)
+    @cython.final
+    cdef int run(self, const Stage* stage) except -1 nogil:
+        """Compute this thread's tiles."""
+        cdef Py_ssize_t k, c, start, count
         forget(self.seen, self.watched)
         self.finite = True
         if self.factor is not None:
             self.factor.set_time(stage.t)
         if self.source is not None:
             self.source.set_time(stage.t)
-        for k in range(tiles * part // parts, tiles * (part + 1) // parts):
-            start = k * width
-            if start < stage.count and not self.cancelled:
-                self.run_tile(stage, k, start, min(start + width, stage.count))
-        return 0
-
-    cdef int run_tile(
-        self, Stage stage, Py_ssize_t tile, Py_ssize_t start, Py_ssize_t stop
-    ) except -1 nogil:
-        cdef Py_ssize_t c, low = self.behind + start, high = self.behind + stop
-        self.tile_number = tile
-        for c in range(self.components if self.produces else 0):
-            self.produced[c, tile] = 0
-        self.update(
-            stage, start, self.states[stage.source * self.components, start:high + self.ahead],
-            self.states[stage.target * self.components, low:high],
-        )
-        self.unchecked += self.cost * (stop - start)
-        if self.unchecked > PATIENCE:
-            self.unchecked = 0
-            with gil:
-                PyErr_CheckSignals()
+        for k in range(self.first_tile, self.stop_tile):
+            start, self.tile_number = k * self.width, k
+            count = min(self.width, stage.count - start)
+            if count <= 0 or self.cancelled:
+                break
+            for c in range(self.components if self.produces else 0):
+                self.produced[c, k] = 0
+            self.update(stage, start, count)
+            self.unchecked += self.cost * count
+            if self.unchecked > PATIENCE:
+                self.unchecked = 0
+                with gil:
+                    PyErr_CheckSignals()
         return 0

@@ -23,10 +23,10 @@ cdef class PairOperator(Operator):
         pairs.reserve(self.tile + 2 * self.behind)
         self.rate, self.slope, self.left, self.right, self.flux = scratch(5, self.tile + 2)
 
-    cdef int update(
-        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
-    ) except -1 nogil:
-        cdef Py_ssize_t count = out.shape[0], at = self.behind, reach = self.pairs.reach
+    cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t at = self.behind, reach = self.pairs.reach
+        cdef const double[::1] u = self.around(stage, start, count)
+        cdef double* out = self.cell(stage.target, 0, start)
         cdef double[::1] rate = self.rate[:count]
         if reach:
             self.pairs.spread(u[at - reach:at + count + reach], rate)
@@ -37,7 +37,9 @@ cdef class PairOperator(Operator):
             edge_values(u[at - 1:], self.slope, 0.5, self.left[:count + 1])
             edge_values(u[at:], self.slope[1:], -0.5, self.right[:count + 1])
             self.pairs.faces(self.left, self.right, self.flux[:count + 1])
-            add_two(self.local, self.flux[1:], -self.local, self.flux, rate)
-        cdef bint finite = add_rates(u[at:], rate, -stage.dt / self.dx, out)
-        self.complete(&stage, start, finite, count, &out[0])
+        cdef double ratio = stage.dt / self.dx
+        self.finite &= finish_stage(
+            &u[at], &self.flux[0], self.local * ratio, &rate[0], -ratio, stage.keep,
+            self.kept(stage, 0, start), count, out,
+        ).finite
         return 0

@@ -1,25 +1,9 @@
-# Two dimensions: the direct average, and a sweep along either axis.
+# Two dimensions: a sweep along either axis.
 #
 # A state is stored flat, row by row, with `ghosts` cells all round. A neighbour in x is
 # a whole row away and one in y is adjacent, so both sweeps run along memory.
 #
-# Needs: arrays/elementwise, averages/average, fluxes/slopes, fluxes/transport, operators/updates,
-# operators/operator.
-
-def correlate_plane(const double[:, ::1] x, const double[:, ::1] weights, double[:, ::1] out):
-    """out[i, j] += sum over k and l of weights[k, l] x[i + k, j + l]."""
-    cdef double[::1] line = np.empty(out.shape[1])
-    cdef Py_ssize_t i, k
-    cdef bint slow = out.shape[1] * weights.shape[0] * weights.shape[1] > PATIENCE // 10
-    with nogil:
-        for i in range(out.shape[0]):
-            for k in range(weights.shape[0]):
-                correlate(x[i + k], weights[k], line)
-                add_scaled(1, line, out[i])
-            if slow:
-                with gil:
-                    PyErr_CheckSignals()
-
+# Needs: arrays/elementwise, fluxes/slopes, fluxes/transport, operators/updates.
 
 def mix_states(double keep, const double[::1] old, double[::1] out):
     """out = keep old + (1 - keep) out."""
@@ -44,6 +28,7 @@ cdef class AxisOperator:
     cdef Slopes slopes
     cdef Py_ssize_t nx, ny, axis, ghosts, pitch, stride, band
     cdef bint low_wall, high_wall, finite
+    cdef public bint watches  # whether it finds the ranges that it meets
     cdef Interval seen[WATCHED]
     cdef double[::1] w, factor, slope, flux
 
@@ -59,6 +44,7 @@ cdef class AxisOperator:
         self.band = min(band, self.nx)
         self.transport = transport
         self.slopes = slopes
+        self.watches = True
         self.low_wall, self.high_wall = walls
         transport.reserve((self.band + 2) * self.pitch)
         self.w, self.factor, self.slope, self.flux = scratch(4, (self.band + 2) * self.pitch)
@@ -115,8 +101,9 @@ cdef class AxisOperator:
             self.collect(factors, False, start, stop, self.factor)
         if self.transport.clamps:
             self.transport.confine(averaged, w.shape[0], &w[0])
-        watch(w, &self.seen[AVERAGE])
-        watch(factor, &self.seen[FACTOR])
+        if self.watches:
+            watch(w, &self.seen[AVERAGE])
+            watch(factor, &self.seen[FACTOR])
         self.slopes.fill(u[first - (self.slopes.reach + 1) * stride:], stride, slope)
         if slope.shape[0] and self.axis:
             self.slopes.open_fans_at_ends(
@@ -135,7 +122,8 @@ cdef class AxisOperator:
                 base[at:], flux[at - first:], stride, ratio, out[at:at + self.ny]
             ):
                 self.finite = False
-            watch(out[at:at + self.ny], &self.seen[STATE])
+            if self.watches:
+                watch(out[at:at + self.ny], &self.seen[STATE])
         return 0
 
     cdef void close_walls(self, Py_ssize_t start, Py_ssize_t stop, double[::1] flux) noexcept nogil:

@@ -2,8 +2,8 @@
 #
 # Each is computed when it is first asked for, so that what several share is computed once.
 #
-# Needs: arrays/elementwise, functions/field, averages/average, averages/history, fluxes/slopes,
-# operators/updates.
+# Needs: arrays/elementwise, functions/field, averages/average, averages/sloped, averages/history,
+# fluxes/slopes, operators/updates.
 
 cdef struct Tile:
     Py_ssize_t serial  # tells each from the one before
@@ -51,15 +51,17 @@ cdef class Convolution:
 
     cdef Quantity quantity
     cdef Average average, slope_average
+    cdef SlopedAverage both
     cdef Py_ssize_t serial
-    cdef double[::1] own, spare
+    cdef double[::1] own
     cdef const double* w
 
     def __init__(self, Quantity quantity, Average average, Average slope_average):
         self.quantity, self.average, self.slope_average = quantity, average, slope_average
 
     cdef reserve(self, Py_ssize_t tile, Py_ssize_t wide):
-        self.own, self.spare = scratch(2, tile + 2)
+        self.own, = scratch(1, tile + 2)
+        self.both = SlopedAverage(self.average, self.slope_average, tile + 2)
         if self.quantity.slopes is not None:
             self.quantity.slope, = scratch(1, wide)
 
@@ -70,13 +72,11 @@ cdef class Convolution:
             return 0
         self.serial, self.w = tile.serial, &out[0]
         self.quantity.compute(tile, state)
-        self.average.apply(self.quantity.values, tile.behind - 1, out)
+        cdef const double* values = &self.quantity.values[tile.behind - 1]
+        cdef const double* slope = values
         if self.slope_average is not None:
-            self.slope_average.apply(
-                self.quantity.slope, tile.behind - 2, self.spare[:out.shape[0]]
-            )
-            add_scaled(1, self.spare, out)
-        return 0
+            slope = &self.quantity.slope[tile.behind - 2]
+        return self.both.apply(values, slope, out.shape[0], &out[0])
 
 
 @cython.final

@@ -1,11 +1,7 @@
 # Finite volumes for any number of components and averages.
 #
-# Needs: arrays/packed, arrays/elementwise, functions/field, fluxes/slopes, fluxes/faces,
-# fluxes/transport, operators/updates, operators/signals, operators/operator.
-
-cdef enum:
-    STREAMED_BLOCK = 4096  # for a single pass, which keeps nothing in the cache for a second
-
+# Needs: arrays/packed, arrays/elementwise, functions/function, functions/field, fluxes/slopes,
+# fluxes/faces, fluxes/transport, operators/updates, operators/signals, operators/operator.
 
 @cython.final
 cdef class Balance:
@@ -20,6 +16,7 @@ cdef class Balance:
     cdef Field velocity, factor, source
     cdef bint left_wall, right_wall
     cdef bint fuses  # whether one pass can take it from the speed to the new state
+    cdef readonly bint is_one_pass  # and needs no array of speeds
     cdef Signal signal
     cdef double gain, offset, floor
     cdef double[::1] slope, flux, left, right
@@ -32,6 +29,7 @@ cdef class Balance:
         self.gain, self.offset, self.floor = line
         self.fuses = transport.rule == UPWIND and slopes.limiter == FLAT
         self.fuses &= factor is None and source is None and not any(walls)
+        self.is_one_pass = self.fuses and signal is not None
         self.transport, self.slopes = transport, slopes
         self.velocity, self.factor, self.source = velocity, factor, source
         self.left_wall, self.right_wall = walls
@@ -47,20 +45,22 @@ cdef class Balance:
         if self.source is not None:
             self.source.set_time(t)
 
-    cdef Speed speed(
-        self, Py_ssize_t start, Py_ssize_t count, const double** signals, double ratio
-    ) except * nogil:
+    cdef int find_speed(
+        self, Py_ssize_t start, Py_ssize_t count, const double** signals, double ratio, Speed* out
+    ) except -1 nogil:
         """The velocity times `ratio`, from the first face of some cells on."""
         cdef Py_ssize_t at
         cdef Speed v
         if self.signal is None:
             at = self.velocity.prepare(start, count + 2, signals) + 1
-            return Speed(&self.velocity.values[at], NULL, ratio, 0, 0, -INFINITY)
+            out[0] = Speed(&self.velocity.values[at], NULL, ratio, 0, 0, -INFINITY)
+            return 0
         v = self.signal.mixture
-        return Speed(
+        out[0] = Speed(
             v.x + 1, v.y + 1, ratio * self.gain * v.a, ratio * self.gain * v.b,
             ratio * self.offset, ratio * self.floor,
         )
+        return 0
 
     cdef int find_fluxes(
         self, Py_ssize_t start, Py_ssize_t count, const double[::1] u, const double** signals,
@@ -91,13 +91,13 @@ cdef class Balance:
                 &self.flux[0],
             )
         else:
-            span = self.transport_fluxes(at, place, faces, u[reach:])
+            self.transport_fluxes(at, place, faces, u[reach:], &span)
         seen[AVERAGE] = hull(span, seen[AVERAGE])
         return 0
 
-    cdef Interval transport_fluxes(
-        self, Py_ssize_t at, Py_ssize_t place, Py_ssize_t faces, const double[::1] u
-    ) except * nogil:
+    cdef int transport_fluxes(
+        self, Py_ssize_t at, Py_ssize_t place, Py_ssize_t faces, const double[::1] u, Interval* span
+    ) except -1 nogil:
         cdef Py_ssize_t skipped = self.transport.rule != CELL_LAX_FRIEDRICHS
         cdef const double[::1] speed = self.velocity.values[at + skipped:at + faces + 1]
         cdef const double[::1] factor = u[:0], slope = factor
@@ -105,8 +105,8 @@ cdef class Balance:
             factor = self.factor.values[place:place + faces]
         if self.slopes.limiter != FLAT:
             slope = self.slope
-        self.transport.fluxes(speed, factor, u, slope, 1, self.flux[:faces])
-        return extent(speed)
+        span[0] = extent(speed)
+        return self.transport.fluxes(speed, factor, u, slope, 1, self.flux[:faces])
 
 
 @cython.final
@@ -135,9 +135,7 @@ cdef class SystemOperator(Operator):
         self.behind, self.ahead = ghosts
         self.reads_lines = True
         for balance in balances:
-            self.reads_lines &= balance.fuses and balance.signal is not None
-        if self.reads_lines:
-            block = max(block, STREAMED_BLOCK)
+            self.reads_lines &= balance.is_one_pass
         self.block = block
         for balance in balances:
             balance.reserve(block)
@@ -179,10 +177,8 @@ cdef class SystemOperator(Operator):
             if self.produces:
                 self.in_cells[place] = (<Signal>signal).in_cells(self.at_faces[place], count)
 
-    cdef int update(
-        self, Stage stage, Py_ssize_t start, const double[::1] u, double[::1] out
-    ) except -1 nogil:
-        cdef Py_ssize_t c, size, at = 0, count = out.shape[0]
+    cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
+        cdef Py_ssize_t c, size, at = 0
         cdef void* balance
         self.begin_tile(stage.source, stage.t, start, count)
         for c in range(self.components):
@@ -196,9 +192,9 @@ cdef class SystemOperator(Operator):
             for c in range(self.components):
                 balance = item_of(<void*>self.balances, c)
                 if (<Balance>balance).fuses and size >= WIDTH:
-                    self.step_at_once(&stage, <Balance>balance, c, start + at, size)
+                    self.step_at_once(stage, <Balance>balance, c, start + at, size)
                 else:
-                    self.step_block(&stage, <Balance>balance, c, start + at, size)
+                    self.step_block(stage, <Balance>balance, c, start + at, size)
             at += size
         return 0
 
@@ -211,7 +207,8 @@ cdef class SystemOperator(Operator):
         cdef Interval* seen = self.seen + WATCHED * c
         cdef const double* u = self.in_cells[c]
         cdef double* out = self.cell(stage.target, c, start)
-        cdef Speed v = balance.speed(start, count, self.at_faces, ratio)
+        cdef Speed v
+        balance.find_speed(start, count, self.at_faces, ratio, &v)
         cdef Written found = upwind_step(v, u, count, out, &speeds)
         for end in range(2):
             face = end * count

@@ -1,6 +1,6 @@
 # The new state from fluxes. Each loop also tells whether all that it wrote is finite.
 #
-# Needs: arrays/packed, arrays/elementwise, functions/elementary, fluxes/faces.
+# Needs: arrays/packed, arrays/elementwise, functions/function, functions/elementary.
 
 # Vacuum behind a wave decays into subnormal numbers, which many processors take slowly.
 # Adding and subtracting this rounds them to 0 long before, and changes no other value.
@@ -81,50 +81,58 @@ cdef Written finish_stage(
 
 
 cdef inline Packed forward_values(
-    const double* w, const double* edge, const double* u, Quadratic v, bint linear
+    const double* w, const double* u, const double* slope, Py_ssize_t j, Quadratic v, bint linear
 ) noexcept nogil:
-    cdef Packed behind = pack(w), ahead = pack(w + 1), entering, leaving
+    cdef Packed behind = pack(w + j), ahead = pack(w + j + 1), entering, leaving
+    cdef Packed own = pack(u + j), left = pack(u + j - 1), right = own
     if linear:
         entering, leaving = v.c1 * behind + v.c0, v.c1 * ahead + v.c0
     else:
         entering = (v.c2 * behind + v.c1) * behind + v.c0
         leaving = (v.c2 * ahead + v.c1) * ahead + v.c0
-    return ((entering * pack(edge) + TINY) - leaving * pack(edge + 1) + pack(u)) - TINY
+    if slope != NULL:
+        left, right = left + 0.5 * pack(slope + j - 1), own + 0.5 * pack(slope + j)
+    return ((entering * left + TINY) - leaving * right + own) - TINY
 
 
-cdef inline bint forward_cells(
-    Quadratic v, const double* w, const double* edge, const double* u, double keep,
-    const double* old, Py_ssize_t count, double* out
+cdef inline Inlined forward_cells(
+    Quadratic v, bint linear, const double* w, const double* u, const double* slope, double keep,
+    const double* old, Py_ssize_t count, double* out, double* written
 ) noexcept nogil:
     cdef Py_ssize_t j = 0, at, part
-    cdef Packed value, total = zeros()
-    cdef bint linear = v.c2 == 0
+    cdef Packed values[2]
+    cdef Packed total = zeros()
     while j < count:
-        j = min(j, count - PARTS * WIDTH)
-        for part in range(PARTS):
+        j = min(j, count - 2 * WIDTH)
+        for part in range(2):
             at = j + part * WIDTH
-            value = forward_values(w + at, edge + at, u + at, v, linear)
+            values[part] = forward_values(w, u, slope, at, v, linear)
             if old != NULL:
-                value = keep * pack(old + at) + (1 - keep) * value
-            unpack(value, out + at)
-            total += value
-        j += PARTS * WIDTH
-    return not broken(sum_across(total))
+                values[part] = keep * pack(old + at) + (1 - keep) * values[part]
+            unpack(values[part], out + at)
+        total += values[0] + values[1]
+        j += 2 * WIDTH
+    written[0] = sum_across(total)
 
 
 cdef bint forward_step(
-    Quadratic v, const double* w, const double* edge, const double* u, double ratio, double keep,
+    Quadratic v, const double* w, const double* u, const double* slope, double ratio, double keep,
     const double* old, Py_ssize_t count, double* out
 ) noexcept nogil:
     """Velocity, flux, update and `mix` in one pass, for a speed v(w) that is not negative.
 
-    `edge` is the state just behind each face, and there are at least PARTS * WIDTH cells.
-    Computing each face twice is quicker than storing it. `old` may be NULL.
+    There are at least 2 WIDTH cells. Computing each face twice is quicker than storing it.
+    `slope` and `old` may be NULL.
     """
+    cdef double written
     v = Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2)
-    if old == NULL:
-        return forward_cells(v, w, edge, u, 0, NULL, count, out)
-    return forward_cells(v, w, edge, u, keep, old, count, out)
+    if v.c2:
+        forward_cells(v, False, w, u, slope, keep, old, count, out, &written)
+    elif slope == NULL and old == NULL:
+        forward_cells(v, True, w, u, NULL, 0, NULL, count, out, &written)
+    else:
+        forward_cells(v, True, w, u, slope, keep, old, count, out, &written)
+    return not broken(written)
 
 
 cdef struct Speed:  # max(a x + b y + c, floor) at each face
@@ -193,19 +201,6 @@ cdef Written upwind_step(
     if v.b:
         return upwind_cells(v, True, False, u, count, out, speeds)
     return upwind_cells(v, False, False, u, count, out, speeds)
-
-
-cdef bint add_rates(
-    const double[::1] u, const double[::1] rate, double dt, double[::1] out
-) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef long long failed = 0
-    cdef double value
-    for j in range(out.shape[0]):
-        value = u[j] + dt * rate[j]
-        failed |= broken(value)
-        out[j] = flushed(value)
-    return not failed
 
 
 cdef void mix(double keep, const double* old, Py_ssize_t count, double* out) noexcept nogil:

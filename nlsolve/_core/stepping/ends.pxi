@@ -24,36 +24,38 @@ cdef class End:
                 high = middle
         return low
 
-    cdef void fill_ghosts(self, double t, double edge, bint left, double[::1] out) noexcept nogil:
+    cdef void fill_ghosts(
+        self, double t, double edge, bint left, Py_ssize_t count, double* out, Interval* seen
+    ) noexcept nogil:
+        """`seen` is widened to hold them, if they come from data."""
         if self.times.shape[0] == 0:
-            fill(edge, out)
+            fill_at(edge, count, out)
             return
-        cdef Py_ssize_t k, count = out.shape[0], row = self.row_at(t)
-        cdef Py_ssize_t given = min(count, self.values.shape[1])
-        cdef const double[::1] before = self.values[row], after = before
+        cdef Py_ssize_t k, row = self.row_at(t), given = min(count, self.values.shape[1])
+        cdef const double* before = &self.values[row, 0]
+        cdef const double* after = before
         cdef double share = 0
         if row + 1 < self.times.shape[0]:
-            after = self.values[row + 1]
+            after = &self.values[row + 1, 0]
             share = (t - self.times[row]) / (self.times[row + 1] - self.times[row])
-        if left:
-            for k in range(given):
-                out[count - 1 - k] = before[k] + share * (after[k] - before[k])
-            fill(out[count - given], out[:count - given])
-        else:
-            for k in range(given):
-                out[k] = before[k] + share * (after[k] - before[k])
-            fill(out[given - 1], out[given:])
+        for k in range(given):
+            edge = before[k] + share * (after[k] - before[k])
+            out[count - 1 - k if left else k] = edge
+            seen[0] = hull(Interval(edge, edge), seen[0])
+        fill_at(edge, count - given, out if left else out + given)
 
 
-cdef void wrap_ghosts(Py_ssize_t behind, Py_ssize_t cells, double[::1] u) noexcept nogil:
+cdef void wrap_ghosts(
+    Py_ssize_t behind, Py_ssize_t cells, Py_ssize_t length, double* u
+) noexcept nogil:
     """Repeat the cells on both sides, as many times as there is room."""
-    cdef Py_ssize_t length, at = behind + cells
-    while at < u.shape[0]:
-        length = min(at - behind, u.shape[0] - at)
-        copy(u[behind:], u[at:at + length])
-        at += length
+    cdef Py_ssize_t count, at = behind + cells
+    while at < length:
+        count = min(at - behind, length - at)
+        copy_at(u + behind, count, u + at)
+        at += count
     at = behind
     while at > 0:
-        length = min(behind + cells - at, at)
-        copy(u[behind + cells - length:], u[at - length:at])
-        at -= length
+        count = min(behind + cells - at, at)
+        copy_at(u + behind + cells - count, count, u + at - count)
+        at -= count

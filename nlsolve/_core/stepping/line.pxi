@@ -33,8 +33,8 @@ cdef class Line(Space):
         self.held = np.zeros((components, 2))
         self.crossed = np.zeros((components, 2))
         self.produced = np.zeros((components, cells // self.lead.tile + 3))
-        for operator in operators:
-            (<Operator>operator).bind(self.states, self.produced, self.crossed)
+        for part, operator in enumerate(operators):
+            (<Operator>operator).bind(self.states, self.produced, self.crossed, part, self.parts)
 
     def watch(self):
         self.watches = True
@@ -54,7 +54,7 @@ cdef class Line(Space):
                 &self.states[row * components + c, self.lead.behind], self.lead.cells
             )
         for part in range(1, self.parts):
-            self.workers = Worker(self.operators[part], part, self.parts, self.workers)
+            self.workers = Worker(self.operators[part], self.workers)
             self.workers.launch()
 
     cdef end_batch(self):
@@ -75,46 +75,51 @@ cdef class Line(Space):
             written = self.lead.seen[WATCHED * c + STATE]
             self.held[c, 0], self.held[c, 1] = written.low, written.high
 
-    cdef int run(self, Stage stage) except -1 nogil:
-        cdef Py_ssize_t k, c, cells = self.lead.cells
-        cdef bint cancel = True
+    cdef int run(self, Stage* stage) except -1 nogil:
+        cdef Py_ssize_t k, c, cells = self.lead.cells, tiles = self.produced.shape[1]
         # A staggered grid has a cell on each face, and so one more.
         stage.count = cells + (self.lead.staggers and stage.number == 0)
         self.fill_ghosts(stage.source, stage.t, cells + (self.lead.staggers and stage.number == 1))
         if self.force is not None:
-            with gil:
-                self.force(stage.t, self.rows[stage.source])
+            self.call_force(stage)
         if self.parts == 1:
-            self.lead.run(stage, 0, 1)
+            self.lead.run(stage)
         else:
-            self.workers.begin(stage)
-            try:
-                self.lead.run(stage, 0, self.parts)
-                cancel = False
-            finally:
-                self.workers.finish(cancel)
-            self.workers.report(self.lead)
+            self.run_in_threads(stage)
         for k in range(self.watched):
             self.met[k] = hull(self.lead.seen[k], self.met[k])
         for c in range(self.lead.components):
             self.moved[0, c], self.moved[1, c] = self.crossed[c, 0], self.crossed[c, 1]
             if self.lead.produces:
-                self.moved[2, c] = stage.dt * self.lead.dx * total_of(self.produced[c])
+                self.moved[2, c] = stage.dt * self.lead.dx * total_of(&self.produced[c, 0], tiles)
         return self.lead.finite
 
+    cdef int call_force(self, const Stage* stage) except -1 with gil:
+        self.force(stage.t, self.rows[stage.source])
+        return 0
+
+    cdef int run_in_threads(self, const Stage* stage) except -1 nogil:
+        cdef bint cancel = True
+        self.workers.begin(stage[0])
+        try:
+            self.lead.run(stage)
+            cancel = False
+        finally:
+            self.workers.finish(cancel)
+        return self.workers.report(self.lead)
+
     cdef void fill_ghosts(self, int row, double t, Py_ssize_t filled) noexcept nogil:
-        cdef Py_ssize_t c, behind = self.lead.behind, components = self.lead.components
-        cdef double[::1] u
+        cdef Py_ssize_t c, behind = self.lead.behind, length = self.states.shape[1]
+        cdef Py_ssize_t ahead = length - behind - filled
+        cdef double* u
+        cdef Interval* met
         cdef void* end
-        for c in range(components):
-            u = self.states[row * components + c]
+        for c in range(self.lead.components):
+            u, met = self.lead.cell(row, c, 0), &self.met[WATCHED * c + STATE]
             if self.periodic:
-                wrap_ghosts(behind, self.lead.cells, u)
+                wrap_ghosts(behind, self.lead.cells, length, u - behind)
                 continue
             end = item_of(<void*>self.ends, 2 * c)
-            (<End>end).fill_ghosts(t, u[behind], True, u[:behind])
+            (<End>end).fill_ghosts(t, u[0], True, behind, u - behind, met)
             end = item_of(<void*>self.ends, 2 * c + 1)
-            (<End>end).fill_ghosts(t, u[behind + filled - 1], False, u[behind + filled:])
-            if self.watches:
-                watch(u[:behind], &self.met[WATCHED * c + STATE])
-                watch(u[behind + filled:], &self.met[WATCHED * c + STATE])
+            (<End>end).fill_ghosts(t, u[filled - 1], False, ahead, u + filled, met)

@@ -52,23 +52,24 @@ cdef class March:
         cdef Coefficients row
         cdef Stage stage = Stage(0, self.current, self.current, self.current, 0, t, dt, 0)
         cdef double* pending = &self.pending[0, 0]
+        cdef const double* moved = &self.space.moved[0, 0]
         self.failed_row = -1
-        for k in range(counted):
-            pending[k] = 0
         self.space.begin_step()
         for number in range(self.table.shape[0]):
             row = (<const Coefficients*>&self.table[0, 0])[number]
             stage.number, stage.keep, stage.dt = number, row.keep, row.length * dt
             stage.t = t_next if row.time == 1 else t + row.time * dt
-            stage.source, stage.target = stage.target, (self.current + 1 + number % 2) % self.rows
+            stage.source, stage.target = stage.target, self.current + 1 + number % 2
+            if stage.target >= self.rows:
+                stage.target -= self.rows
             for k in range(self.delays):
                 history = item_of(<void*>self.histories, k)
                 (<History>history).open(stage.t, number > 0)
-            if not self.space.run(stage):
+            if not self.space.run(&stage):
                 self.failed_row = stage.target
                 return False
             for k in range(counted):
-                pending[k] += row.weight * (&self.space.moved[0, 0])[k]
+                pending[k] = (pending[k] if number else 0) + row.weight * moved[k]
         if self.space.watches and not self.stayed_within():
             return False
         self.current = stage.target

@@ -34,7 +34,7 @@ cdef class Space:
     cdef void begin_step(self) noexcept nogil:
         forget(self.met, self.watched)
 
-    cdef int run(self, Stage stage) except -1 nogil:
+    cdef int run(self, Stage* stage) except -1 nogil:
         """Fill the stage's target, and return whether it is finite."""
         with gil:
             raise NotImplementedError
@@ -48,6 +48,6 @@ cdef class CalledSpace(Space):
 
     cdef public object call
 
-    cdef int run(self, Stage stage) except -1 nogil:
+    cdef int run(self, Stage* stage) except -1 nogil:
         with gil:
-            return self.call(stage)
+            return self.call(stage[0])

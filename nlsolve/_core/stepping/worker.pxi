@@ -27,20 +27,17 @@ cdef void wait_for(PyThread_type_lock lock) noexcept nogil:
 
 
 cdef class Worker:
-    """Runs share `part` of `parts`, and passes every order on to the `following` worker."""
+    """Runs an operator, and passes every order on to the `following` worker."""
 
     cdef Operator operator
     cdef Worker following
-    cdef Py_ssize_t part, parts
     cdef PyThread_type_lock ready, done
     cdef Stage stage
     cdef bint dismissed
     cdef object thread, error
 
-    def __init__(self, Operator operator, Py_ssize_t part, Py_ssize_t parts, Worker following):
+    def __init__(self, Operator operator, Worker following):
         self.operator = operator
-        self.part = part
-        self.parts = parts
         self.following = following
         self.ready = PyThread_allocate_lock()
         self.done = PyThread_allocate_lock()
@@ -74,7 +71,7 @@ cdef class Worker:
             wait_for(self.ready)
             if self.dismissed:
                 return 0
-            self.operator.run(self.stage, self.part, self.parts)
+            self.operator.run(&self.stage)
             PyThread_release_lock(self.done)
 
     cdef void begin(self, Stage stage) noexcept nogil:

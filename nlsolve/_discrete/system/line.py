@@ -17,6 +17,8 @@ from .functions import Evaluated
 from .past import Pasts
 from .stepper import SystemStepper
 
+_STREAMED_BLOCK = 4096  # for a single pass, which keeps nothing in the cache for a second
+
 
 class SystemLineStepper(SystemStepper, LineStepper):
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
@@ -90,6 +92,8 @@ class SystemLineStepper(SystemStepper, LineStepper):
                 strict=True,
             )
         ]
+        if all(balance.is_one_pass for balance in balances):
+            block = max(block, _STREAMED_BLOCK)
         return loops.SystemOperator(
             *self._tiles,
             balances=balances,

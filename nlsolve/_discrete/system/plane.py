@@ -8,7 +8,8 @@ from ..._checks import Array
 from ..._math.curve import Curve
 from ..axis import Recipe
 from ..plane import Motion, PlaneStepper, threads
-from ..plane_average import Each, PlaneAverage
+from ..plane_average import PlaneAverage
+from ..plane_methods import Each
 from ..stepper import Problem
 from .coupling import Look
 from .equations import Equations

@@ -1,0 +1,25 @@
+"""Ways to apply weights in the plane, in bands that fit the cache and divide among threads."""
+
+from ..._checks import Array
+from .base import Each, Input, Method
+from .direct import DirectSum
+from .separable import MOST_TERMS, Separable, separate
+from .transforms import Transforms
+
+__all__ = ["Each", "Input", "choose_method"]
+
+
+def choose_method(name: str, layers: Array, values: Array) -> Method:
+    if name in ("recursive", "moments"):
+        raise ValueError(
+            f"convolution={name!r} is one-dimensional; use 'auto', 'separable', 'fft' or 'direct'"
+        )
+    methods: list[Method] = [DirectSum(layers, values), Transforms(layers, values)]
+    if name in ("auto", "separable") and (terms := separate(layers, values.shape)):
+        methods.append(Separable(layers, values, terms))
+    elif name == "separable":
+        raise ValueError(
+            f"convolution='separable' needs a kernel that is a sum of at most {MOST_TERMS} "
+            "products f(x) g(y), such as a Gaussian; use 'auto', 'fft' or 'direct'"
+        )
+    return min((m for m in methods if name in ("auto", m.name)), key=lambda method: method.cost)

@@ -1,0 +1,208 @@
+"""Each fast way to average against the plain sum, over awkward sizes, boundaries and vacuum.
+
+`make sanitize` runs these with bounds checks, AddressSanitizer and UBSan.
+"""
+
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import nlsolve as nl
+from nlsolve._discrete.moments import find_blocks
+from nlsolve.kernels import Bump, Constant, Convex, Custom, Exponential, Gaussian, Linear, Power
+
+pytestmark = pytest.mark.filterwarnings("ignore::nlsolve.StabilityWarning", "ignore:the horizon of")
+many = settings(max_examples=3 * settings().max_examples)
+
+# Each takes the width of its support.
+CURVED = {
+    "cosine": lambda h: Custom(lambda s: 1 + np.cos(np.pi * s / h), h),
+    "gaussian": lambda h: Gaussian(h / 17.2),
+    "pole": lambda h: Power(h, -0.5),
+    "kink": lambda h: Custom(lambda s: np.cos(s / h) - abs(s / h - 0.3) / 2, h),
+    "jump": lambda h: Custom(lambda s: np.exp(s / h) + (s > 0.41 * h), (-h / 4, 3 * h / 4)),
+    "behind": lambda h: Bump(h / 2, 2.5, -h),
+    "ripples": lambda h: Custom(lambda s: 0.5 + np.cos(40 * s / h), h),
+}
+KERNELS = st.sampled_from(list(CURVED))
+WIDTHS = st.sampled_from([1, 16, 17, 33, 100, 128, 1000, 2500]) | st.floats(0.1, 700)
+CELLS = st.sampled_from([1, 2, 15, 16, 17, 39, 40, 47, 48, 191, 193, 1921, 6145, 33_001])
+ENDS = st.sampled_from(["outflow", "periodic", "wall", (0.3, lambda t: 0.5 + t)])
+
+
+def road(*shape):
+    """Noise between stretches of vacuum and of jam."""
+    random = np.random.default_rng(shape)
+    kinds = random.integers(3, size=7)[np.arange(np.prod(shape)) * 7 // np.prod(shape)]
+    return np.choose(kinds.reshape(shape), [0, 1, random.random(shape)])
+
+
+def run(model, u, steps=2, dt=0.1, **options):
+    shape = np.shape(u["a"] if isinstance(u, dict) else u)
+    domain = np.squeeze([(0, n) for n in shape])
+    return nl.solve(model, u, steps * dt, domain=domain, dt=dt, **options)
+
+
+def assert_same_as_direct(method, model, u, **options):
+    fast, direct = (run(model, u, convolution=name, **options) for name in (method, "direct"))
+    assert fast.attrs["convolution"] == method
+    xr.testing.assert_allclose(fast, direct, rtol=0, atol=2e-13)
+    return fast
+
+
+@many
+@given(KERNELS, WIDTHS, CELLS, st.booleans(), st.sampled_from(["moments", "direct"]))
+def test_the_average_is_the_sum_over_the_stencil(kind, width, cells, is_ring, method):
+    kernel, u = CURVED[kind](width), road(cells)
+    weights = nl.stencil(kernel, 1)
+    places = np.arange(int(weights.k[0]), int(weights.k[-1]) + cells)
+    expected = np.correlate(u.take(places, mode="wrap" if is_ring else "clip"), weights)
+    boundary = "periodic" if is_ring else "outflow"
+    w = run(nl.LWR(kernel), u, 0, boundary=boundary, convolution=method, fields="w").w[0]
+    assert_allclose(w, expected, rtol=0, atol=1e-13)
+
+
+@many
+@given(KERNELS, WIDTHS, CELLS, ENDS, st.sampled_from(["godunov", "lax-friedrichs", "muscl"]))
+def test_moments_serve_every_scheme(kind, width, cells, boundary, scheme):
+    model = nl.LWR(CURVED[kind](width), lambda w: np.exp(-w))
+    assert_same_as_direct("moments", model, road(cells), boundary=boundary, scheme=scheme)
+
+
+@given(KERNELS, WIDTHS, CELLS, st.sampled_from(["outflow", "periodic"]))
+def test_moments_serve_the_central_scheme(kind, width, cells, boundary):
+    model = nl.LWR(CURVED[kind](width))
+    assert_same_as_direct("moments", model, road(cells), boundary=boundary, scheme="central")
+
+
+@given(KERNELS, WIDTHS, CELLS, st.sampled_from([None, 0.15]), st.sampled_from(["godunov", "muscl"]))
+def test_moments_serve_systems_gradients_and_delays(kind, width, cells, delay, scheme):
+    kernel, u = CURVED[kind](width), road(cells)
+    model = nl.System(
+        {"a": nl.Equation(lambda w: 1 - w), "b": nl.Equation(lambda g: g)},
+        {
+            "w": nl.Average(kernel, lambda a, b: a * b, delay=delay),
+            "g": nl.Average(kernel, "a", gradient=True),
+        },
+    )
+    assert_same_as_direct("moments", model, {"a": u, "b": u[::-1]}, scheme=scheme)
+
+
+@many
+@given(
+    st.sampled_from([Constant, Linear, CURVED["pole"]]),
+    WIDTHS,
+    CELLS.filter(lambda cells: cells < 10_000),
+    st.sampled_from(["outflow", "periodic"]),
+    st.sampled_from(["godunov", "engquist-osher"]),
+    st.sampled_from(["moments", "direct", "fft"]),
+)
+def test_pair_sums_skip_only_zeros(kind, width, cells, boundary, name, method):
+    def literal(a, b):
+        rising, falling = np.maximum(a, 0) ** 2 / 2, np.minimum(b, 0) ** 2 / 2
+        return np.maximum(rising, falling) if name == "godunov" else rising + falling
+
+    u = road(cells) - road(cells + 1)[1:]
+    fast = run(
+        nl.PairInteraction(kind(width), pair_flux=name), u, boundary=boundary, convolution=method
+    )
+    plain = run(nl.PairInteraction(kind(width), pair_flux=literal), u, boundary=boundary)
+    assert_allclose(fast.u, plain.u, rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("kind", ["cosine", "gaussian", "pole", "kink", "jump"])
+def test_the_work_of_moments_does_not_grow_with_the_horizon(kind):
+    short, long = (find_blocks(nl.stencil(CURVED[kind](n), 1).values, 1)[1] for n in (2000, 64_000))
+    assert long.work < 1.25 * short.work < 300
+
+
+@pytest.mark.parametrize("kind", ["cosine", "gaussian", "pole"])
+def test_moments_leave_a_jam_at_rest(kind):
+    options = {"boundary": "periodic", "convolution": "moments"}
+    ds = run(nl.LWR(CURVED[kind](1000)), np.ones(3000), 2000, 0.25, **options)
+    assert_allclose(ds.u, 1, rtol=0, atol=1e-12)
+
+
+def test_moments_conserve_the_mass_of_pairs():
+    options = {"boundary": "periodic", "convolution": "moments"}
+    ds = run(nl.PairInteraction(Constant(1000)), road(3000) - 0.3, 1000, 0.5, **options)
+    assert ds.u[-1].mean() == pytest.approx(float(ds.u[0].mean()), abs=1e-13)
+
+
+def test_a_result_by_moments_continues_bit_for_bit():
+    model, u = nl.LWR(CURVED["gaussian"](900)), road(50_001)
+    options = {"dt": 0.25, "convolution": "moments"}
+    whole = nl.solve(model, u, [1, 2], domain=(0, len(u)), **options)
+    rest = nl.solve(model, whole.sel(time=[1]), 2, threads=2, **options)
+    assert (rest.u[-1] == whole.u[-1]).all()
+
+
+@many
+@given(
+    st.sampled_from([Constant, Linear, Convex, Exponential, lambda h: Exponential(h, 2)]),
+    WIDTHS.filter(lambda width: width > 0.5),
+    CELLS,
+    ENDS,
+    st.sampled_from([nl.velocities.Greenshields(2, 1.5), lambda w: 1 - w * w]),
+)
+def test_the_step_within_running_sums_counts_what_crosses(kind, width, cells, boundary, velocity):
+    ds = assert_same_as_direct(
+        "recursive", nl.LWR(kind(width), velocity), road(cells), boundary=boundary
+    )
+    gain = ds.get("inflow", 0) - ds.get("outflow", 0)
+    assert_allclose(ds.u.sum("x") - gain, ds.u[0].sum(), rtol=1e-14, atol=1e-13)
+    assert ds.u.min() >= -1e-14
+
+
+def test_the_step_within_running_sums_reports_a_blow_up():
+    with pytest.raises(nl.BlowUpError) as caught:
+        times = np.arange(300) * 50
+        nl.solve(nl.LWR(Linear(99)), road(999), times, domain=(0, 999), dt=50, fields="u")
+    assert caught.value.partial.attrs["convolution"] == "recursive"
+    assert np.isfinite(caught.value.partial.u).all()
+
+
+SEPARABLE = {
+    "gaussian": Gaussian(1.5),
+    "wide": Gaussian(21),
+    "box": Custom(lambda x, y: 1 + 0 * x, ((-2, 30), (1, 4))),
+    "three terms": Custom(lambda x, y: 2 + np.cos(x / 5 + y / 3), ((-7, 3), (-40, 9))),
+}
+
+
+@many
+@given(
+    st.sampled_from(list(SEPARABLE)),
+    st.tuples(*[st.sampled_from([1, 2, 3, 5, 16, 17, 33, 130])] * 2),
+    st.tuples(*[st.sampled_from(["outflow", "periodic", "wall", (0.2, 0.0)])] * 2),
+    st.sampled_from(["godunov", "muscl", nl.schemes.Godunov("midpoint")]),
+    st.sampled_from([None, np.square]),
+    st.sampled_from(["separable", "separable", "fft"]),
+)
+def test_passes_over_the_plane(kind, shape, sides, scheme, beta, method):
+    if kind == "wide":
+        shape = shape[0] % 20, shape[1]
+    model = nl.NonlocalFlux(SEPARABLE[kind], nl.fluxes.Logistic(), np.cos, beta=beta)
+    options = {"boundary": dict(zip("xy", sides, strict=True)), "fields": ["u", "w"]}
+    assert_same_as_direct(method, model, road(*shape), steps=1, scheme=scheme, **options)
+
+
+@pytest.mark.parametrize("horizon", [3, 40])
+def test_a_gaussian_in_the_plane_is_separated_in_any_number_of_threads(horizon):
+    model = nl.System(
+        {"a": nl.Equation(lambda w, g: (1 - w) * g)},
+        {
+            "w": nl.Average(Gaussian(horizon), "a"),
+            "g": nl.Average(Gaussian(horizon), "a", gradient=True),
+        },
+    )
+    u = {"a": road(401, 533)}
+    one, two, plain = (
+        run(model, u, **options) for options in [{}, {"threads": 2}, {"convolution": "fft"}]
+    )
+    assert one.attrs["convolution"] == "separable"
+    xr.testing.assert_identical(one, two)
+    assert_allclose(one.u, plain.u, rtol=0, atol=1e-14)
