@@ -1,22 +1,28 @@
 """Fast finite-volume solvers for nonlocal conservation laws."""
 
-from . import diagnostics, exact, fluxes, initial, kernels, plot, schemes, velocities
-from ._analysis.convergence import convergence
-from ._analysis.sweep import sweep
-from ._driver.solve import solve
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import _core  # noqa: F401 - so that a build that cannot run here is refused at once
 from ._errors import BlowUpError, ModelWarning, StabilityWarning
-from ._models import (
-    LWR,
-    Average,
-    Equation,
-    MultiClass,
-    MultiLane,
-    NonlocalFlux,
-    PairInteraction,
-    System,
-)
-from ._stencil import stencil
 from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import diagnostics, exact, fluxes, initial, kernels, plot, schemes, velocities
+    from ._analysis.convergence import convergence
+    from ._analysis.sweep import sweep
+    from ._driver.solve import solve
+    from ._models import (
+        LWR,
+        Average,
+        Equation,
+        MultiClass,
+        MultiLane,
+        NonlocalFlux,
+        PairInteraction,
+        System,
+    )
+    from ._stencil import stencil
 
 __all__ = [
     "LWR",
@@ -44,3 +50,26 @@ __all__ = [
     "sweep",
     "velocities",
 ]
+
+# Any other name with a capital is a model, and the rest are modules.
+_FUNCTIONS = {
+    "convergence": "._analysis.convergence",
+    "solve": "._driver.solve",
+    "stencil": "._stencil",
+    "sweep": "._analysis.sweep",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Load each part when it is first used."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name.islower() and name not in _FUNCTIONS:
+            return importlib.import_module(f".{name}", __name__)
+        module = importlib.import_module(_FUNCTIONS.get(name, "._models"), __name__)
+        return globals().setdefault(name, getattr(module, name))
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

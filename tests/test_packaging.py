@@ -1,6 +1,8 @@
 """The conda recipe, and the direction of imports."""
 
 import ast
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -65,6 +67,19 @@ def test_the_conda_recipe(target, build, compiler):
         recipe["about"]["license_file"] == project["license-files"] and (ROOT / "LICENSE").is_file()
     )
     assert recipe["tests"][0]["python"]["imports"] == ["nlsolve"]
+
+
+def test_each_part_is_loaded_when_it_is_first_used():
+    code = """if True:
+        import sys, nlsolve as nl
+        assert "xarray" not in sys.modules and set(nl.__all__) <= set(dir(nl))
+        sys.modules["scipy"] = sys.modules["matplotlib"] = None
+        from nlsolve import *
+        ds = solve(LWR(kernels.Gaussian(0.02)), 0.5, 0.01, domain=(0, 1), cells=3000)
+        print(ds.attrs["convolution"])
+    """
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "moments"
+    assert not hasattr(nl, "solver")
 
 
 def test_imports_point_one_way():
