@@ -34,7 +34,6 @@ cdef inline Inlined multiply_panel(
                 for v in range(vectors):
                     total[r * vectors + v] += values[r * pitch + k] * pack(entries + v * WIDTH)
             entries += vectors * WIDTH
-    out += block * columns
     for r in range(blocks):
         for v in range(vectors):
             unpack(total[r * vectors + v], out + v * WIDTH)
@@ -69,23 +68,25 @@ cdef class Product:
                     done += matrix.size
         self.parts, self.entries = parts, entries
 
-    cdef void apply(self, const double* x, Py_ssize_t blocks, double* out) noexcept nogil:
-        """Both arrays have room for TOTALS blocks more, whose values do not matter."""
-        cdef Py_ssize_t panel, block, start = 0, columns = self.columns
+    cdef void apply(
+        self, const double* x, Py_ssize_t start, Py_ssize_t stop, double* out
+    ) noexcept nogil:
+        """Fill out with some blocks. Both arrays have room for TOTALS more, which do not matter."""
+        cdef Py_ssize_t panel, block, columns = self.columns
         cdef const Part* parts
         cdef const double* entries
         cdef double* sums
-        while start < blocks:
+        while start < stop:
             for panel in range(self.parts.shape[0]):
                 parts, entries = <const Part*>&self.parts[panel, 0], &self.entries[panel, 0]
                 block, sums = start, out + panel * 2 * WIDTH
                 if (2 * panel + 1) * WIDTH == columns:
                     multiply_panel(x, block, parts, self.terms, entries, 1, columns, sums)
                     continue
-                while block < min(start + TOTALS, blocks):
+                while block < min(start + TOTALS, stop):
                     multiply_panel(x, block, parts, self.terms, entries, 2, columns, sums)
-                    block += TOTALS // 2
-            start += TOTALS
+                    block, sums = block + TOTALS // 2, sums + TOTALS // 2 * columns
+            start, out = start + TOTALS, out + TOTALS * columns
 
 
 @cython.final
@@ -97,6 +98,7 @@ cdef class Blocks:
     """
 
     cdef Py_ssize_t width, reach, room  # for the values, and for the outputs
+    cdef Py_ssize_t period  # values in a block of the coarsest level
     cdef Product to_moments, to_outputs
     cdef Blocks coarser
     cdef double[::1] x  # the values, and after their room the averaged moments
@@ -107,27 +109,31 @@ cdef class Blocks:
     ):
         blocks = (most - 1) // width + 1 + TOTALS
         self.width, self.reach, self.room = width, reach, (blocks + reach) * width
-        terms = [(offset, width, matrix) for offset, matrix in near]
+        self.period, terms = width, [(offset, width, matrix) for offset, matrix in near]
         if coarser is not None:
             rank = len(from_moments)
             self.to_moments = Product(rank, [(0, width, to_moments)])
             self.coarser = Blocks(blocks * rank, *coarser)
+            self.period *= self.coarser.period // rank
             terms.append((self.room, rank, from_moments))
         self.to_outputs = Product(width, terms)
         self.x, = scratch(1, self.room + (0 if coarser is None else self.coarser.room))
 
-    cdef void run(self, Py_ssize_t given, Py_ssize_t wanted, double* out) noexcept nogil:
-        cdef Py_ssize_t rank, blocks = (wanted - 1) // self.width + 1
+    cdef Py_ssize_t prepare(self, Py_ssize_t given, Py_ssize_t wanted) noexcept nogil:
+        """Find all that `to_outputs` reads for the `wanted` outputs, and return their blocks."""
+        cdef Py_ssize_t rank, coarse, blocks = (wanted - 1) // self.width + 1
         cdef Py_ssize_t read = blocks + self.reach - 1
         if given < read * self.width:  # what was left here would change the rounding
             fill_at(0, read * self.width - given, &self.x[given])
         if self.coarser is not None:
             rank = self.to_moments.columns
-            self.to_moments.apply(&self.x[0], read, &self.coarser.x[0])
-            self.coarser.run(read * rank, blocks * rank, &self.x[self.room])
-        self.to_outputs.apply(&self.x[0], blocks, out)
+            self.to_moments.apply(&self.x[0], 0, read, &self.coarser.x[0])
+            coarse = self.coarser.prepare(read * rank, blocks * rank)
+            self.coarser.to_outputs.apply(&self.coarser.x[0], 0, coarse, &self.x[self.room])
+        return blocks
 
 
+@cython.final
 cdef class MomentAverage(Average):
     """`blocks` has the arguments of Blocks for the weights with `lead` zeros before them.
 
@@ -142,21 +148,33 @@ cdef class MomentAverage(Average):
     def __init__(self, Py_ssize_t first, weights, Py_ssize_t most, Py_ssize_t lead, blocks):
         self.first, self.size, self.lead, self.most = first, len(weights), lead, most
         self.blocks = Blocks(most, *blocks)
-        self.sums, self.defect = scratch(2, self.blocks.room)
-        cdef const double[::1] ones = np.ones(most + self.size)
-        self.slide(&ones[0], most, &self.defect[0])
-        np.subtract(weights.sum(), self.defect, np.asarray(self.defect))
+        self.sums, = scratch(1, 2 * TOTALS * self.blocks.width)
+        count = min(most, self.blocks.period + len(self.sums))
+        self.defect, = scratch(1, count)
+        cdef const double[::1] ones = np.ones(count + self.size)
+        cdef double[::1] sums = np.empty(count)
+        self.slide(&ones[0], count, &sums[0])
+        self.defect = np.subtract(weights.sum(), sums)
 
     cdef int slide(self, const double* x, Py_ssize_t count, double* out) except -1 nogil:
-        cdef Py_ssize_t j, size
-        cdef double* sums = &self.sums[0]
-        cdef const double* defect = &self.defect[0]
-        cdef const double* middle
+        cdef Py_ssize_t size
         while count > 0:
-            size, middle = min(count, self.most), x + self.size // 2
+            size = min(count, self.most)
             copy_at(x, size + self.size - 1, &self.blocks.x[self.lead])
-            self.blocks.run(self.lead + size + self.size - 1, size, sums)
-            for j in range(size):
-                out[j] = sums[j] + defect[j] * middle[j]
+            self.write(self.blocks.prepare(self.lead + size + self.size - 1, size), size, out)
             x, out, count = x + size, out + size, count - size
         return 0
+
+    cdef void write(self, Py_ssize_t blocks, Py_ssize_t count, double* out) noexcept nogil:
+        cdef Py_ssize_t j, at, stop, start = 0, width = self.blocks.width
+        cdef const double* x = &self.blocks.x[0]
+        cdef const double* middle = x + self.lead + self.size // 2
+        cdef const double* defect
+        cdef double* sums = &self.sums[0]
+        while start < blocks:
+            at, stop = start * width, min(start + 2 * TOTALS, blocks)
+            defect = &self.defect[at % self.blocks.period]
+            self.blocks.to_outputs.apply(x, start, stop, sums)
+            for j in range(min(stop * width, count) - at):
+                out[at + j] = sums[j] + defect[j] * middle[at + j]
+            start = stop

@@ -17,13 +17,22 @@ cdef inline bint any_nonzero(const double* x, Py_ssize_t start, Py_ssize_t stop)
     return found != 0
 
 
-cdef Py_ssize_t next_block(
-    const double* x, Py_ssize_t start, Py_ssize_t stop, bint is_filled
-) noexcept nogil:
-    """Where the first block begins that has values other than 0, or that has none."""
-    while start < stop and any_nonzero(x, start, min(start + BLOCK, stop)) != is_filled:
+cdef Py_ssize_t next_value(const double* x, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """Where the first value other than 0 is, or else `stop`."""
+    while start + BLOCK <= stop and not any_nonzero(x, start, start + BLOCK):
         start += BLOCK
-    return min(start, stop)
+    while start < stop and x[start] == 0:
+        start += 1
+    return start
+
+
+cdef Py_ssize_t next_gap(const double* x, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """Where zeros begin that fill a block or reach `stop`. x[start] is not 0."""
+    while start < stop and any_nonzero(x, start, min(start + BLOCK, stop)):
+        start = min(start + BLOCK, stop)
+    while x[start - 1] == 0:
+        start -= 1
+    return start
 
 
 cdef int average_nonzero(
@@ -32,13 +41,13 @@ cdef int average_nonzero(
     """Average.slide, without the outputs that meet only zeros."""
     cdef Py_ssize_t start, stop, first, high, done = 0
     cdef Py_ssize_t size = average.size, length = count + size - 1
-    cdef Py_ssize_t low = next_block(x, 0, length, True)
+    cdef Py_ssize_t low = next_value(x, 0, length)
     cdef Py_ssize_t unit = max(count // 16, BLOCK) if average.keeps_lengths else 1
     while low < length and done < count:
         start, first, high = max((low - size + 1) // unit * unit, done), low, low
         while low < min(high + size + BLOCK, length):
-            high = next_block(x, low, length, False)
-            low = next_block(x, high, length, True)
+            high = next_gap(x, low, length)
+            low = next_value(x, high, length)
         stop = min((high + unit - 1) // unit * unit, count)
         fill_at(0, start - done, out + done)
         if start < stop:
@@ -77,9 +86,9 @@ cdef void add_crossings(
     Neither is negative, so only pairs across a transonic shock count.
     """
     cdef Py_ssize_t start, first, size = weights.shape[0], length = count + size - 1
-    cdef Py_ssize_t high, low = next_block(others, 0, length, True)
+    cdef Py_ssize_t high, low = next_value(others, 0, length)
     while low < length:
-        high = next_block(others, low, length, False)
+        high = next_gap(others, low, length)
         start = max(low - size + 1, 0) // BLOCK * BLOCK
         while start < min(high, count):
             first = max(low - start - BLOCK + 1, 0)
@@ -89,4 +98,4 @@ cdef void add_crossings(
                     min(high - start, size) - first, scale, out + start,
                 )
             start += BLOCK
-        low = next_block(others, high, length, True)
+        low = next_value(others, high, length)
