@@ -55,8 +55,19 @@ def peers(folder):
     return f"{machine()}\n{table(['case', *LIBRARIES], rows)}{''.join(slower)}"
 
 
+def expert(folder):
+    rows = []
+    with timing.one_core():
+        from .cases import EXPERT_CASES
+
+        for name, make in EXPERT_CASES.items():
+            ours, *others = timing.race(make()).values()
+            rows.append([name, f"{ours:.2f}", *(f"{t:.2f} ({t / ours:.2f}x)" for t in others)])
+    return table(["case", "nlsolve", "Numba with running sums", "the floor"], rows)
+
+
 def functions(folder):
-    rows, grids = [], (2000, 20_000)
+    rows, grids = [], (200, 2000, 20_000)
     with timing.one_core():
         from .cases import OWN_FUNCTIONS, own_functions
 
@@ -108,7 +119,7 @@ def accuracy(folder):
 
 
 PARTS = {
-    part.__name__: part for part in (peers, functions, systems, ratios, accuracy, pyclaw)
+    part.__name__: part for part in (peers, expert, functions, systems, ratios, accuracy, pyclaw)
 }  # PyClaw takes over logging
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 import functools
 import itertools
+import subprocess
+import sys
 import tempfile
 import tracemalloc
 
@@ -144,6 +146,12 @@ def sweep(on_cluster):
         return speed_up(client)
 
 
+def importing():
+    code = "import time; a = time.time(); import xarray; b = time.time(); import nlsolve\n"
+    command = [sys.executable, "-c", code + "print((time.time() - a) / (b - a))"]
+    return np.median([float(subprocess.check_output(command)) for _ in range(5)])
+
+
 def peak_bytes(call):
     """Return the most memory that a call held at once, less the result that it keeps."""
     tracemalloc.start()
@@ -170,6 +178,7 @@ def streaming():
 RATIOS = {
     "time with `lambda w: 1 - w**2` over the built-in velocity's": a_lambda,
     "time of 200 cells and 100 steps over that of building their Dataset": small_problem,
+    "time to import xarray and nlsolve over xarray alone": importing,
     "slowest over fastest time per cell and step, from 10⁴ to 10⁷ cells": across_sizes,
     "time with vacuum over time with smooth data": vacuum,
     "time with tables at both ends over time with outflow": lambda: boundary_data("table"),

@@ -11,6 +11,10 @@ def timeraw_import():
     return "import nlsolve"
 
 
+def timeraw_import_of_the_solver():
+    return "from nlsolve import solve"
+
+
 def time_small_problem():
     run(nl.LWR(nl.kernels.Linear(0.05)), wave(200), 100)
 

@@ -46,10 +46,19 @@ def track_lwr(scheme, cells, weights):
     )
 
 
-@tracked(method=["direct", "fft", "recursive", "auto"], kernel=list(KERNELS), weights=[10, 1000])
+@tracked(
+    method=["direct", "fft", "recursive", "auto"],
+    kernel=["linear", "exponential", "bump"],
+    weights=[10, 1000],
+)
 def track_convolution(method, kernel, weights):
     model = nl.LWR(KERNELS[kernel](weights / 20_000))
     return per_cell_and_step(model, wave(20_000), 3e6, convolution=method)
+
+
+@tracked(scheme=["godunov", "muscl"], kernel=["cosine", "Gaussian"], cells=[2000, 20_000, 200_000])
+def track_smooth_kernels(scheme, kernel, cells):
+    return per_cell_and_step(nl.LWR(KERNELS[kernel](0.05)), wave(cells), 4e6, scheme=scheme)
 
 
 @tracked(scheme=["godunov", "lax-friedrichs", "muscl"], cells=[20_000, 200_000])
@@ -60,7 +69,7 @@ def track_general_flux(scheme, cells):
     return per_cell_and_step(model, wave(cells), 3e6, scheme=scheme)
 
 
-@tracked(model=list(OWN_FUNCTIONS), cells=[2000, 20_000])
+@tracked(model=list(OWN_FUNCTIONS), cells=[200, 2000, 20_000])
 def track_own_functions(model, cells):
     model = nl.LWR(OWN_KERNEL, **OWN_FUNCTIONS[model])
     return per_cell_and_step(model, wave(cells), 8e6, ratio=OWN_RATIO)
@@ -86,3 +95,8 @@ def track_pair_interaction(order, pair_flux, cells):
 def track_plane(scheme, cells, method):
     model, u = crowd(cells, radius=3 if method == "direct" else 32)
     return per_cell_and_step(model, u, 2e6, scheme=scheme, convolution=method)
+
+
+@tracked(scheme=["godunov", "muscl"], radius=[16, 200])
+def track_plane_with_a_gaussian(scheme, radius):
+    return per_cell_and_step(*crowd(640, radius, "Gaussian"), 2e6, scheme=scheme)
