@@ -147,14 +147,39 @@ def test_a_result_by_moments_continues_bit_for_bit():
     CELLS,
     ENDS,
     st.sampled_from([nl.velocities.Greenshields(2, 1.5), lambda w: 1 - w * w]),
+    st.sampled_from(["godunov", "muscl"]),
 )
-def test_the_step_within_running_sums_counts_what_crosses(kind, width, cells, boundary, velocity):
-    ds = assert_same_as_direct(
-        "recursive", nl.LWR(kind(width), velocity), road(cells), boundary=boundary
-    )
+def test_the_step_within_running_sums_counts_what_crosses(
+    kind, width, cells, boundary, velocity, scheme
+):
+    model = nl.LWR(kind(width), velocity)
+    ds = assert_same_as_direct("recursive", model, road(cells), boundary=boundary, scheme=scheme)
     gain = ds.get("inflow", 0) - ds.get("outflow", 0)
     assert_allclose(ds.u.sum("x") - gain, ds.u[0].sum(), rtol=1e-14, atol=1e-13)
     assert ds.u.min() >= -1e-14
+
+
+@many
+@given(
+    CELLS,
+    ENDS,
+    st.sampled_from([lambda w: 1.5 - w, lambda w: 0.9 - w, lambda w: np.cos(2 * w)]),
+    st.sampled_from([None, lambda t, x: 1 + np.sin(x + t), lambda t, x: np.cos(x / 900)]),
+    st.sampled_from([None, lambda t, x, u: (x > 9) * (1 - u)]),
+    st.sampled_from(["godunov", nl.schemes.MUSCL("mc")]),
+)
+def test_a_forward_pass_is_the_general_step(cells, boundary, velocity, factor, source, scheme):
+    """A flux other than the identity takes the general loops."""
+    fast, plain = (
+        run(
+            nl.NonlocalFlux(Gaussian(2), flux, velocity, speed_factor=factor, source=source),
+            road(cells),
+            boundary=boundary,
+            scheme=scheme,
+        )
+        for flux in (nl.fluxes.Linear(), lambda u: np.maximum(u, -9))
+    )
+    xr.testing.assert_allclose(fast, plain, rtol=1e-13, atol=1e-14)
 
 
 def test_the_step_within_running_sums_reports_a_blow_up():

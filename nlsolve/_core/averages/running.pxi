@@ -135,6 +135,13 @@ cdef inline Inlined slide_back(
         scatter(totals, strips.start, out)
 
 
+cdef void join(Strips* strips, const Strips* joined, Py_ssize_t levels) noexcept nogil:
+    cdef Py_ssize_t level, strip
+    for level in range(levels - 1):
+        for strip in range(WIDTH):
+            strips.sums[level][strip] += joined.sums[level][strip]
+
+
 cdef inline double with_extras(const Strips* strips, const double* x, double total) noexcept nogil:
     total += strips.first_extra * x[0]
     return total + strips.next_extra * x[strips.window] if strips.next_extra else total
@@ -230,6 +237,10 @@ cdef class RunningAverage(Average):
                     strips.sums[level][strip] = self.level_sum(level, x + last)
         return strips
 
+    cdef double one_total(self, const double* x) noexcept nogil:
+        """One output of the window, without the loose weights."""
+        return with_extras(&self.template, x, self.level_sum(0, x))
+
     cdef double level_sum(self, Py_ssize_t level, const double* x) noexcept nogil:
         if 0 < level == self.levels - 1:  # whose weights are all the same
             return self.tables[level, 0] * total_of(x, self.tables.shape[1])
@@ -240,12 +251,10 @@ cdef class RunningAverage(Average):
         Py_ssize_t length, Py_ssize_t count, double* out
     ) noexcept nogil:
         cdef Strips joined, strips = self.begin_strips(x, start, length, count)
-        cdef Py_ssize_t strip, level, last
+        cdef Py_ssize_t strip, last
         if other is not None:
             joined = other.begin_strips(slope, start, length, count)
-            for level in range(other.levels):
-                for strip in range(WIDTH):
-                    strips.sums[level][strip] += joined.sums[level][strip]
+            join(&strips, &joined, self.levels)
         for strip in range(WIDTH):
             last = strips.start[strip] + length
             out[last] = with_extras(&strips, x + last, strips.sums[0][strip])

@@ -122,13 +122,16 @@ cdef struct Turn:  # the one extremum of a flux
     double place
     double value
     double sign  # 1 for a minimum, -1 for a maximum
+    double curvature  # half the size of f'' if f is a parabola, whose values are then not needed
 
 
 cdef inline double beside(Turn turn, bint rising, double u, double f) noexcept nogil:
     """How far f is from its extremum if u lies where f rises, or where it falls; else 0."""
     cdef double side = turn.sign if rising else -turn.sign
-    cdef double distance = larger(0, turn.sign * f - turn.sign * turn.value)
-    return 0 if side * u <= side * turn.place else distance
+    cdef double distance = side * u - side * turn.place
+    if turn.curvature:
+        return turn.curvature * distance * larger(0, distance)
+    return 0 if distance <= 0 else larger(0, turn.sign * f - turn.sign * turn.value)
 
 
 cdef class SplitPairs(PairFlux):
@@ -152,6 +155,7 @@ cdef class SplitPairs(PairFlux):
         self, flux, weights, *, Average backward, Average forward, pieces, double alpha,
         double sign, bint transonic
     ):
+        cdef Quadratic parabola
         PairFlux.__init__(self, flux, weights)
         self.backward = backward
         self.forward = forward
@@ -160,13 +164,17 @@ cdef class SplitPairs(PairFlux):
         self.sign = sign
         self.transonic = transonic
         if transonic:
-            self.turn = Turn(pieces[0, 1], pieces[0, 4], sign)
+            beyond_quadratic(flux, &parabola)
+            self.turn = Turn(pieces[0, 1], pieces[0, 4], sign, fabs(parabola.c2))
         self.total = weights.sum()
         self.weights_behind = weights[::-1].copy()
 
     cdef reserve(self, Py_ssize_t length):
         PairFlux.reserve(self, length)
         self.rising, self.falling, self.sums = scratch(3, length + 2 * BLOCK)
+
+    cdef int evaluate(self, const double[::1] u, double[::1] out) except -1 nogil:
+        return 0 if self.turn.curvature else PairFlux.evaluate(self, u, out)
 
     cdef void part(
         self, const double[::1] u, const double[::1] f, bint rising, double[::1] out

@@ -13,10 +13,9 @@ cdef inline double minmod(double a, double b) noexcept nogil:
     return larger(smaller(a, b), 0) + smaller(larger(a, b), 0)
 
 
-cdef inline double theta_minmod(double behind, double ahead, double theta) noexcept nogil:
-    cdef double low = theta * smaller(larger(behind, ahead), 0)
-    cdef double high = theta * larger(smaller(behind, ahead), 0)
-    return smaller(larger(0.5 * (behind + ahead), low), high)
+cdef inline double minmod_over_theta(double behind, double ahead, double theta) noexcept nogil:
+    cdef double low = smaller(larger(behind, ahead), 0), high = larger(smaller(behind, ahead), 0)
+    return smaller(larger((0.5 / theta) * (behind + ahead), low), high)
 
 
 cdef inline double van_leer(double behind, double ahead) noexcept nogil:
@@ -37,7 +36,9 @@ cdef void limit_slopes(
     cdef Py_ssize_t j, far = 2 * stride
     if limiter == THETA_MINMOD:
         for j in range(out.shape[0]):
-            out[j] = theta_minmod(u[j + stride] - u[j], u[j + far] - u[j + stride], theta)
+            out[j] = theta * minmod_over_theta(
+                u[j + stride] - u[j], u[j + far] - u[j + stride], theta
+            )
     elif limiter == VAN_LEER:
         for j in range(out.shape[0]):
             out[j] = van_leer(u[j + stride] - u[j], u[j + far] - u[j + stride])

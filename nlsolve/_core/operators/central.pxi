@@ -2,28 +2,33 @@
 #
 # Stage 0 goes from the cells to cells centred on their faces, and stage 1 comes back.
 #
-# Needs: arrays/elementwise, functions/function, averages/average, averages/sloped, fluxes/slopes,
-# operators/updates, operators/operator, operators/flux.
+# Needs: arrays/packed, arrays/elementwise, functions/function, averages/average, averages/sloped,
+# fluxes/slopes, operators/updates, operators/operator, operators/flux.
 
 cdef inline double predicted(
     const double* u, const double* flux, double theta, double ratio
 ) noexcept nogil:
     """The state half a step on."""
     cdef double behind = flux[0] - (flux - 1)[0]
-    return u[0] - 0.5 * ratio * theta_minmod(behind, flux[1] - flux[0], theta)
+    return u[0] - (0.5 * ratio * theta) * minmod_over_theta(behind, flux[1] - flux[0], theta)
 
 
 cdef bint stagger(
     const double* u, const double* moved, Py_ssize_t count, double* out
 ) noexcept nogil:
     cdef Py_ssize_t j
-    cdef long long failed = 0
-    cdef double value
-    for j in range(count):
-        value = 0.5 * (u[j] + u[j + 1]) + (moved[j] - moved[j + 1])
-        failed |= broken(value)
-        out[j] = flushed(value)
-    return not failed
+    cdef Packed values, total = zeros()
+    cdef double value, rest = 0
+    for j in range(count // WIDTH):
+        values = 0.5 * (pack(u) + pack(u + 1)) + TINY
+        values = (values + (pack(moved) - pack(moved + 1))) - TINY
+        unpack(values, out)
+        total += values
+        u, moved, out = u + WIDTH, moved + WIDTH, out + WIDTH
+    for j in range(count % WIDTH):
+        value = flushed(0.5 * (u[j] + u[j + 1]) + (moved[j] - moved[j + 1]))
+        out[j], rest = value, rest + value
+    return not broken(sum_across(total) + rest)
 
 
 @cython.final

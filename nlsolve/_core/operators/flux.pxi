@@ -1,8 +1,8 @@
 # Finite volumes with a flux through each face: Godunov, Lax-Friedrichs and MUSCL.
 #
-# Needs: arrays/packed, arrays/elementwise, functions/function, averages/average, averages/running,
-# averages/sloped, fluxes/slopes, fluxes/faces, fluxes/transport, operators/updates,
-# operators/running_step, operators/operator.
+# Needs: arrays/packed, arrays/elementwise, functions/function, averages/average, averages/sloped,
+# fluxes/slopes, fluxes/faces, fluxes/transport, operators/updates, operators/running_step,
+# operators/operator.
 
 cpdef enum Block:
     FLUX_BLOCK = 760  # cells whose faces fill whole blocks of the interpreter, and fit the cache
@@ -33,7 +33,7 @@ cdef class FluxOperator(Operator):
     cdef Py_ssize_t block
     cdef Interval averaged_range
     cdef bint forward
-    cdef RunningAverage stepping  # the average, if one pass can take it and the step
+    cdef bint can_run  # whether the pass of a running average can take the step too
     cdef Function velocity  # what the fused loops cannot compute of it
     cdef Quadratic quadratic  # and the rest
     cdef double[::1] w, flux, slope, edge, other_edge, speed, averaged, averaged_slope
@@ -54,9 +54,9 @@ cdef class FluxOperator(Operator):
         # A state that looks `forward` and needs no watching moves forward, with no wall or factor.
         self.forward = forward and transport.rule == UPWIND
         self.velocity = beyond_quadratic(transport.velocity, &self.quadratic)
-        is_plain = self.forward and self.flat and beta is None and self.velocity is None
-        if is_plain and isinstance(average, RunningAverage) and can_step(average, self.quadratic):
-            self.stepping = average
+        is_plain = self.forward and beta is None and self.velocity is None
+        is_plain &= self.flat == (slope_average is None)
+        self.can_run = is_plain and can_step(self.average, self.quadratic)
         called = any([isinstance(f, CalledFunction) for f in (transport.flux, transport.velocity)])
         self.block = self.tile if called else FLUX_BLOCK
         behind, ahead = reach_of([average, slope_average])
@@ -68,6 +68,15 @@ cdef class FluxOperator(Operator):
         self.w, self.flux, self.other_edge, self.speed = scratch(4, self.tile + 2)
         self.slope, self.edge, self.averaged, self.averaged_slope = scratch(
             4, self.tile + self.behind + self.ahead
+        )
+
+    cdef void find_slopes(self, Py_ssize_t start, const double[::1] u) noexcept nogil:
+        """u holds a tile, with `behind` and `ahead` cells more."""
+        cdef Py_ssize_t reach = self.slopes.reach, count = u.shape[0] - 2 * reach
+        self.slopes.fill(u, 1, self.slope[:count])
+        self.slopes.open_fans_at_ends(
+            &u[reach], Lines(self.cells, 1, 1, 0), start - self.lead_in,
+            start - self.lead_in + count, &self.slope[0],
         )
 
     cdef int face_averages(
@@ -83,11 +92,7 @@ cdef class FluxOperator(Operator):
         cdef const double[::1] values = u[reach:reach + count], slope = self.slope
         cdef Interval averaged = nothing()
         if not self.flat:
-            self.slopes.fill(u, 1, self.slope[:count])
-            self.slopes.open_fans_at_ends(
-                &values[0], Lines(self.cells, 1, 1, 0), start - self.lead_in,
-                start - self.lead_in + count, &self.slope[0],
-            )
+            self.find_slopes(start, u)
         if self.beta is not None and not self.flat:
             edge_values(values, slope, -0.5, self.edge[:count])
             self.beta.apply(self.edge, self.averaged[:count])
@@ -112,12 +117,11 @@ cdef class FluxOperator(Operator):
     cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t size, at = 0, block = self.block, faces = count + 1 + self.extra
         cdef const double* u = self.cell(stage.source, 0, start)
-        cdef double* out = self.cell(stage.target, 0, start)
         cdef double* w = &self.w[0]
         cdef bint clamps = self.transport.clamps
         cdef bint moves_forward = self.forward and not self.watches and count >= PARTS * WIDTH
-        if moves_forward and self.stepping is not None:
-            self.step_running(stage, start, count, u, out)
+        if moves_forward and self.can_run:
+            self.step_running(stage, start, count)
             return 0
         if moves_forward and self.velocity is None:
             block = count  # there is only one pass
@@ -131,11 +135,7 @@ cdef class FluxOperator(Operator):
             size = count - at if count - at <= block * 5 // 4 else block
             if clamps:
                 self.transport.confine(self.averaged_range, size + 1 + self.extra, w + at)
-            if moves_forward and size >= PARTS * WIDTH:
-                self.step_forward(stage, start + at, at, size, u + at, out + at)
-            else:
-                self.find_fluxes(stage, start + at, at, size + 1)
-                self.apply_fluxes(stage, start + at, size, u + at, out + at)
+            self.step_block(stage, start + at, at, size)
             at += size
         return 0
 
@@ -148,83 +148,117 @@ cdef class FluxOperator(Operator):
         )
 
     cdef void step_running(
-        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count, const double* u, double* out
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
     ) noexcept nogil:
-        cdef double outflow, w, ratio = stage.dt / self.dx
-        cdef Quadratic v = Quadratic(ratio * self.quadratic.c0, ratio * self.quadratic.c1, 0)
-        cdef bint finite = running_step(self.stepping, v, u, count, out, &outflow)
-        self.complete(stage, start, finite, count, out)
+        cdef double flows[2]
+        cdef double* out = self.cell(stage.target, 0, start)
+        cdef Forward f = self.forward_terms(stage, start, 0)
+        if not self.flat:
+            self.find_slopes(start, self.around(stage, start, count))
+        self.finite &= running_step(self.average, &f, count, out, flows)
+        self.count_crossings(start, count, self.dx * flows[0], self.dx * flows[1])
+
+    cdef inline void count_crossings(
+        self, Py_ssize_t start, Py_ssize_t count, double first, double last
+    ) noexcept nogil:
         if start == 0:
-            w = with_extras(&self.stepping.template, u, self.stepping.level_sum(0, u))
-            self.crossed[0, 0] = self.dx * (u - 1)[0] * (v.c1 * w + v.c0)
+            self.crossed[0, 0] = first
         if start + count == self.cells:
-            self.crossed[0, 1] = self.dx * outflow
+            self.crossed[0, 1] = last
 
     # Each block begins at the cell `start`, which lies `at` cells into the tile.
 
-    cdef inline const double* speeds(self, Py_ssize_t at, Py_ssize_t faces) except NULL nogil:
-        """The values whose `quadratic` is the velocity."""
-        if self.velocity is None:
-            return &self.w[at]
-        self.velocity.apply_at(&self.w[at], faces, &self.speed[0])
-        return &self.speed[0]
-
-    cdef inline const double* edges(
-        self, const double* u, Py_ssize_t at, double side, Py_ssize_t faces, double* out
+    cdef inline Forward forward_terms(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t at
     ) noexcept nogil:
-        """The reconstruction at one edge of the cells from u, which lies `at` into the tile."""
-        cdef Py_ssize_t j
-        if self.flat:
-            return u
-        cdef const double* slope = &self.slope[at + self.lead_in]
-        for j in range(faces):
-            out[j] = u[j] + side * slope[j]
-        return out
-
-    cdef inline int step_forward(
-        self, const Stage* stage, Py_ssize_t start, Py_ssize_t at, Py_ssize_t count,
-        const double* u, double* out
-    ) except -1 nogil:
-        cdef Py_ssize_t end, face
+        cdef double ratio = stage.dt / self.dx
         cdef Quadratic v = self.quadratic
-        cdef const double* w = self.speeds(at, count + 1)
-        cdef const double* slope = NULL if self.flat else &self.slope[at + self.lead_in]
-        cdef double edge
-        for end in range(2):
-            face = end * count
-            if start + face == end * self.cells:
-                edge = u[face - 1] + (0 if self.flat else 0.5 * slope[face - 1])
-                self.crossed[0, end] = stage.dt * edge * value_of(v, w[face])
-        self.finite &= forward_step(
-            v, w, u, slope, stage.dt / self.dx, stage.keep, self.kept(stage, 0, start), count, out
-        )
+        cdef Forward f
+        f.v = Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2)
+        f.keep, f.dt = stage.keep, stage.dt
+        f.w, f.u, f.old = &self.w[at], self.cell(stage.source, 0, start), self.kept(stage, 0, start)
+        f.slope = f.factor = f.source = NULL
+        if not self.flat:
+            f.slope = &self.slope[at + self.lead_in]
+        return f
+
+    cdef int step_block(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t at, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Py_ssize_t place = -1  # of the factor
+        cdef Forward f = self.forward_terms(stage, start, at)
+        cdef Interval factors = Interval(1, 1)
+        cdef double* out = self.cell(stage.target, 0, start)
+        cdef bint fuses = self.transport.rule == UPWIND and count >= 2 * WIDTH
+        if self.factor is not None:
+            place = self.factor.prepare(start, count + 1, NULL)
+            f.factor, factors = &self.factor.values[place], self.factor.range_of(place, count + 1)
+            self.seen[FACTOR] = hull(factors, self.seen[FACTOR])
+        if self.source is not None and not self.source.vanishes(start, count):
+            f.source = &self.source.values[self.source.prepare(start, count, &f.u)]
+        if self.watches and (self.velocity is not None or not fuses):
+            self.seen[AVERAGE] = hull(extent_at(f.w, count + 1 + self.extra), self.seen[AVERAGE])
+        if not fuses:
+            self.transport_fluxes(stage, start, place, at, count + 1)
+        else:
+            if self.velocity is not None:
+                self.velocity.apply_at(f.w, count + 1, &self.speed[0])
+                f.w = &self.speed[0]
+            if factors.low >= 0 and self.step_forward(&f, start, count, out):
+                return 0
+            self.upwind_fluxes(&f, count + 1)
+        self.apply_fluxes(&f, start, count, out)
         return 0
 
-    cdef inline int find_fluxes(
-        self, const Stage* stage, Py_ssize_t start, Py_ssize_t at, Py_ssize_t faces
-    ) except -1 nogil:
-        cdef const double* u = self.cell(stage.source, 0, start)
-        cdef Py_ssize_t place = -1  # of the factor
-        cdef Interval span
-        cdef bint fused = self.transport.rule == UPWIND and faces >= 2 * WIDTH
-        if self.factor is not None:
-            place = self.factor.prepare(start, faces, NULL)
-            self.seen[FACTOR] = hull(self.factor.range_of(place, faces), self.seen[FACTOR])
-        if fused:
-            span = quadratic_upwind_fluxes(
-                self.quadratic, self.speeds(at, faces),
-                &self.factor.values[place] if place >= 0 else NULL,
-                self.edges(u - 1, at - 1, 0.5, faces, &self.edge[0]),
-                self.edges(u, at, -0.5, faces, &self.other_edge[0]),
-                faces, &self.flux[0],
-            )
+    cdef inline bint step_forward(
+        self, const Forward* f, Py_ssize_t start, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        """Take the step in one pass, and tell whether all did move forward, as that assumes."""
+        cdef Interval ranges[WATCHED]
+        cdef double first = value_of(f.v, f.w[0]), last = value_of(f.v, f.w[count])
+        cdef bint finite
+        if not self.watches:
+            if not self.forward:
+                return False
+            finite = forward_step(f, count, out, NULL)
+        elif f.v.c2 or first < 0 or last < 0 or self.meets_wall(start, count):
+            return False
         else:
-            self.transport_fluxes(stage, start, place, at, faces)
-        if self.watches:
-            if self.velocity is not None or not fused:
-                span = extent_at(&self.w[at], faces + self.extra)
+            finite = forward_step(f, count, out, ranges)
+            if value_of(f.v, ranges[AVERAGE].low) < 0 or value_of(f.v, ranges[AVERAGE].high) < 0:
+                return False
+            self.seen[STATE] = hull(ranges[STATE], self.seen[STATE])
+            self.note_speeds(ranges[AVERAGE])
+        self.finite &= finite
+        if f.source != NULL:
+            self.produced[0, self.tile_number] += total_of(f.source, count)
+        self.count_crossings(
+            start, count, self.dx * first * carried_to(f, 0), self.dx * last * carried_to(f, count)
+        )
+        return True
+
+    cdef inline bint meets_wall(self, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
+        return (self.left_wall and start == 0) or (self.right_wall and start + count == self.cells)
+
+    cdef inline void note_speeds(self, Interval span) noexcept nogil:
+        """Take the range of a fused loop's w, which is the average if there is no `velocity`."""
+        if self.velocity is None:
             self.seen[AVERAGE] = hull(span, self.seen[AVERAGE])
-        return 0
+
+    cdef void upwind_fluxes(self, const Forward* f, Py_ssize_t faces) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef const double* left = f.u - 1
+        cdef const double* right = f.u
+        if f.slope != NULL:
+            for j in range(faces):
+                self.edge[j] = left[j] + 0.5 * f.slope[j - 1]
+            for j in range(faces):
+                self.other_edge[j] = right[j] - 0.5 * f.slope[j]
+            left, right = &self.edge[0], &self.other_edge[0]
+        cdef Interval span = quadratic_upwind_fluxes(
+            self.quadratic, f.w, f.factor, left, right, faces, &self.flux[0]
+        )
+        self.note_speeds(span)
 
     cdef int transport_fluxes(
         self, const Stage* stage, Py_ssize_t start, Py_ssize_t place, Py_ssize_t at,
@@ -241,29 +275,22 @@ cdef class FluxOperator(Operator):
             self.flux[:faces],
         )
 
-    cdef inline int apply_fluxes(
-        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count, const double* u, double* out
-    ) except -1 nogil:
-        cdef const double* source = NULL
-        if start == 0:
-            if self.left_wall:
-                self.flux[0] = 0
-            self.crossed[0, 0] = stage.dt * self.flux[0]
-        if start + count == self.cells:
-            if self.right_wall:
-                self.flux[count] = 0
-            self.crossed[0, 1] = stage.dt * self.flux[count]
-        if self.source is not None and not self.source.vanishes(start, count):
-            source = &self.source.values[self.source.prepare(start, count, &u)]
+    cdef inline void apply_fluxes(
+        self, const Forward* f, Py_ssize_t start, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        cdef double* flux = &self.flux[0]
+        if self.left_wall and start == 0:
+            flux[0] = 0
+        if self.right_wall and start + count == self.cells:
+            flux[count] = 0
+        self.count_crossings(start, count, f.dt * flux[0], f.dt * flux[count])
         cdef Written found = finish_stage(
-            u, &self.flux[0], stage.dt / self.dx, source, stage.dt, stage.keep,
-            self.kept(stage, 0, start), count, out,
+            f.u, flux, f.dt / self.dx, f.source, f.dt, f.keep, f.old, count, out
         )
         self.finite &= found.finite
         self.seen[STATE] = hull(found.span, self.seen[STATE])
-        if source != NULL:
+        if f.source != NULL:
             self.produced[0, self.tile_number] += found.produced
-        return 0
 
     def observe(self, const double[::1] padded, double[::1] out):
         """The averages at the first faces of a state that has `behind` and `ahead` ghost cells."""

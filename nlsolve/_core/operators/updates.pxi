@@ -80,59 +80,89 @@ cdef Written finish_stage(
     return found
 
 
-cdef inline Packed forward_values(
-    const double* w, const double* u, const double* slope, Py_ssize_t j, Quadratic v, bint linear
-) noexcept nogil:
-    cdef Packed behind = pack(w + j), ahead = pack(w + j + 1), entering, leaving
-    cdef Packed own = pack(u + j), left = pack(u + j - 1), right = own
+cdef struct Forward:  # what a step reads whose speed v(w) factor, in cells a step, is not negative
+    Quadratic v
+    const double* w
+    const double* u
+    const double* slope  # this and the rest may be NULL
+    const double* old
+    const double* factor
+    const double* source
+    double keep
+    double dt
+
+
+cdef inline double carried_to(const Forward* f, Py_ssize_t face) noexcept nogil:
+    """The flux through a face, over v(w)."""
+    cdef double left = f.u[face - 1] + (0 if f.slope == NULL else 0.5 * f.slope[face - 1])
+    return left if f.factor == NULL else left * f.factor[face]
+
+
+cdef inline Packed forward_values(const Forward* f, bint linear, Py_ssize_t j) noexcept nogil:
+    cdef Packed behind = pack(f.w + j), ahead = pack(f.w + j + 1), entering, leaving, values
+    cdef Packed own = pack(f.u + j), left = pack(f.u + j - 1), right = own
     if linear:
-        entering, leaving = v.c1 * behind + v.c0, v.c1 * ahead + v.c0
+        entering, leaving = f.v.c1 * behind + f.v.c0, f.v.c1 * ahead + f.v.c0
     else:
-        entering = (v.c2 * behind + v.c1) * behind + v.c0
-        leaving = (v.c2 * ahead + v.c1) * ahead + v.c0
-    if slope != NULL:
-        left, right = left + 0.5 * pack(slope + j - 1), own + 0.5 * pack(slope + j)
-    return ((entering * left + TINY) - leaving * right + own) - TINY
+        entering = (f.v.c2 * behind + f.v.c1) * behind + f.v.c0
+        leaving = (f.v.c2 * ahead + f.v.c1) * ahead + f.v.c0
+    if f.factor != NULL:
+        entering, leaving = entering * pack(f.factor + j), leaving * pack(f.factor + j + 1)
+    if f.slope != NULL:
+        left, right = left + 0.5 * pack(f.slope + j - 1), own + 0.5 * pack(f.slope + j)
+    if f.source != NULL:
+        own += f.dt * pack(f.source + j)
+    values = ((entering * left + TINY) - leaving * right + own) - TINY
+    return values if f.old == NULL else f.keep * pack(f.old + j) + (1 - f.keep) * values
 
 
 cdef inline Inlined forward_cells(
-    Quadratic v, bint linear, const double* w, const double* u, const double* slope, double keep,
-    const double* old, Py_ssize_t count, double* out, double* written
+    Forward f, bint linear, Py_ssize_t count, double* out, bint* finite, Interval* ranges
 ) noexcept nogil:
-    cdef Py_ssize_t j = 0, at, part
-    cdef Packed values[2]
-    cdef Packed total = zeros()
+    cdef Py_ssize_t j = 0
+    cdef Packed first, second, total = zeros()
+    cdef Packed low = repeated(INFINITY), high = repeated(-INFINITY)
+    cdef Packed least_w = repeated(f.w[0]), most_w = least_w
     while j < count:
         j = min(j, count - 2 * WIDTH)
-        for part in range(2):
-            at = j + part * WIDTH
-            values[part] = forward_values(w, u, slope, at, v, linear)
-            if old != NULL:
-                values[part] = keep * pack(old + at) + (1 - keep) * values[part]
-            unpack(values[part], out + at)
-        total += values[0] + values[1]
+        first, second = forward_values(&f, linear, j), forward_values(&f, linear, j + WIDTH)
+        unpack(first, out + j)
+        unpack(second, out + j + WIDTH)
+        total += first + second
+        if ranges != NULL:
+            low, high = least(least(first, second), low), most(most(first, second), high)
+            first, second = pack(f.w + j + 1), pack(f.w + j + 1 + WIDTH)
+            least_w = least(least(first, second), least_w)
+            most_w = most(most(first, second), most_w)
         j += 2 * WIDTH
-    written[0] = sum_across(total)
+    finite[0] = not broken(sum_across(total))
+    if ranges != NULL:
+        ranges[STATE], ranges[AVERAGE] = range_across(low, high), range_across(least_w, most_w)
 
 
 cdef bint forward_step(
-    Quadratic v, const double* w, const double* u, const double* slope, double ratio, double keep,
-    const double* old, Py_ssize_t count, double* out
+    const Forward* given, Py_ssize_t count, double* out, Interval* ranges
 ) noexcept nogil:
-    """Velocity, flux, update and `mix` in one pass, for a speed v(w) that is not negative.
+    """Velocity, flux, update and `mix` in one pass, over at least 2 WIDTH cells.
 
-    There are at least 2 WIDTH cells. Computing each face twice is quicker than storing it.
-    `slope` and `old` may be NULL.
+    Computing each face twice is quicker than storing it. With `ranges`, v is linear, and the ranges
+    of the new state and of w are found. Without, there is no factor and no source.
     """
-    cdef double written
-    v = Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2)
-    if v.c2:
-        forward_cells(v, False, w, u, slope, keep, old, count, out, &written)
-    elif slope == NULL and old == NULL:
-        forward_cells(v, True, w, u, NULL, 0, NULL, count, out, &written)
+    cdef Forward f = given[0]
+    cdef bint finite, is_flat = f.slope == NULL and f.old == NULL
+    # Each of these is compiled without the terms that it lacks.
+    if ranges != NULL and is_flat:
+        f.slope = f.old = NULL
+        forward_cells(f, True, count, out, &finite, ranges)
+    elif ranges != NULL:
+        forward_cells(f, True, count, out, &finite, ranges)
+    elif is_flat and f.v.c2 == 0:
+        f.slope = f.old = f.factor = f.source = NULL
+        forward_cells(f, True, count, out, &finite, NULL)
     else:
-        forward_cells(v, True, w, u, slope, keep, old, count, out, &written)
-    return not broken(written)
+        f.factor = f.source = NULL
+        forward_cells(f, f.v.c2 == 0, count, out, &finite, NULL)
+    return finite
 
 
 cdef struct Speed:  # max(a x + b y + c, floor) at each face
