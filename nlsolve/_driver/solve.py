@@ -206,6 +206,7 @@ def _record(
             recorder.record(
                 frame, run.attributes, run.stepper.past(run.t) if "u" in fields else None
             )
+            del frame  # or its fields would be held beside the next ones
     except BaseException as error:
         with contextlib.suppress(Exception):  # the first error is the one to report
             error.partial = recorder.finish(run.attributes())  # type: ignore[attr-defined]
