@@ -182,6 +182,13 @@ def test_a_forward_pass_is_the_general_step(cells, boundary, velocity, factor, s
     xr.testing.assert_allclose(fast, plain, rtol=1e-13, atol=1e-14)
 
 
+@pytest.mark.parametrize("height", [0.9, 0.3, 1 / 7])
+def test_the_step_within_running_sums_keeps_a_plateau(height):
+    ds = run(nl.LWR(Constant(100)), np.full(999, height), 5000, 0.7, boundary="periodic")
+    assert ds.attrs["convolution"] == "recursive"
+    assert_allclose(ds.u, height, rtol=1e-13)
+
+
 def test_the_step_within_running_sums_reports_a_blow_up():
     with pytest.raises(nl.BlowUpError) as caught:
         times = np.arange(300) * 50

@@ -7,7 +7,8 @@
 # operators/updates.
 
 cdef struct Front:  # the cell that each strip finishes next
-    double staying[WIDTH]  # what does not leave it, plus TINY
+    double own[WIDTH]
+    double outflow[WIDTH]  # less TINY
     double speed[WIDTH]  # at its left face
     double free  # the speed on an empty road, unless it is part of the sums
 
@@ -36,7 +37,8 @@ cdef inline Inlined step_back(
     cdef Packed gained[MOST_LEVELS]
     cdef Packed speeds[DEPTH]
     cdef Packed finished[DEPTH]
-    cdef Packed edge, staying = pack(front.staying), speed = pack(front.speed), total = zeros()
+    cdef Packed own = pack(front.own), outflow = pack(front.outflow), speed = pack(front.speed)
+    cdef Packed edge, total = zeros()
     cdef Passing cells, slopes
     cdef double free = front.free
     if joined == NULL:
@@ -56,8 +58,9 @@ cdef inline Inlined step_back(
                 edge = cells.entering[k]
                 if joined != NULL:
                     edge += 0.5 * slopes.entering[k]
-                finished[k] = (staying + speed * edge) - TINY
-                staying = (cells.entering[k] + TINY) - speed * edge
+                # The flows cancel first, so that a plateau keeps its height.
+                finished[k] = ((speed * edge - outflow) + own) - TINY
+                own, outflow = cells.entering[k], speed * edge - TINY
                 speed = speeds[k] + free if levels == GEOMETRIC else speeds[k]
         end_stretch(&strips, levels, sums, gained)
     write_back(&f, &strips, 0, finished, &total, out)
@@ -141,7 +144,7 @@ cdef bint running_step(
         for strip in range(WIDTH):
             face = strips.start[strip] + length
             flows[1] = beyond[strip] * carried_to(f, face)
-            front.staying[strip] = (f.u[face - 1] + TINY) - flows[1]
+            front.own[strip], front.outflow[strip] = f.u[face - 1], flows[1] - TINY
             strips.sums[0][strip] += f.v.c0 - front.free
         if both.are_joined and levels == 2:
             step_back(f[0], strips, 2, &joined, &front, out, &written)
