@@ -42,9 +42,9 @@ def table_run(table, kernel, dx):
         z = STEEPEST[table["velocity"]] * dx * model.kernel(0)
         scheme, dt = nl.schemes.LaxFriedrichs(1 + z, "trapezoid"), 0.9 * 2 * dx / (2 + 3 * z)
         steps = math.ceil(0.5 / dt)
-    ds = nl.solve(
-        model, JUMP, steps * dt, domain=(-1, 1), cells=round(2 / dx), scheme=scheme, dt=dt
-    )
+    # Tables 8 and 9 amplify rounding errors, of which the direct sum makes none on a plateau.
+    options = {"scheme": scheme, "dt": dt, "convolution": "direct"}
+    ds = nl.solve(model, JUMP, steps * dt, domain=(-1, 1), cells=round(2 / dx), **options)
     return ds.u.isel(time=-1, drop=True)
 
 
