@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import nlsolve as nl
+from nlsolve._discrete.halving import find_halving
 from nlsolve._discrete.moments import find_blocks
+from nlsolve._discrete.plane_methods.halved import Halved
 from nlsolve.kernels import Bump, Constant, Convex, Custom, Exponential, Gaussian, Linear, Power
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsolve.StabilityWarning", "ignore:the horizon of")
@@ -117,6 +119,40 @@ def test_pair_sums_skip_only_zeros(kind, width, cells, boundary, name, method):
 def test_the_work_of_moments_does_not_grow_with_the_horizon(kind):
     short, long = (find_blocks(nl.stencil(CURVED[kind](n), 1).values, 1)[1] for n in (2000, 64_000))
     assert long.work < 1.25 * short.work < 300
+
+
+SMOOTH = {
+    "gaussian": CURVED["gaussian"],
+    "two humps": lambda h: Custom(
+        lambda s: np.exp(-200 * (s / h - 0.45) ** 2) + np.exp(-220 * (s / h - 0.55) ** 2) / 2, h
+    ),
+}
+
+
+@many
+@given(st.sampled_from(list(SMOOTH)), st.floats(130, 3000), CELLS, st.booleans())
+def test_halved_weights_are_the_sum_over_the_stencil(kind, width, cells, is_ring):
+    kernel, u = SMOOTH[kind](width), road(cells + int(width))
+    weights = nl.stencil(kernel, 1)
+    assert find_halving(weights.values, 1) is not None
+    places = np.arange(int(weights.k[0]), int(weights.k[-1]) + len(u))
+    expected = np.correlate(u.take(places, mode="wrap" if is_ring else "clip"), weights)
+    boundary = "periodic" if is_ring else "outflow"
+    w = run(nl.LWR(kernel), u, 0, boundary=boundary, convolution="moments", fields="w").w[0]
+    assert_allclose(w, expected, rtol=0, atol=5e-14)
+
+
+@pytest.mark.parametrize("width", [100, 1000, 64_000])
+def test_a_gaussian_is_halved_until_it_is_short(width):
+    weights = nl.stencil(CURVED["gaussian"](width), 1).values
+    while halving := find_halving(weights, 1):
+        weights = halving.coarse
+    assert len(weights) < min(width / 2, 200)
+
+
+@pytest.mark.parametrize("kind", ["cosine", "pole", "kink", "behind"])
+def test_weights_that_pass_short_waves_are_not_halved(kind):
+    assert find_halving(nl.stencil(CURVED[kind](1000), 1).values, 1) is None
 
 
 @pytest.mark.parametrize("kind", ["cosine", "gaussian", "pole"])
@@ -273,6 +309,51 @@ def test_passes_over_the_plane(kind, shape, sides, scheme, beta, method):
     model = nl.NonlocalFlux(SEPARABLE[kind], nl.fluxes.Logistic(), np.cos, beta=beta)
     options = {"boundary": dict(zip("xy", sides, strict=True)), "fields": ["u", "w"]}
     assert_same_as_direct(method, model, road(*shape), steps=1, scheme=scheme, **options)
+
+
+@given(
+    st.sampled_from([7.5, 9, 21]),
+    st.tuples(st.sampled_from([1, 70, 131, 500]), st.sampled_from([8, 9, 33, 200])),
+    st.tuples(*[st.sampled_from(["outflow", "periodic", "wall", (0.2, 0.0)])] * 2),
+    st.sampled_from(["godunov", "muscl"]),
+    st.sampled_from([None, np.square]),
+)
+def test_the_plane_on_every_other_row(horizon, shape, sides, scheme, beta):
+    model = nl.NonlocalFlux(Gaussian(horizon), nl.fluxes.Logistic(), np.cos, beta=beta)
+    options = {"boundary": dict(zip("xy", sides, strict=True)), "fields": ["u", "w"]}
+    calls, call = [], Halved.__call__
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("nlsolve._discrete.plane_methods.separable._TRANSPOSING", 1e9)
+        patch.setattr(Halved, "__call__", lambda *given: calls.append(call(*given)))
+        fast, plain = (
+            run(model, road(*shape), 1, scheme=scheme, convolution=method, **options)
+            for method in ("separable", "fft")
+        )
+    assert calls or shape[0] < 18 * horizon  # where the weights are folded
+    xr.testing.assert_allclose(fast, plain, rtol=0, atol=2e-13)
+
+
+@many
+@given(
+    st.sampled_from([(1,), (7,), (1000,), (9, 13)]),
+    st.sampled_from([lambda u: u * (1 - u / 0.7), lambda u: (u - 0.2) ** 2 - 1]),
+    st.sampled_from([lambda w: 0.45 - w, lambda w: 1 - w * w]),
+    st.sampled_from(["godunov", nl.schemes.MUSCL("minmod")]),
+)
+def test_the_flux_of_a_parabola_is_the_general_one(shape, flux, velocity, scheme):
+    fast, plain = (
+        run(nl.NonlocalFlux(Bump(2), f, velocity), road(*shape), scheme=scheme)
+        for f in (flux, lambda u: np.minimum(flux(u), 9))
+    )
+    assert_allclose(fast.u, plain.u, rtol=0, atol=1e-14)
+
+
+def test_a_short_stencil_is_summed_in_strips_too():
+    ds, direct = (
+        run(nl.LWR(Linear(10)), road(200), 9, convolution=name) for name in ("auto", "direct")
+    )
+    assert ds.attrs["convolution"] == "recursive"
+    assert_allclose(ds.u, direct.u, rtol=0, atol=1e-14)
 
 
 @pytest.mark.parametrize("horizon", [3, 40])

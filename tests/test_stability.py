@@ -207,3 +207,15 @@ except KeyboardInterrupt as stop:
             assert child.communicate(timeout=60)[0] == "[0.]\n"
         finally:
             child.kill()
+
+
+def test_a_given_step_is_warned_of_as_soon_when_its_ranges_are_watched_loosely(monkeypatch):
+    def warning():
+        model = nl.LWR(nl.kernels.Linear(0.1), source=lambda t, x, u: u)
+        with pytest.warns(nl.StabilityWarning, match=r"at t = 3\.") as caught:
+            nl.solve(model, 0.1, 3.5, domain=(0, 1), cells=50, boundary="periodic", dt=0.008)
+        return str(caught[0].message)
+
+    loosely = warning()
+    monkeypatch.setattr("nlsolve._discrete.governor.Governor._relax", lambda self: None)
+    assert warning() == loosely

@@ -241,6 +241,11 @@ class FluxAxis:
         return all(curve.polynomial for curve in (self.flux, self.velocity, self.beta))
 
     @property
+    def needs_no_tuning(self) -> bool:
+        """Tell whether its upwind flux is the same on every range of the state."""
+        return self.flux.is_identity and self.is_polynomial and not self._upwinds_product
+
+    @property
     def clamps(self) -> bool:
         """Tell whether the average must be kept within the range of what it averages."""
         return self._may_overshoot or self.velocity.polynomial is None

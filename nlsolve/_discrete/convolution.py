@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import fits_in_memory
 from .._core import INSTRUCTION_SET, loops
 from .fft import OverlapSave, blocking
+from .halving import Halving, find_halving
 from .moments import find_blocks
 from .recurrence import MOST_DEGREE, find_recurrence
 from .stepper import Problem
@@ -19,6 +20,7 @@ METHODS = ("auto", "direct", "fft", "recursive", "moments", "separable")
 
 PER_WEIGHT = 0.043 if INSTRUCTION_SET == "avx2" else 0.13
 _MIRRORED = 0.8  # the cost of a weight that shares its multiplication
+_FILTERING = 0.45  # the cost of parting even and odd cells, and of joining them again
 _SEARCH_PAYS = 15_000  # cells times weights, from which it pays to look for a recurrence
 _MOMENTS_PAY = 100_000  # likewise
 _MOST_MOMENTS = 200_000  # weights, beyond which they take long to find
@@ -69,10 +71,12 @@ def _long_tile(size: int) -> int:
 def _moments(stencil: Stencil, cells: int, mass: float) -> Plan:
     size = len(stencil.weights)
     fits_in_memory(f"convolution='moments' for {size:,} weights", 200 * size, "use 'auto'")
-    lead, blocks = find_blocks(stencil.weights, mass)
     tile = _long_tile(size)
     count = min(cells, tile)
     most = count + 4 * size + 16  # some schemes need averages among the ghost cells
+    if halving := find_halving(stencil.weights, mass):
+        return _halved(stencil, halving, count, most, mass)._replace(tile=tile)
+    lead, blocks = find_blocks(stencil.weights, mass)
     cost = 0.3 + PER_WEIGHT * blocks.work * (1 + (0.3 * size + 6 * blocks.width) / count)
     build = functools.partial(
         loops.MomentAverage, stencil.first, stencil.weights, most, lead, blocks
@@ -80,9 +84,28 @@ def _moments(stencil: Stencil, cells: int, mass: float) -> Plan:
     return Plan(cost, "moments", stencil, tile, build)
 
 
-def _recursive(stencil: Stencil, cells: int, mass: float, unfolded: Stencil | None) -> Plan | None:
+def _halved(stencil: Stencil, halving: Halving, count: int, most: int, mass: float) -> Plan:
+    """The filter takes moments too: those of overlapping blocks under a binomial weight."""
+    (lead, smoothing, weights), size = halving, len(stencil.weights)
+    inner, half = Stencil(0, weights), count // 2 + len(smoothing)
+    coarse = _direct(inner, half)
+    if again := find_halving(weights, mass):
+        coarse = _halved(inner, again, half, most // 2 + len(smoothing), mass)
+    cost = (_FILTERING + PER_WEIGHT * len(smoothing)) * (1 + size / 2 / count)
+    return Plan(
+        cost + coarse.cost * half / count,
+        "moments",
+        stencil,
+        coarse.tile,
+        lambda: loops.HalvedAverage(stencil.first, size, most, lead, smoothing, coarse.build()),
+    )
+
+
+def _recursive(
+    stencil: Stencil, cells: int, mass: float, unfolded: Stencil | None, must_fuse: bool = False
+) -> Plan | None:
     found = find_recurrence(stencil.weights, mass)
-    if found is None:
+    if found is None or (must_fuse and (found.skip or found.loose.size or len(found.tables) > 2)):
         return None if unfolded is None else _recursive(unfolded, cells, mass, None)
     levels, window = found.tables.shape
     tile = _long_tile(window)
@@ -105,6 +128,16 @@ def cheapest(stencil: Stencil, cells: int, mass: float, unfolded: Stencil | None
     if is_dear and cells * size >= _MOMENTS_PAY and size <= _MOST_MOMENTS:
         plans.append(_moments(stencil, cells, mass))
     return min(plans, key=lambda plan: plan.cost)
+
+
+def plan_for_strips(stencil: Stencil, problem: Problem, mass: float) -> Plan:
+    """Plan for a step that could be taken within running sums, which then beat any direct sum."""
+    plan, cells = plan_average(stencil, problem, mass), problem.grid[0].cells
+    is_open_choice = problem.convolution == "auto" and plan.method == "direct"
+    if is_open_choice and loops.suits_strips(cells, len(plan.stencil.weights) + 4):
+        other = _recursive(plan.stencil, cells, mass, None, must_fuse=True)
+        return other or plan
+    return plan
 
 
 def plan_average(stencil: Stencil, problem: Problem, mass: float = 1, fold: bool = True) -> Plan:

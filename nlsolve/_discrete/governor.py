@@ -34,6 +34,11 @@ def _merged(a: Ranges, b: Ranges) -> Ranges:
     return Ranges(*map(hull, a, b))
 
 
+def _widened(span: Range) -> Range:
+    margin = magnitude(span) / 4 if span[0] <= span[1] else 0
+    return span[0] - margin, span[1] + margin
+
+
 def _size(speeds: list[Speeds]) -> float:
     return sum(s.outflow + s.factor * s.viscosity for s in speeds)
 
@@ -60,6 +65,7 @@ class Governor(BaseGovernor):
         self._speeds = [functools.lru_cache(16)(axis.speeds) for axis in axes]
         self._warned = self._stalled = self.steps_singly = False
         self._boxes: list[Ranges] = []
+        self._given_step = math.inf
         self._stiffness = 0.0
         self.outgrown: Range | None = None
         self.allowed: list[Ranges] = []
@@ -185,6 +191,21 @@ class Governor(BaseGovernor):
         boxes, self.allowed = self._rounded(self._rounding(seen), seen)
         self._settle(boxes, raises_alpha)
         self._check_limiters(state)
+        self._relax()
+
+    def obey(self, dt: float) -> None:
+        """Take note that the step is given."""
+        tunes = self._recipe.viscous or self._recipe.reconstructs
+        if self.watches and not tunes and all(axis.needs_no_tuning for axis in self._axes):
+            self._given_step = dt
+            self._relax()
+
+    def _relax(self) -> None:
+        """A given step needs a review only to be warned of, so allow what it surely bears."""
+        if self._given_step < self.bound:
+            wide = [Ranges(_widened(u), _widened(w), factor) for u, w, factor in self.allowed]
+            if self._given_step < self._bound_on(wide, self._stiffness):
+                self.allowed = wide
 
     def _rounded(self, rounding: Rounding, seen: list[Ranges]) -> tuple[list[Ranges], list[Ranges]]:
         """Return the ranges rounded, and those with room for rounding errors."""
@@ -279,6 +300,10 @@ class ScalarStepper(GovernedStepper):
 
     def warn_of_held_fans(self, t: float) -> None:
         self._governor.warn_of_held_fans(t, self.state)
+
+    def prepare_for(self, dt: float, is_given: bool) -> None:
+        if is_given:
+            self._governor.obey(dt)
 
     def outgrown(self) -> Range | None:
         return self._governor.outgrown

@@ -9,7 +9,7 @@ from .._checks import Array
 from .._core import loops
 from ..kernels import _as_called
 from .axis import FluxAxis, Recipe, unless_identity
-from .convolution import Plan, Tiling, plan_average, tiling
+from .convolution import Plan, Tiling, plan_average, plan_for_strips, tiling
 from .forcing import Forcing, OnGrid
 from .governor import Governor, ScalarStepper, as_ranges
 from .runge_kutta import Method
@@ -156,8 +156,22 @@ class FaceFluxes:
         elif recipe.reconstructs and not self.axis.merged:
             first = self.axis.stencil.first
             stencils.append(Stencil(first, np.array([-0.5 - first])))  # the value at the face
-        self.plans: list[Plan] = [plan_average(s, problem, self.mass) for s in stencils]
+        plan = plan_for_strips if self._is_linear_traffic(problem) else plan_average
+        self.plans: list[Plan] = [plan(s, problem, self.mass) for s in stencils]
         self.tiles = tiling(problem, self.plans, self.axis.calls_python)
+
+    def _is_linear_traffic(self, problem: Problem) -> bool:
+        """Tell whether it is upwinding at first order with a linear velocity, and nothing else."""
+        axis, recipe = self.axis, self.recipe
+        return (
+            axis.direction == 1
+            and axis.flux.is_identity
+            and axis.beta.is_identity
+            and axis.velocity.is_linear
+            and not (recipe.viscous or recipe.reconstructs or any(self._walls) or problem.entrances)
+            and axis.law.speed_factor is None
+            and not self.forcing.has_source
+        )
 
     def make_operator(self) -> loops.FluxOperator:
         average, *slope_average = [plan.build() for plan in self.plans]
@@ -202,7 +216,7 @@ class FluxLineStepper(LineStepper, ScalarStepper):
         axis, problem = self._faces.axis, self._problem
         looks_often = self.carried() or axis.held_fans.is_possible or problem.boundary.varies
         is_small = problem.grid[0].cells < _SMALL_GRID
-        return super().given_batch * (5 if is_small and not looks_often else 1)
+        return super().given_batch * (16 if is_small and not looks_often else 1)
 
     def advance(self, times: Array, sizes: Array) -> int:
         if self._governor.watches:

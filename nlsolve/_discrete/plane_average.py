@@ -75,7 +75,9 @@ class PlaneAverage:
 
     def __call__(self, u: Array, each: Each) -> None:
         spans = [NOTHING]
-        self._method(Input(functools.partial(self._read, u, spans), *self._repeats), each)
+        self._method(
+            Input(functools.partial(self._read, u, spans), self._extend, *self._repeats), each
+        )
         self.averaged = hull(*spans)
 
     def _slopes_in(self, u: Array, rows: np.ndarray, cells: Array) -> Array:
@@ -99,8 +101,8 @@ class PlaneAverage:
             y.mend_ends(cells.ravel()[ghosts - y.reach :], lines, 0, ny, slopes[1].ravel()[ghosts:])
         return slopes
 
-    def _read(self, u: Array, spans: list[Range], band: slice) -> Array:
-        """Return beta of some rows, and its slopes if they have weights, extended in y."""
+    def _read(self, u: Array, spans: list[Range], band: slice) -> list[Array]:
+        """Return beta of some rows, and its slopes if they have weights."""
         rows = self._rows[band]
         cells = u[rows[0] : rows[-1] + 1] if _is_a_run(rows) else u[rows]
         layers = [cells if self._beta.is_identity else self._beta(cells)]
@@ -117,7 +119,10 @@ class PlaneAverage:
                     layers[k] = high - low
                     if self.tracks_range:  # between two cells, beta may have an extremum
                         spans += [extent(edge[:, 1:-1]) for edge in (low, high)]
-        extended = np.empty((len(layers), len(cells), len(self._columns)))
+        return layers
+
+    def _extend(self, layers: list[Array]) -> Array:
+        extended = np.empty((len(layers), len(layers[0]), len(self._columns)))
         middle = self._middle
         for layer, out in zip(layers, extended, strict=True):
             out[:, : middle.start] = layer[:, self._columns[: middle.start]]

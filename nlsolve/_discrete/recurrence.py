@@ -3,6 +3,7 @@
 The weights themselves are examined, so custom kernels and derived stencils qualify too.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ MOST_DEGREE = 8
 
 _LOOSE = 2  # weights at either end that may break the pattern
 _MISFIT = 2e-14  # summed over the weights, relative to the kernel's mass
+_MOST_CACHED = 2**14  # weights
 _DRIFT = 600  # the largest growth of a rounding error along a strip
 
 
@@ -33,6 +35,18 @@ class Recurrence(NamedTuple):
 
 def find_recurrence(weights: Array, mass: float) -> Recurrence | None:
     """Return a recurrence that gives the direct sum up to rounding, if there is one."""
+    if len(weights) <= _MOST_CACHED:
+        return _cached_search(weights.tobytes(), mass)
+    return _search(weights, mass)
+
+
+# The search takes as long as a short run, and studies repeat it.
+@functools.lru_cache(8)
+def _cached_search(data: bytes, mass: float) -> Recurrence | None:
+    return _search(np.frombuffer(data), mass)
+
+
+def _search(weights: Array, mass: float) -> Recurrence | None:
     size, tolerance = len(weights), _MISFIT * mass
     if size <= 2 * _LOOSE + 1:
         return _assemble(weights, np.zeros(1), 0, 1, mass, coefficients=weights[:1])

@@ -144,7 +144,7 @@ class Stepper(ABC):
         """Return at least the named fields, valid until the next step."""
 
     def prepare_for(self, dt: float, is_given: bool) -> None:  # noqa: B027
-        """Set aside the memory that steps of about this size need, or refuse them."""
+        """Get ready for steps of about this size, or refuse them for the memory they need."""
 
     def past(self, t: float) -> Past | None:
         """Return what a continuation from the present needs of the delayed averages."""

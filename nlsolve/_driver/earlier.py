@@ -130,7 +130,7 @@ def read_earlier(initial: Any, in_plane: bool) -> Earlier:
         if not frame.sizes["time"]:
             raise ValueError("initial has no frames to continue from; start from the initial data")
         frame = frame.isel(time=-1)
-    stamp = frame.coords.get("time")
+    stamp = frame["time"] if "time" in frame.coords else None
     if not isinstance(initial, xr.Dataset):
         return Earlier(frame, stamp, has_frames)
     last = -1

@@ -117,7 +117,8 @@ def place(data: Any, domain: Any, cells: Any, dx: Any = None) -> Initial:
 
 
 def _checked_values(data: xr.DataArray, rows: tuple[slice, ...] = ()) -> Array:
-    values = _checks.real_array("initial", data.variable[rows].values, gaps=True)
+    part = data.variable if all(used == slice(None) for used in rows) else data.variable[rows]
+    values = _checks.real_array("initial", part.values, gaps=True)
     if not np.isfinite(values).all():
         place = np.argwhere(~np.isfinite(values))[0].tolist() if values.ndim else []
         where = ", ".join(

@@ -20,6 +20,7 @@ VACUUM = 1e-7  # the share of the largest state below which f(u) / u may be all 
 # Denser near the ends, where a slope is usually steepest.
 SHARES = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
 _SEARCH = np.linspace(0, 1, 4097)
+_CUTS = np.linspace([1, 0], [0, 1], 17, axis=1)
 _IDENTITY = Polynomial((0.0, 1.0))
 _MOST_CANCELLATION = 500  # the size of a polynomial's terms over that of its values
 _TAME = 20  # by how much a function may magnify a relative error
@@ -57,7 +58,10 @@ def magnitude(span: Range) -> float:
 
 
 def hull(*spans: Range) -> Range:
-    return min(span[0] for span in spans), max(span[1] for span in spans)
+    low, high = spans[0]
+    for start, end in spans:  # several times quicker than min and max, and this is called often
+        low, high = start if start < low else low, end if end > high else high
+    return low, high
 
 
 def extent(values: Array) -> Range:
@@ -128,6 +132,12 @@ class Curve:
         """Tell whether it is a polynomial of degree 2 at most."""
         known = self.polynomial
         return known is not None and len(known.coefficients) <= 3 and known.floor == -math.inf
+
+    @property
+    def is_linear(self) -> bool:
+        return (
+            self.is_quadratic and len(self.polynomial.coefficients if self.polynomial else ()) < 3
+        )
 
     @property
     def proportion(self) -> float | None:
@@ -311,7 +321,7 @@ def _with_narrow_features(enclosure: Enclosure, points: Array, profile: Profile)
         suspects = np.argsort(-worst)[: min(32, np.count_nonzero(worst > _UNSEEN))]
         if not suspects.size:
             break
-        cuts = np.linspace(pieces[suspects, 0], pieces[suspects, 1], 17, axis=1)
+        cuts = pieces[suspects] @ _CUTS
         found = np.array(enclosure.over(np.repeat(cuts.reshape(-1, 1), 2, axis=1))[:4])
         found = np.column_stack([found[:, np.isfinite(found).all(axis=0)], profile])
         profile = Profile(*extent(found[:2]), *extent(found[2:]))

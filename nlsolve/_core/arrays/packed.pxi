@@ -58,9 +58,11 @@ cdef extern from * nogil:
     #define nl_scatter(in, start, x) ((x)[(start)[0]] = (in)[0])
     #endif
     #ifdef __GNUC__
+    #define nl_prefetch __builtin_prefetch
     #define NL_INLINED __attribute__((always_inline)) void
     typedef double nl_unaligned __attribute__((vector_size(8 * NL_WIDTH), aligned(8)));
     #else
+    #define nl_prefetch(address) ((void)0)
     #define NL_INLINED void
     typedef double nl_unaligned;
     #endif
@@ -91,5 +93,6 @@ cdef extern from * nogil:
     Packed least "nl_least"(Packed a, Packed b)  # b where a is NaN
     Packed most "nl_most"(Packed a, Packed b)
     Packed held "nl_held"(Packed packed)  # in a register from here on, and not loaded again
+    void prefetch "nl_prefetch"(const double* x)  # which may lie outside any array
     Packed zeros "nl_zeros"()
     Packed repeated "nl_repeated"(double value)

@@ -6,7 +6,7 @@
 #
 # Needs: arrays/packed, arrays/elementwise.
 
-cdef inline bint suits_strips(Py_ssize_t cells, Py_ssize_t ghosts) noexcept nogil:
+cpdef bint suits_strips(Py_ssize_t cells, Py_ssize_t ghosts) noexcept nogil:
     """Whether they are equal, and so long that their ghost rows cost less than they save."""
     return cells % WIDTH == 0 and 2 * WIDTH * ghosts <= cells
 
@@ -46,17 +46,18 @@ cdef void fill_rows_ahead(
         u[cells + k * WIDTH + WIDTH - 1] = ghosts[k * pitch]
 
 
-cdef Packed dot_rows(const double* weights, const double* x, Py_ssize_t count) noexcept nogil:
-    cdef Packed partial[2 * PARTS]
+cdef inline Packed dot_rows(
+    const double* weights, const double* x, Py_ssize_t count
+) noexcept nogil:
+    cdef Packed partial[PARTS]
     cdef Py_ssize_t k = 0, part
-    for part in range(2 * PARTS):
+    for part in range(PARTS):
         partial[part] = held(zeros())
-    while k + 2 * PARTS <= count:
-        for part in range(2 * PARTS):
+    while k + PARTS <= count:
+        for part in range(PARTS):
             partial[part] += weights[k + part] * pack(x + (k + part) * WIDTH)
-        k += 2 * PARTS
-    for part in range(1, 2 * PARTS):
-        partial[0] += partial[part]
-    for part in range(k, count):
-        partial[0] += weights[part] * pack(x + part * WIDTH)
-    return partial[0]
+        k += PARTS
+    for part in range(PARTS - 1):
+        if k + part < count:
+            partial[part] += weights[k + part] * pack(x + (k + part) * WIDTH)
+    return (partial[0] + partial[1]) + (partial[2] + partial[3])

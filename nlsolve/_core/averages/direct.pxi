@@ -12,14 +12,11 @@ cdef enum:
     LONGEST_STRIP = 640
 
 
-cdef inline Inlined sum_block(
-    const double* x, const double* weights, Py_ssize_t size, Py_ssize_t registers, double* out
+cdef inline Inlined add_block(
+    const double* x, const double* weights, Py_ssize_t size, Py_ssize_t registers, Packed* total
 ) noexcept nogil:
-    cdef Packed total[REGISTERS]
     cdef Packed values, later, first, second
     cdef Py_ssize_t r, k = 0
-    for r in range(registers):
-        total[r] = zeros()
     while k + WIDTH < size:
         first, second, later = repeated(weights[k]), repeated(weights[k + WIDTH]), pack(x + k)
         for r in range(registers):
@@ -31,6 +28,16 @@ cdef inline Inlined sum_block(
         for r in range(registers):
             total[r] = held(total[r] + weights[k] * pack(x + k + r * WIDTH))
         k += 1
+
+
+cdef inline Inlined sum_block(
+    const double* x, const double* weights, Py_ssize_t size, Py_ssize_t registers, double* out
+) noexcept nogil:
+    cdef Packed total[REGISTERS]
+    cdef Py_ssize_t r
+    for r in range(registers):
+        total[r] = zeros()
+    add_block(x, weights, size, registers, total)
     for r in range(registers):
         unpack(total[r], out + r * WIDTH)
 

@@ -4,6 +4,9 @@
 
 cdef enum:
     LINES = 16  # rows that are transposed together, so that whole cache lines are written
+    GROUP = 6  # rows that are combined together, so that each load serves several
+    ABREAST = 2  # registers of each
+    STACKED = 4  # groups
 
 
 def correlate_plane(const double[:, ::1] x, const double[:, ::1] weights, double[:, ::1] out):
@@ -21,17 +24,80 @@ def correlate_plane(const double[:, ::1] x, const double[:, ::1] weights, double
                     PyErr_CheckSignals()
 
 
+cdef inline Inlined combine_block(
+    const double* x, Py_ssize_t pitch, const double* matrix, Py_ssize_t size, Py_ssize_t rows,
+    double* out, Py_ssize_t out_pitch
+) noexcept nogil:
+    cdef Packed total[GROUP * ABREAST]
+    cdef Packed values[ABREAST]
+    cdef Py_ssize_t k, i, r
+    for r in range(GROUP * ABREAST):
+        total[r] = held(zeros())
+    for k in range(size):
+        for r in range(ABREAST):
+            values[r] = held(pack(x + k * pitch + r * WIDTH))
+        for i in range(GROUP):
+            for r in range(ABREAST):
+                total[i * ABREAST + r] += matrix[k * GROUP + i] * values[r]
+    for i in range(GROUP):
+        for r in range(ABREAST):
+            if i < rows:
+                unpack(total[i * ABREAST + r], out + i * out_pitch + r * WIDTH)
+
+
+cdef void combine_band(
+    const double[:, ::1] x, const double[:, ::1] matrix, Py_ssize_t step, double[:, ::1] out
+) noexcept nogil:
+    """Go down a few columns, which then stay in the cache. No processor foresees so many rows."""
+    cdef Py_ssize_t i, j, k, at, columns = out.shape[1], groups = (out.shape[0] - 1) // GROUP + 1
+    cdef Py_ssize_t pitch = x.shape[1], size = matrix.shape[0]
+    cdef const double* rows
+    cdef double* sums
+    for j in range((columns - 1) // (ABREAST * WIDTH) + 1):
+        at = min(j * ABREAST * WIDTH, columns - ABREAST * WIDTH)
+        for i in range(groups):
+            rows, sums = &x[step * i, at], &out[GROUP * i, at]
+            for k in range(size - step if i else 0, size):
+                prefetch(rows + k * pitch + 24)
+            for k in range(GROUP):
+                prefetch(sums + k * columns + 24)
+            combine_block(
+                rows, pitch, &matrix[0, 0], size, out.shape[0] - GROUP * i, sums, columns
+            )
+
+
+def combine_rows(
+    const double[:, ::1] x, const double[:, ::1] matrix, Py_ssize_t step, double[:, ::1] out
+):
+    """out[6 i + r] = sum over k of matrix[k, r] x[step i + k], for rows of at least 8 values."""
+    cdef Py_ssize_t top = 0, groups = (out.shape[0] - 1) // GROUP + 1
+    if out.shape[1] < ABREAST * WIDTH or x.shape[0] < step * (groups - 1) + matrix.shape[0]:
+        raise ValueError("the rows are too short, or too few")
+    with nogil:
+        while top < groups:
+            combine_band(x[step * top:], matrix, step, out[GROUP * top:GROUP * (top + STACKED)])
+            top += STACKED
+
+
 @cython.final
 cdef class RowAverage:
     """An average with `count` outputs in each row, for one thread."""
 
     cdef Average average
+    cdef Py_ssize_t count
     cdef double[:, ::1] lines
 
     def __init__(self, Average average, Py_ssize_t count):
-        self.average = average
+        self.average, self.count = average, count
         # An odd number of cache lines keeps the rows out of each other's cache sets.
         self.lines = scratch(LINES, 8 * ((count + 7) // 8 | 1))
+
+    def into(self, const double[:, ::1] x, double[:, ::1] out):
+        """Put the averages of each row at the start of the same row of out."""
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(x.shape[0]):
+                self.average.slide(&x[i, 0], self.count, &out[i, 0])
 
     def transpose_into(self, const double[:, ::1] x, double[:, ::1] out, Py_ssize_t at, bint adds):
         """x has the rows from `at` on. Put the j-th average of row i into out[j, i], or add it."""

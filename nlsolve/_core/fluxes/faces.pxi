@@ -89,6 +89,27 @@ cdef void godunov_fluxes(
             out[j] = with_extremum(out[j], left[j], right[j], place, speed[j] * value)
 
 
+cdef inline double parabola_flux(
+    Quadratic f, double top, double speed, double left, double right
+) noexcept nogil:
+    """Godunov's flux for a concave f with its maximum at `top`: the lesser of demand and supply."""
+    cdef double behind = left if speed > 0 else right, ahead = right if speed > 0 else left
+    return speed * smaller(value_of(f, smaller(behind, top)), value_of(f, larger(ahead, top)))
+
+
+cdef void parabola_fluxes(
+    Quadratic f, Quadratic v, const double* w, const double* left, const double* right,
+    Py_ssize_t count, double* out
+) noexcept nogil:
+    """Godunov's flux of a parabola f with the speed v(w), in one pass."""
+    cdef Py_ssize_t j
+    cdef double top = -0.5 * f.c1 / f.c2
+    if f.c2 > 0:
+        f, v = Quadratic(-f.c0, -f.c1, -f.c2), Quadratic(-v.c0, -v.c1, -v.c2)
+    for j in range(count):
+        out[j] = parabola_flux(f, top, value_of(v, w[j]), left[j], right[j])
+
+
 cdef void lax_friedrichs_fluxes(
     const double[::1] speed_left, const double[::1] speed_right,
     const double[::1] left, const double[::1] right,

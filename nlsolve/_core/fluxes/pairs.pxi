@@ -1,7 +1,7 @@
 # Two-point fluxes g(a, b) of the pair-interaction model, and their sums over the horizon.
 #
 # Needs: arrays/elementwise, functions/function, functions/interpreter, averages/average,
-# averages/sparse_sums, fluxes/faces.
+# averages/sparse_sums, fluxes/slopes, fluxes/faces.
 
 cdef class PairFlux:
     """g, with the weights c[k - 1] of the pairs that lie k cells apart."""
@@ -9,7 +9,7 @@ cdef class PairFlux:
     cdef Function flux
     cdef const double[::1] weights
     cdef Py_ssize_t reach
-    cdef double[::1] f_left, f_right, g
+    cdef double[::1] left, right, f_left, f_right, g
 
     def __init__(self, Function flux, const double[::1] weights):
         self.flux = flux
@@ -17,7 +17,7 @@ cdef class PairFlux:
         self.reach = weights.shape[0]
 
     cdef reserve(self, Py_ssize_t length):
-        self.f_left, self.f_right, self.g = scratch(3, length)
+        self.left, self.right, self.f_left, self.f_right, self.g = scratch(5, length)
 
     cdef int evaluate(self, const double[::1] u, double[::1] out) except -1 nogil:
         if self.flux is None:
@@ -34,11 +34,15 @@ cdef class PairFlux:
             raise NotImplementedError
 
     cdef int faces(
-        self, const double[::1] left, const double[::1] right, double[::1] out
+        self, const double[::1] u, const double[::1] slope, double[::1] out
     ) except -1 nogil:
-        self.evaluate(left, self.f_left[:out.shape[0]])
-        self.evaluate(right, self.f_right[:out.shape[0]])
-        return self.between(left, right, self.f_left, self.f_right, out)
+        """g between the edges of each cell and the next."""
+        cdef Py_ssize_t count = out.shape[0]
+        edge_values(u, slope, 0.5, self.left[:count])
+        edge_values(u[1:], slope[1:], -0.5, self.right[:count])
+        self.evaluate(self.left, self.f_left[:count])
+        self.evaluate(self.right, self.f_right[:count])
+        return self.between(self.left, self.right, self.f_left, self.f_right, out)
 
     cdef int spread(self, const double[::1] u, double[::1] out) except -1 nogil:
         """out[j] = sum of c (g(u_j, u_j+k) - g(u_j-k, u_j)); u has `reach` more each side."""
@@ -175,6 +179,22 @@ cdef class SplitPairs(PairFlux):
 
     cdef int evaluate(self, const double[::1] u, double[::1] out) except -1 nogil:
         return 0 if self.turn.curvature else PairFlux.evaluate(self, u, out)
+
+    cdef int faces(
+        self, const double[::1] u, const double[::1] slope, double[::1] out
+    ) except -1 nogil:
+        if not self.turn.curvature:
+            return PairFlux.faces(self, u, slope, out)
+        cdef Py_ssize_t j
+        cdef double beyond, sign = self.sign, place = self.turn.place
+        cdef double scale = sign * self.turn.curvature
+        for j in range(out.shape[0]):
+            beyond = larger(
+                sign * ((u[j] + 0.5 * slope[j]) - place),
+                sign * (place - (u[j + 1] - 0.5 * slope[j + 1])),
+            )
+            out[j] = scale * beyond * larger(0, beyond)
+        return 0
 
     cdef void part(
         self, const double[::1] u, const double[::1] f, bint rising, double[::1] out

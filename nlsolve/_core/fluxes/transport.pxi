@@ -13,6 +13,9 @@ cdef class Transport:
 
     cdef Rule rule
     cdef Function flux, velocity
+    cdef Quadratic parabola  # the flux, if it is one and its rule is Godunov's
+    cdef Function inner  # what comes before the quadratic `outer` in the velocity
+    cdef Quadratic outer
     cdef double positive, negative
     cdef public bint clamps
     cdef public double alpha
@@ -28,6 +31,9 @@ cdef class Transport:
         self.positive = positive
         self.negative = negative
         self.extrema = np.empty((0, 2))
+        self.inner = beyond_quadratic(velocity, &self.outer)
+        if rule == GODUNOV:
+            beyond_quadratic(flux, &self.parabola)
 
     cdef reserve(self, Py_ssize_t length):
         self.speed, self.left, self.right, self.f_left, self.f_right = scratch(5, length)
@@ -48,20 +54,23 @@ cdef class Transport:
         cdef Py_ssize_t count = out.shape[0]
         cdef const double[::1] left = u, right = u[stride:], f_left = u, f_right = right
         cdef double[::1] speed = self.speed[:w.shape[0]]
-        if self.velocity is None:
-            copy(w, speed)
-        else:
-            self.velocity.apply(w, speed)
         if slope.shape[0]:
             edge_values(u, slope, 0.5, self.left[:count])
             edge_values(u[stride:], slope[stride:], -0.5, self.right[:count])
             left = f_left = self.left
             right = f_right = self.right
-            if self.flux is not None:
-                self.flux.apply(left, self.f_left[:count])
-                self.flux.apply(right, self.f_right[:count])
-                f_left = self.f_left
-                f_right = self.f_right
+        if self.parabola.c2 and self.inner is None and not factor.shape[0]:
+            parabola_fluxes(self.parabola, self.outer, &w[0], &left[0], &right[0], count, &out[0])
+            return 0
+        if self.velocity is None:
+            copy(w, speed)
+        else:
+            self.velocity.apply(w, speed)
+        if self.flux is not None and slope.shape[0]:
+            self.flux.apply(left, self.f_left[:count])
+            self.flux.apply(right, self.f_right[:count])
+            f_left = self.f_left
+            f_right = self.f_right
         elif self.flux is not None:
             self.flux.apply(u, self.f_left[:count + stride])
             f_left = self.f_left

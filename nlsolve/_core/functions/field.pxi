@@ -35,6 +35,14 @@ cdef class Field:
     cdef inline bint vanishes(self, Py_ssize_t start, Py_ssize_t count) noexcept nogil:
         return start + count <= self.first or self.stop <= start
 
+    @cython.final
+    cdef inline double total(
+        self, const double* values, Py_ssize_t start, Py_ssize_t count
+    ) noexcept nogil:
+        """The sum of the values of some cells, which skips those that are always 0."""
+        cdef Py_ssize_t low = max(self.first - start, 0)
+        return total_of(values + low, min(self.stop - start, count) - low)
+
     cdef inline Interval range_of(self, Py_ssize_t at, Py_ssize_t count) noexcept nogil:
         return extent_at(&self.values[at], count) if self.varies else self.span
 
@@ -47,6 +55,7 @@ cdef class TracedField(Field):
     cdef const Py_ssize_t[::1] reads
     cdef double[::1] tile
     cdef bint is_timed
+    cdef Py_ssize_t last_start, last_count
 
     def __init__(
         self, Interpreter program, const double[:, ::1] columns, reads, Py_ssize_t tile, support,
@@ -68,10 +77,11 @@ cdef class TracedField(Field):
         cdef Py_ssize_t k, low = min(max(self.first - start, 0), count)
         cdef Py_ssize_t high = max(min(self.stop - start, count), low)
         cdef double* out = &self.tile[0]
-        for k in range(low):
-            out[k] = 0
-        for k in range(high, count):
-            out[k] = 0
+        # A small grid asks for the same cells in every stage, and their zeros are still there.
+        if start != self.last_start or count != self.last_count:
+            self.last_start, self.last_count = start, count
+            fill_at(0, low, out)
+            fill_at(0, count - high, out + high)
         if low == high:
             return 0
         for k in range(self.columns.shape[0]):

@@ -164,9 +164,8 @@ cdef class FluxOperator(Operator):
             )
             s.slope = &self.slope[WIDTH * self.lead_in]
             s.old = self.strips(stage.old, 0, start) if stage.keep else NULL
-        cdef StripReport found = step_strips(
-            self.average, s, False, count, self.strips(stage.target, 0, start)
-        )
+        cdef StripReport found
+        step_strips(self.average, &s, False, count, self.strips(stage.target, 0, start), &found)
         self.note_strips(0, start, count, &found)
         return 0
 
@@ -235,7 +234,7 @@ cdef class FluxOperator(Operator):
             self.note_speeds(ranges[AVERAGE])
         self.finite &= finite
         if f.source != NULL:
-            self.produced[0, self.tile_number] += total_of(f.source, count)
+            self.produced[0, self.tile_number] += self.source.total(f.source, start, count)
         self.count_crossings(
             0, start, count, self.dx * first * carried_to(f, 0),
             self.dx * last * carried_to(f, count),

@@ -8,7 +8,7 @@ cdef class PairOperator(Operator):
     cdef PairFlux pairs
     cdef Limiter limiter
     cdef double theta, local
-    cdef double[::1] rate, slope, left, right, flux
+    cdef double[::1] rate, slope, flux
 
     def __init__(
         self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, PairFlux pairs,
@@ -21,7 +21,7 @@ cdef class PairOperator(Operator):
         self.theta = theta
         self.behind = self.ahead = max(pairs.reach, 2)
         pairs.reserve(self.tile + 2 * self.behind)
-        self.rate, self.slope, self.left, self.right, self.flux = scratch(5, self.tile + 2)
+        self.rate, self.slope, self.flux = scratch(3, self.tile + 2)
 
     cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t at = self.behind, reach = self.pairs.reach
@@ -34,9 +34,7 @@ cdef class PairOperator(Operator):
             fill(0, rate)
         if self.limiter != FLAT:
             limit_slopes(u[at - 2:], 1, self.limiter, self.theta, self.slope[:count + 2])
-            edge_values(u[at - 1:], self.slope, 0.5, self.left[:count + 1])
-            edge_values(u[at:], self.slope[1:], -0.5, self.right[:count + 1])
-            self.pairs.faces(self.left, self.right, self.flux[:count + 1])
+            self.pairs.faces(u[at - 1:], self.slope, self.flux[:count + 1])
         cdef double ratio = stage.dt / self.dx
         self.finite &= finish_stage(
             &u[at], &self.flux[0], self.local * ratio, &rate[0], -ratio, stage.keep,

@@ -88,6 +88,7 @@ cdef class AxisOperator:
         const double[:, ::1] factors, Py_ssize_t start, Py_ssize_t stop
     ) except -1 nogil:
         cdef Py_ssize_t i, at, stride = self.stride
+        cdef Written found
         cdef Py_ssize_t first = (start + self.ghosts) * self.pitch + self.ghosts
         cdef Py_ssize_t faces = (stop - start - 1) * self.pitch + self.ny + stride
         cdef double[::1] w = self.w[:faces], flux = self.flux[:faces]
@@ -118,12 +119,11 @@ cdef class AxisOperator:
         self.close_walls(start, stop, flux)
         for i in range(stop - start):
             at = first + i * self.pitch
-            if not subtract_differences(
-                base[at:], flux[at - first:], stride, ratio, out[at:at + self.ny]
-            ):
-                self.finite = False
-            if self.watches:
-                watch(out[at:at + self.ny], &self.seen[STATE])
+            found = finish_stage(
+                &base[at], &flux[at - first], ratio, NULL, 0, 0, NULL, self.ny, &out[at], stride
+            )
+            self.finite &= found.finite
+            self.seen[STATE] = hull(found.span, self.seen[STATE])
         return 0
 
     cdef void close_walls(self, Py_ssize_t start, Py_ssize_t stop, double[::1] flux) noexcept nogil:

@@ -37,7 +37,7 @@ cdef inline Packed edge_behind(const StripTerms* s, Py_ssize_t j) noexcept nogil
 
 
 cdef inline Inlined step_back(
-    StripTerms s, Strips strips, Py_ssize_t levels, const Strips* joined, bint watches,
+    StripTerms s, const Strips* strips, Py_ssize_t levels, const Strips* joined, bint watches,
     Py_ssize_t count, double* out, StripReport* found
 ) noexcept nogil:
     """The sums are those at the face after the last row. `joined` has the slopes' weights."""
@@ -45,17 +45,14 @@ cdef inline Inlined step_back(
     cdef Packed sums[MOST_LEVELS]
     cdef Packed gained[MOST_LEVELS]
     cdef Packed edge, value, total = zeros(), low = repeated(INFINITY), high = -low
-    cdef Strips slopes
     cdef double free = s.free if levels == GEOMETRIC else 0
     if joined == NULL:
         s.slope = s.old = NULL
-    else:
-        slopes = joined[0]
-    load_sums(&strips, levels, sums, gained)
+    load_sums(strips, levels, sums, gained)
     sums[0] += s.free - free
-    cdef Packed speed = extras_at(&strips, s.averaged + j, sums[0] + free)
+    cdef Packed speed = extras_at(strips, s.averaged + j, sums[0] + free)
     if joined != NULL:
-        speed = extras_at(&slopes, s.slope + j, speed)
+        speed = extras_at(joined, s.slope + j, speed)
     if watches:
         speed = most(repeated(s.floor), speed)
     cdef Packed slowest = speed, fastest = speed, outflow = speed * edge_behind(&s, j) - TINY
@@ -66,15 +63,15 @@ cdef inline Inlined step_back(
             j -= WIDTH
             for level in range(0 if joined == NULL else levels - 1):
                 gained[level] += (
-                    slopes.enters[level] * pack(s.slope + j)
-                    - slopes.leaves[level] * pack(s.slope + j + far)
+                    joined.enters[level] * pack(s.slope + j)
+                    - joined.leaves[level] * pack(s.slope + j + far)
                 )
             speed = move_back(
-                &strips, levels, pack(s.averaged + j), pack(s.averaged + j + far), sums, gained
+                strips, levels, pack(s.averaged + j), pack(s.averaged + j + far), sums, gained
             )
-            speed = extras_at(&strips, s.averaged + j, speed if levels else speed + free)
+            speed = extras_at(strips, s.averaged + j, speed if levels else speed + free)
             if joined != NULL:
-                speed = extras_at(&slopes, s.slope + j, speed)
+                speed = extras_at(joined, s.slope + j, speed)
             if watches:
                 speed = most(repeated(s.floor), speed)
             # The flows cancel first, so that a plateau keeps its height.
@@ -88,7 +85,7 @@ cdef inline Inlined step_back(
             if watches:
                 low, high = least(value, low), most(value, high)
                 slowest, fastest = least(speed, slowest), most(speed, fastest)
-        end_stretch(&strips, levels, sums, gained)
+        end_stretch(strips, levels, sums, gained)
     unpack(outflow + TINY, found.entering)
     found.finite &= not broken(sum_across(total))
     if watches:
@@ -102,45 +99,50 @@ cdef inline Inlined step_flat_rows(
 ) noexcept nogil:
     # A literal number of levels lets the compiler keep the sums in registers.
     if levels == GEOMETRIC:
-        step_back(s, strips[0], GEOMETRIC, NULL, watches, count, out, found)
+        step_back(s, strips, GEOMETRIC, NULL, watches, count, out, found)
     elif levels == 1:
-        step_back(s, strips[0], 1, NULL, watches, count, out, found)
+        step_back(s, strips, 1, NULL, watches, count, out, found)
     elif levels == 2:
-        step_back(s, strips[0], 2, NULL, watches, count, out, found)
+        step_back(s, strips, 2, NULL, watches, count, out, found)
     else:
-        step_back(s, strips[0], 3, NULL, watches, count, out, found)
+        step_back(s, strips, 3, NULL, watches, count, out, found)
 
 
-cdef Strips speeds_at(RunningAverage average, double gain, const double* x) noexcept nogil:
-    """The sums of `gain` times the average, whose windows begin in the row x."""
-    cdef Strips strips = average.template
+cdef inline void begin_speeds(
+    RunningAverage average, double gain, const double* x, Strips* strips
+) noexcept nogil:
+    """Find the sums of `gain` times the average, whose windows begin in the row x.
+
+    To copy the whole template would take as long as the step of a small grid.
+    """
+    cdef const Strips* given = &average.template
     cdef Py_ssize_t level
-    strips.first_extra *= gain
-    strips.next_extra *= gain
+    strips.window, strips.loss, strips.has_extras = given.window, given.loss, given.has_extras
+    strips.first_extra, strips.next_extra = gain * given.first_extra, gain * given.next_extra
     for level in range(average.tables.shape[0]):
-        strips.enters[level] *= gain
-        strips.leaves[level] *= gain
-        unpack(gain * dot_rows(&average.tables[level, 0], x, strips.window), strips.sums[level])
-    return strips
+        strips.enters[level] = gain * given.enters[level]
+        strips.leaves[level] = gain * given.leaves[level]
+        unpack(gain * dot_rows(&average.tables[level, 0], x, given.window), strips.sums[level])
 
 
 cdef void step_rows(
-    RunningAverage average, RunningAverage of_slopes, StripTerms s, bint watches, Py_ssize_t count,
-    double* out, StripReport* found
+    RunningAverage average, RunningAverage of_slopes, const StripTerms* s, bint watches,
+    Py_ssize_t count, double* out, StripReport* found
 ) noexcept nogil:
     cdef Py_ssize_t levels = average.levels
-    cdef Strips joined, strips = speeds_at(average, s.gain, s.averaged + count)
+    cdef Strips joined, strips
+    begin_speeds(average, s.gain, s.averaged + count, &strips)
     if of_slopes is not None:
-        joined = speeds_at(of_slopes, s.gain, s.slope + count)
+        begin_speeds(of_slopes, s.gain, s.slope + count, &joined)
         join(&strips, &joined, levels)
     if of_slopes is not None and levels == 2:
-        step_back(s, strips, 2, &joined, False, count, out, found)
+        step_back(s[0], &strips, 2, &joined, False, count, out, found)
     elif of_slopes is not None:
-        step_back(s, strips, 3, &joined, False, count, out, found)
+        step_back(s[0], &strips, 3, &joined, False, count, out, found)
     elif watches:
-        step_flat_rows(s, &strips, levels, True, count, out, found)
+        step_flat_rows(s[0], &strips, levels, True, count, out, found)
     else:
-        step_flat_rows(s, &strips, levels, False, count, out, found)
+        step_flat_rows(s[0], &strips, levels, False, count, out, found)
 
 
 cdef bint can_step_strips(SlopedAverage both):
@@ -152,27 +154,25 @@ cdef bint can_step_strips(SlopedAverage both):
     return is_window and average.levels <= 3 and (both.of_slopes is None or both.are_joined)
 
 
-cdef StripReport step_strips(
-    SlopedAverage both, StripTerms s, bint watches, Py_ssize_t count, double* out
+cdef inline void step_strips(
+    SlopedAverage both, StripTerms* s, bint watches, Py_ssize_t count, double* out,
+    StripReport* found
 ) noexcept nogil:
     """Step `count` values. Only a step with no slopes `watches`, and only that has a floor."""
     cdef void* cells = <void*>both.of_cells
     cdef void* slopes = <void*>both.of_slopes
-    cdef Py_ssize_t size, rows = count // WIDTH
-    cdef Py_ssize_t rounds = (rows - 1) // (<RunningAverage>cells).longest + 1
-    cdef StripReport found
-    cdef double entering[WIDTH]
+    cdef Py_ssize_t size, rows = count // WIDTH, longest = (<RunningAverage>cells).longest
+    cdef Packed entering = zeros()
     found.finite, found.state, found.speeds = True, nothing(), nothing()
-    while rounds:
-        size = rows // rounds * WIDTH
-        step_rows(<RunningAverage>cells, <RunningAverage>slopes, s, watches, size, out, &found)
+    while rows:
+        size = WIDTH * (rows if rows <= longest else rows // ((rows - 1) // longest + 1))
+        step_rows(<RunningAverage>cells, <RunningAverage>slopes, s, watches, size, out, found)
         if rows * WIDTH == count:
-            entering = found.entering
+            entering = pack(found.entering)
         s.u, s.averaged, out = s.u + size, s.averaged + size, out + size
         if s.slope != NULL:
             s.slope += size
         if s.old != NULL:
             s.old += size
-        rows, rounds = rows - size // WIDTH, rounds - 1
-    found.entering = entering
-    return found
+        rows -= size // WIDTH
+    unpack(entering, found.entering)

@@ -246,9 +246,9 @@ cdef class SystemOperator(Operator):
             self.in_cells[c], balance.signal.convolution.quantity.in_strips(&self.here), NULL, NULL,
             0, ratio * balance.gain, ratio * balance.offset, ratio * balance.floor,
         )
-        cdef StripReport found = step_strips(
-            balance.signal.convolution.both, s, True, count, self.strips(stage.target, c, start)
-        )
+        cdef StripReport found
+        cdef double* out = self.strips(stage.target, c, start)
+        step_strips(balance.signal.convolution.both, &s, True, count, out, &found)
         self.note_strips(c, start, count, &found)
         self.note_ranges(c, found.state, found.speeds, ratio)
 

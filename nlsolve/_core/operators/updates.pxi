@@ -16,19 +16,6 @@ cdef inline long long broken(double value) noexcept nogil:
     return beyond(value, DBL_MAX)
 
 
-cdef bint subtract_differences(
-    const double[::1] u, const double[::1] flux, Py_ssize_t stride, double ratio, double[::1] out
-) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef long long failed = 0
-    cdef double value
-    for j in range(out.shape[0]):
-        value = u[j] - ratio * (flux[j + stride] - flux[j])
-        failed |= broken(value)
-        out[j] = flushed(value)
-    return not failed
-
-
 cdef struct Written:
     bint finite
     Interval span
@@ -36,10 +23,10 @@ cdef struct Written:
 
 
 cdef inline Packed staged_values(
-    const double* u, const double* flux, double ratio, const double* source, double dt,
-    double keep, const double* old, Py_ssize_t j
+    const double* u, const double* flux, Py_ssize_t stride, double ratio, const double* source,
+    double dt, double keep, const double* old, Py_ssize_t j
 ) noexcept nogil:
-    cdef Packed values = pack(u + j) - ratio * (pack(flux + j + 1) - pack(flux + j))
+    cdef Packed values = pack(u + j) - ratio * (pack(flux + j + stride) - pack(flux + j))
     if source != NULL:
         values += dt * pack(source + j)
     values = (values + TINY) - TINY
@@ -48,7 +35,7 @@ cdef inline Packed staged_values(
 
 cdef Written finish_stage(
     const double* u, const double* flux, double ratio, const double* source, double dt,
-    double keep, const double* old, Py_ssize_t count, double* out
+    double keep, const double* old, Py_ssize_t count, double* out, Py_ssize_t stride=1
 ) noexcept nogil:
     """Fluxes, source and `mix` in one pass. `source` and `old` may be NULL."""
     cdef Py_ssize_t j = 0, whole = count - count % (2 * WIDTH)
@@ -57,8 +44,8 @@ cdef Written finish_stage(
     cdef double value
     # Two registers at a time, because each sum must wait for its last term.
     while j < whole:
-        first = staged_values(u, flux, ratio, source, dt, keep, old, j)
-        second = staged_values(u, flux, ratio, source, dt, keep, old, j + WIDTH)
+        first = staged_values(u, flux, stride, ratio, source, dt, keep, old, j)
+        second = staged_values(u, flux, stride, ratio, source, dt, keep, old, j + WIDTH)
         if source != NULL:
             produced += pack(source + j) + pack(source + j + WIDTH)
         unpack(first, out + j)
@@ -70,7 +57,7 @@ cdef Written finish_stage(
         sum_across(total) == 0, range_across(low, high), sum_across(produced)
     )
     for j in range(whole, count):
-        value = u[j] - ratio * (flux[j + 1] - flux[j])
+        value = u[j] - ratio * (flux[j + stride] - flux[j])
         if source != NULL:
             value += dt * source[j]
             found.produced += source[j]

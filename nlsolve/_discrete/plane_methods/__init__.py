@@ -3,6 +3,7 @@
 from ..._checks import Array
 from .base import Each, Input, Method
 from .direct import DirectSum
+from .halved import halved
 from .separable import LEAST_COST, MOST_TERMS, Separable, separate
 from .transforms import Transforms
 
@@ -17,7 +18,7 @@ def choose_method(name: str, layers: Array, values: Array) -> Method:
     methods: list[Method] = [DirectSum(layers, values), Transforms(layers, values)]
     may_pay = name == "auto" and methods[0].cost > LEAST_COST
     if (may_pay or name == "separable") and (terms := separate(layers, values.shape)):
-        methods.append(Separable(layers, values, terms))
+        methods += [Separable(layers, values, terms), *halved(layers, values, terms)]
     elif name == "separable":
         raise ValueError(
             f"convolution='separable' needs a kernel that is a sum of at most {MOST_TERMS} "

@@ -18,12 +18,19 @@ def share_of(values: int) -> int:
 
 
 class Input(NamedTuple):
-    """``read`` returns some rows. Those at ``repeats`` are the same as those at ``originals``."""
+    """``cells`` returns some rows of each layer, which ``extend`` takes out to the kernel's reach.
 
-    read: Callable[[slice], Array]
+    The rows at ``repeats`` are the same as those at ``originals``.
+    """
+
+    cells: Callable[[slice], list[Array]]
+    extend: Callable[[list[Array]], Array]
     runs: list[list[int]]  # the start and stop of the other rows
     repeats: np.ndarray
     originals: np.ndarray
+
+    def read(self, rows: slice) -> Array:
+        return self.extend(self.cells(rows))
 
     def bands(self, columns: int) -> list[slice]:
         return [band for start, stop in self.runs for band in bands(start, stop, columns)]

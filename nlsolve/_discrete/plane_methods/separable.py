@@ -51,13 +51,13 @@ def separate(layers: Array, shape: tuple[int, ...]) -> list[Term] | None:
     ] or None
 
 
-class _Pass:
+class Pass:
     """Lends the averages of all terms along one axis to one thread at a time."""
 
     def __init__(self, plans: list[Plan], count: int) -> None:
         self._plans, self._count = plans, count
         self._idle: queue.SimpleQueue[list[loops.RowAverage]] = queue.SimpleQueue()
-        self.cost = count * sum(plan.cost + _TRANSPOSING for plan in plans)  # for a row
+        self.cost = count * sum(plan.cost for plan in plans)  # for a row
 
     @contextlib.contextmanager
     def averages(self) -> Iterator[list[loops.RowAverage]]:
@@ -77,9 +77,10 @@ class Separable(Method):
     def __init__(self, layers: Array, values: Array, terms: list[Term]) -> None:
         super().__init__(layers, values)
         self._terms, (rows, columns) = terms, values.shape
-        self._along_x = _Pass([term.along_x for term in terms], rows)
-        self._along_y = _Pass([term.along_y for term in terms], columns)
+        self._along_x = Pass([term.along_x for term in terms], rows)
+        self._along_y = Pass([term.along_y for term in terms], columns)
         self.cost = LEAST_COST + columns * self._along_x.cost + rows * self._along_y.cost
+        self.cost += 2 * _TRANSPOSING * len(terms) * values.size
 
     @functools.cached_property
     def _columns(self) -> Array:

@@ -88,16 +88,16 @@ class Symbol:
 
 
 def lifted(*values: Any) -> list[Symbol]:
-    first = next((value for value in values if isinstance(value, Symbol)), None)
-    if first is None:
-        raise UntraceableError
-    return [first.lift(value) for value in values]
+    for first in values:
+        if isinstance(first, Symbol):
+            return [value if type(value) is Symbol else first.lift(value) for value in values]
+    raise UntraceableError
 
 
 def apply(op: Op, *values: Any, is_truth: bool = False, data: bytes = b"") -> Symbol:
     symbols = lifted(*values)
-    graph, native = symbols[0].graph, all(symbol.is_native for symbol in symbols)
-    return Symbol(graph, graph.add(op, *(s.node for s in symbols), data=data), is_truth, native)
+    graph, native = symbols[0].graph, False not in [symbol.is_native for symbol in symbols]
+    return Symbol(graph, graph.add(op, *[s.node for s in symbols], data=data), is_truth, native)
 
 
 def compare(op: Op, a: Any, b: Any) -> Symbol:
