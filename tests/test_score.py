@@ -204,3 +204,12 @@ def test_the_picture_has_one_scale_and_the_difference():
     assert [mesh.axes for mesh in meshes] == list(axes) and meshes[1].get_clim() == (0, 1)
     with pytest.raises(ValueError, match="give three"):
         nl.plot.comparison(DS, MEASURED, ax=axes[0])
+
+
+def test_a_name_that_suggests_no_density_gives_a_warning():
+    ds = nl.solve(nl.LWR(), 0.2, [0, 1], domain=(0, 1), cells=10)
+    measured = xr.DataArray([[0.8, 0.8]], {"time": [1], "x": [0.3, 0.5]})
+    with pytest.warns(nl.ModelWarning, match="'speed_mph', and is taken for a density"):
+        assert score(ds, measured.rename("speed_mph")).error == pytest.approx(0.75)
+    assert score(ds, measured.rename("speed_mph"), "speed").error < 1e-15
+    assert score(ds, measured.rename("Density_vpk")).error == pytest.approx(0.75)

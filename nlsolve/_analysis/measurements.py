@@ -58,8 +58,18 @@ def read_measurements(measured: Any, field: str | None = None) -> list[Measureme
         parts = [(wanted, parts[0][1])]
     if wanted and wanted not in [name for name, _ in parts]:
         raise ValueError(f"field={field!r} is not among the measured {[name for name, _ in parts]}")
-    found = [(name, _labelled(part, name)) for name, part in parts if wanted in (None, name)]
-    return [Measurement(name or _field_named(data.name) or "u", data) for name, data in found]
+    found = [(name, _labelled(part)) for name, part in parts if wanted in (None, name)]
+    return [Measurement(name or _field_of(data), data) for name, data in found]
+
+
+def _field_of(data: xr.DataArray) -> str:
+    known, name = _field_named(data.name), str(data.name or "").lower()
+    if not known and name and not any(word in name for word in ("dens", "rho")):
+        warn_of_model(
+            f"measured is named {data.name!r}, and is taken for a density; rename it 'density', "
+            "'speed' or 'flow' to say which it is"
+        )
+    return known or "u"
 
 
 def _parts(measured: Any) -> list[tuple[str | None, Any]]:
@@ -86,7 +96,7 @@ def _unnamed(names: list[Any]) -> ValueError:
     return ValueError(f"measured has {names}; name its parts 'density', 'speed' or 'flow'")
 
 
-def _labelled(part: Any, field: str | None) -> xr.DataArray:
+def _labelled(part: Any) -> xr.DataArray:
     if not is_table(part):
         raise TypeError(
             "measured must be a table or a DataArray that is labelled with times and positions, "
