@@ -24,16 +24,9 @@ def main(flow_path, speed_path, hour=slice("07:00:00", "08:00:00")):
     # What one detector counts more than the one before has come by a ramp between them.
     ramps = [nl.Ramp(a, b, counts[a] - counts[b]) for a, b in itertools.pairwise(flow.columns)]
     model = nl.LWR(None, nl.velocities.Triangular(27, 0.45, 5), source=ramps, reverse=True)
-    ds = nl.solve(
-        model,
-        (flow / speed).iloc[0].dropna(),
-        flow.index,
-        start=flow.index[0],
-        domain=(last, first),
-        dx=400,
-        scheme="ctm",
-        boundary=(nl.Flow(counts[last]), nl.Flow(counts[first])),
-    )
+    initial, ends = (flow / speed).iloc[0].dropna(), (nl.Flow(counts[last]), nl.Flow(counts[first]))
+    road = {"domain": (last, first), "dx": 400, "scheme": "ctm", "boundary": ends}
+    ds = nl.solve(model, initial, flow.index, start=flow.index[0], **road)
     counted = np.sum(np.diff(flow.index.total_seconds()) * counts[first].rolling(2).mean()[1:])
     entered, waiting = -ds.outflow[-1].item(), ds.queue_right[-1].item()
     print(f"{counted:.1f} counted upstream: {entered:.1f} entered, and {waiting:.1f} wait")

@@ -177,15 +177,20 @@ class Problem:
         return bool(self.ramp or COUNTS.keys() & set(self.sides or ()))
 
     @property
+    def can_count_pairs(self):
+        is_within = self.horizon * (10 if self.kernel == "exponential" else 1) < 1
+        return self.flux in ("logistic", "triangle") and is_within
+
+    @property
     def is_reversed(self):
         return self.by_reverse and self.units.length < 0
 
     @property
     def has_maximum_principle(self):
-        if self.kind == "pair":
-            return True
         if self.is_counted:
             return False
+        if self.kind == "pair":
+            return True
         if self.factor or self.source or self.has_wall or self.delay or self.is_system:
             return False
         brakes = self.flux == "linear" and self.velocity in BRAKING and self.kernel in FALLING
@@ -440,7 +445,7 @@ def problems(draw):
     change = draw(one_of([*[None] * 12, "delay", "system", "both"]))
     if change is not None and problem.kind != "pair":
         problem = draw(widened(problem, change))
-    is_road = not problem.plane and problem.kind != "pair"
+    is_road = not problem.plane and (problem.kind != "pair" or problem.can_count_pairs)
     return (
         draw(counted(problem)) if is_road and draw(one_of([False, False, False, True])) else problem
     )
@@ -452,8 +457,10 @@ def counted(draw, problem):
     sides = problem.sides or (("outflow", "outflow") if draw(st.booleans()) else None)
     problem = problem.but(
         sides=sides and tuple(draw(perhaps(COUNTS)) or side for side in sides),
-        ramp=None if problem.scheme.startswith("central") else draw(perhaps(RAMPS)),
+        ramp=None if problem.scheme.startswith(("central", "pair")) else draw(perhaps(RAMPS)),
     )
+    if problem.kind == "pair":
+        return problem
     if problem.kind == "system" and callable(FACTORS.get(problem.factor)):
         problem = problem.but(factor=None)  # a velocity at a counted end may not change in time
     if problem.scheme == "godunov" and not (problem.kernel or problem.is_system or problem.delay):

@@ -54,3 +54,20 @@ def counted_step(u, queues, dt, dx, fluxes, diagram, entering, leaving, ramp, sh
     wanted = queues[1] + ramp
     added = np.clip(wanted * shares, -dx * u, dx * (diagram.jam - u))
     return u + added / dx, (queues[0] + entering - through[0], max(wanted - added.sum(), 0))
+
+
+def counted_pairs_step(u, queue, ratio, weights, g, diagram, entering, leaving):
+    """Fjordholm and Ruf's (1.3), pair by pair. The counts are in densities of one cell."""
+    new, wanted = u.copy(), queue + entering
+    for k, weight in weights.items():
+        for i in range(-k, len(u)):
+            if i < 0:
+                moved = weight / k * min(wanted, ratio * diagram.supply(u[i + k]))
+                entering -= moved
+            elif i + k >= len(u):
+                moved = weight / k * min(leaving, ratio * diagram.demand(u[i]))
+            else:
+                moved = weight / k * ratio * g(u[i], u[i + k])
+            new[i : i + 1] -= moved * (i >= 0)
+            new[i + k : i + k + 1] += moved
+    return new, queue + entering

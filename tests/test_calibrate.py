@@ -89,6 +89,16 @@ def test_the_objective_is_smooth_where_a_horizon_crosses_a_face_or_a_step_is_add
     assert abs(np.diff(changes)).max() < (0.5 if has_kink else 0.06) * abs(changes).mean()
 
 
+@pytest.mark.parametrize("horizon", [140, 140.01, 159.9])
+@pytest.mark.parametrize("guess", [60, 120, 240])
+def test_a_kink_at_a_face_does_not_hold_up_the_search(horizon, guess):
+    def run(v_max, horizon):
+        return road(v_max, horizon, nl.kernels.Constant)
+
+    fit = nl.calibrate(run, stations(run(25, horizon).u), RANGES | {"horizon": (guess, 10, 600)})
+    assert_found(fit, {"v_max": 25, "horizon": horizon}, rtol=1e-4)
+
+
 def test_what_it_returns():
     measured = {"density": MEASURED + 0.001, "flow": stations(road(**TRUTH).flux)}
     fit = nl.calibrate(road, measured, RANGES)

@@ -430,6 +430,58 @@ def test_they_pickle_and_print():
     assert ds.attrs["boundary"] == "(wall, Flow(0.1))"
 
 
+def pairs(kernel=Linear(450), diagram=literal.parabola(25, 0.15), **options):  # noqa: B008
+    return nl.PairInteraction(kernel, diagram.flow, **options)
+
+
+@pytest.mark.parametrize("name", ["godunov", "lax-friedrichs"])
+@pytest.mark.parametrize("diagram", [literal.parabola(25, 0.15), literal.triangle(25, 0.15, 5)])
+def test_counted_pairs_against_their_transcription(diagram, name):
+    def g(a, b):
+        if name == "godunov":
+            return min(diagram.demand(a), diagram.supply(b))
+        return (diagram.flow(a) + diagram.flow(b) + 30 * (a - b)) / 2
+
+    model = pairs(
+        nl.kernels.Constant(400), diagram, pair_flux=name, alpha=30 if "-" in name else None
+    )
+    u, queue = np.random.default_rng(0).uniform(0, 0.15, 30), 0
+    ends = nl.Flow(1), nl.Flow(0.3)
+    ds = road(model, u, 20, ends, dt=1, scheme=nl.schemes.Pair(1))
+    for _ in range(20):
+        weights = dict.fromkeys([1, 2, 3, 4], 1 / 4)
+        u, queue = literal.counted_pairs_step(u, queue, 0.01, weights, g, diagram, 0.01, 0.003)
+    assert_allclose(ds.u[-1], u, rtol=0, atol=1e-14)
+    assert queue > 1e-4 and ds.queue[-1] == pytest.approx(100 * queue)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("kernel", [None, Linear(450), nl.kernels.Exponential(40)])
+@pytest.mark.parametrize("name", ["godunov", "engquist-osher", "lax-friedrichs"])
+@pytest.mark.parametrize("cells", [7, 150])
+def test_pairs_let_in_the_count_or_else_their_capacity(order, kernel, name, cells):
+    model, options = (
+        pairs(kernel, pair_flux=name),
+        {"cells": cells, "scheme": nl.schemes.Pair(order)},
+    )
+    free = road(model, boundary=(nl.Flow(TABLE), "outflow"), **options)
+    assert free.inflow[-1] == pytest.approx(COUNTED, rel=1e-13) and "outflow" not in free
+    assert not free.queue.any()
+    full = road(model, 0, [100, 3000], (nl.Flow(2), nl.Flow(0)), **options)
+    assert_allclose(mass(full.u), full.inflow - full.outflow, rtol=1e-11)  # after 10,000 steps
+    assert_allclose(full.inflow + full.queue, [200, 6000])
+    assert full.inflow[0] == pytest.approx(93.75) and full.inflow[1] == pytest.approx(450, rel=1e-3)
+    assert full.u.min() >= -1e-16 and full.u.max() <= 0.15 + 1e-15
+
+
+def test_a_steady_count_keeps_pairs_uniform_in_either_direction():
+    for sign in 1, -1:
+        model = nl.PairInteraction(Linear(450), lambda u, sign=sign: sign * u * PARABOLA(u))
+        ds = road(model, 0.03, boundary=(nl.Flow(0.6), nl.Flow(9))[::sign])
+        assert_allclose(ds.u, 0.03, rtol=1e-13)
+        assert_allclose([ds.inflow[-1], ds.outflow[-1]], 60 * sign)
+
+
 def with_flow(flow, model=LOCAL, initial=0, **options):
     return lambda: road(model, initial, boundary=(nl.Flow(flow), "outflow"), **options)
 
@@ -462,7 +514,9 @@ CROWD = nl.NonlocalFlux(None, nl.fluxes.Logistic(), np.cos)
         (with_flow(TABLE.loc[:61]), "covers 0 to 61"),
         (with_flow(TABLE.where(TABLE > 0)), "gaps .* at the times 14.1"),
         (with_flow(xr.DataArray(np.ones((2, 2)), {"time": [0, 100], "x": [0, 1]})), "one place"),
-        (with_flow(1, nl.PairInteraction(Linear(250))), "with a Flow"),
+        (with_flow(1, nl.PairInteraction(Linear(250))), "0 on an empty road and in a jam"),
+        (with_flow(1, pairs(), 0.2), "between 0 and the jam at 0.15"),
+        (with_flow(1, pairs(Linear(3500))), "reach over the whole domain"),
         (with_flow(1, CROWD, **PLANE), "for a road"),
         (with_flow(1, AW_RASCLE, {"rho": 0.2, "q": 0.2}), "no speed of its own"),
         (with_flow(1, SIGNAL), "changes in time"),

@@ -64,7 +64,7 @@ def test_mass_balances_and_bounds_hold(problem):
     ds = problem.solve()
     u, mass = ds.u.values, nl.diagnostics.mass(ds.u).values
     is_closed = set(problem.sides or ()) <= {"wall"} and not (problem.plane and problem.source)
-    if is_closed or "inflow" in ds:
+    if is_closed or {"inflow", "outflow"} <= set(ds):
         gain = ds.get("inflow", 0) - ds.get("outflow", 0) + ds.get("source", 0)
         balance, start = np.asarray(mass - gain), mass[0]
         if problem.plane and problem.is_system:  # whose components trade mass that is not counted

@@ -354,6 +354,17 @@ class CountedEnd(Entrance):
         critical: float,
     ) -> None: ...
 
+class PairedEnd(CountedEnd):
+    def __init__(
+        self,
+        is_high: bool,
+        flux: Function,
+        heading: float,
+        critical: float,
+        pairs: PairFlux,
+        weights: Array,
+    ) -> None: ...
+
 class Ramp(Entrance):
     def __init__(
         self, component: int, shares: Array, first: int, weights: Array, jam: float

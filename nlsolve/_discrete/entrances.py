@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -10,12 +11,13 @@ import numpy as np
 from .._checks import Array, Range
 from .._core import loops
 from .._errors import warn_of_model
-from .._math.curve import hull
+from .._math.curve import covers, hull
 from .._math.diagram import fastest_wave
+from .._models import PairInteraction
 from .axis import compiled
 from .counts import Count, CountedRamp
 from .stepper import QUEUE, Problem
-from .uniform import Traffic
+from .uniform import ComponentTraffic, Traffic
 
 _UNLIKELY = 10  # times the capacity, above which a table's flows are in another unit
 
@@ -29,77 +31,28 @@ class Entrance(NamedTuple):
     build: Callable[[], loops.Entrance]
 
 
-class Entrances:
+class Entrances(ABC):
     """``fastest`` bounds dx / dt. Under a maximum principle, the state stays within ``span``."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.fastest = problem, 0.0
-        self._traffic: list[Traffic] = []
+        self.span: Range | None = None
         self._each = [
             self._end(c, bool(is_high), side.flow)
             for c, own in enumerate(problem.boundary.by_component)
             for is_high, side in enumerate(own.axes[0])
             if side.flow is not None
         ]
-        self._each += map(self._ramp, problem.ramps)
-        self.queues = list(dict.fromkeys(e.queue for e in self._each if e.queue))
-        self.span: Range | None = None
-        assert problem.form is not None
-        if problem.form.laws and all(
-            t.diagram.jam < math.inf and t.has_vacuum for t in self._traffic
-        ):
-            self.span = 0, max(traffic.diagram.jam for traffic in self._traffic)
 
-    def _traffic_at(self, component: int, x: float) -> Traffic:
-        assert self._problem.form is not None
-        if not (self._traffic and self._problem.form.laws):  # which are the same everywhere
-            self._traffic.append(Traffic(self._problem, component, x))
-        return self._traffic[-1]
+    @abstractmethod
+    def _end(self, component: int, is_high: bool, flow: Count) -> Entrance: ...
 
-    def _end(self, component: int, is_high: bool, flow: Count) -> Entrance:
-        problem, form = self._problem, self._problem.form
-        assert form is not None
-        traffic = self._traffic_at(component, float(problem.grid[0].edges[-is_high]))
-        _check_end(traffic, flow)
-        (factor,), diagram = form.components[component].factors, traffic.diagram
-        heading = diagram.heading * (-1 if isinstance(factor, float) and factor < 0 else 1)
-        may_enter, may_leave = (
-            callable(factor) or (heading < 0) == is_in for is_in in (is_high, not is_high)
-        )
-        is_seen = may_leave and not (form.laws and form.laws[0].kernel is None)
-        self.fastest = max(self.fastest, fastest_wave(traffic.flux, diagram, is_seen))
-        name = f"{QUEUE}_{'right' if is_high != problem.model._is_reversed else 'left'}"
-        flux = traffic.curve()
+    def _queue_at(self, is_high: bool) -> str:
+        return f"{QUEUE}_{'right' if is_high != self._problem.model._is_reversed else 'left'}"
 
-        def build() -> loops.Entrance:
-            return loops.CountedEnd(
-                component,
-                traffic.shares,
-                is_high,
-                compiled(flux),
-                diagram.heading,
-                diagram.critical,
-            )
-
-        return Entrance(component, name if may_enter else None, flow, build)
-
-    def _ramp(self, ramp: CountedRamp) -> Entrance:
-        (axis,), (low, high) = self._problem.grid, ramp.ends
-        edges = np.clip(axis.edges, low, high)
-        lengths = abs(np.diff(edges))
-        (cells,) = np.nonzero(lengths)
-        weights = lengths[cells] / lengths.sum()
-        traffic = self._traffic_at(ramp.component, (low + high) / 2)
-        _warn_of_units(traffic, ramp.flow)
-        is_exit = ramp.flow.is_constant and ramp.flow.values[0] < 0
-
-        def build() -> loops.Entrance:
-            return loops.Ramp(
-                ramp.component, traffic.shares, cells[0], weights, traffic.diagram.jam
-            )
-
-        name = None if is_exit else f"{QUEUE}_ramp_{ramp.number}"
-        return Entrance(ramp.component, name, ramp.flow, build)
+    @property
+    def queues(self) -> list[str]:
+        return list(dict.fromkeys(e.queue for e in self._each if e.queue))
 
     def start(self, carried: Mapping[str, Any]) -> list[loops.Entrance]:
         """Return the core's parts, with the queues of an earlier run."""
@@ -127,7 +80,110 @@ class Entrances:
         return any((e.queue, e.component) == (queue, component) for e in self._each)
 
 
-def _check_end(traffic: Traffic, flow: Count) -> None:
+class FluxEntrances(Entrances):
+    """Those of a model with a flux through each face."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._traffic: list[ComponentTraffic] = []
+        super().__init__(problem)
+        self._each += map(self._ramp, problem.ramps)
+        assert problem.form is not None
+        if problem.form.laws and all(
+            t.diagram.jam < math.inf and t.has_vacuum for t in self._traffic
+        ):
+            self.span = 0, max(traffic.diagram.jam for traffic in self._traffic)
+
+    def _traffic_at(self, component: int, x: float) -> ComponentTraffic:
+        assert self._problem.form is not None
+        if not (self._traffic and self._problem.form.laws):  # which are the same everywhere
+            self._traffic.append(ComponentTraffic(self._problem, component, x))
+        return self._traffic[-1]
+
+    def _end(self, component: int, is_high: bool, flow: Count) -> Entrance:
+        problem, form = self._problem, self._problem.form
+        assert form is not None
+        traffic = self._traffic_at(component, float(problem.grid[0].edges[-is_high]))
+        _check_end(traffic, flow)
+        (factor,), diagram = form.components[component].factors, traffic.diagram
+        heading = diagram.heading * (-1 if isinstance(factor, float) and factor < 0 else 1)
+        may_enter, may_leave = (
+            callable(factor) or (heading < 0) == is_in for is_in in (is_high, not is_high)
+        )
+        is_seen = may_leave and not (form.laws and form.laws[0].kernel is None)
+        self.fastest = max(self.fastest, fastest_wave(traffic.flux, diagram, is_seen))
+        flux = traffic.curve()
+
+        def build() -> loops.Entrance:
+            return loops.CountedEnd(
+                component,
+                traffic.shares,
+                is_high,
+                compiled(flux),
+                diagram.heading,
+                diagram.critical,
+            )
+
+        return Entrance(component, self._queue_at(is_high) if may_enter else None, flow, build)
+
+    def _ramp(self, ramp: CountedRamp) -> Entrance:
+        (axis,), (low, high) = self._problem.grid, ramp.ends
+        edges = np.clip(axis.edges, low, high)
+        lengths = abs(np.diff(edges))
+        (cells,) = np.nonzero(lengths)
+        weights = lengths[cells] / lengths.sum()
+        traffic = self._traffic_at(ramp.component, (low + high) / 2)
+        _warn_of_units(traffic, ramp.flow)
+        is_exit = ramp.flow.is_constant and ramp.flow.values[0] < 0
+
+        def build() -> loops.Entrance:
+            return loops.Ramp(
+                ramp.component, traffic.shares, cells[0], weights, traffic.diagram.jam
+            )
+
+        name = None if is_exit else f"{QUEUE}_ramp_{ramp.number}"
+        return Entrance(ramp.component, name, ramp.flow, build)
+
+
+class PairEntrances(Entrances):
+    """The counted ends of pair interaction. The scheme gives them its ``pairs`` and ``weights``."""
+
+    pairs: Callable[[], loops.PairFlux]
+    weights: Array  # of all pairs that reach over an end, by the cell from the outermost on
+
+    def __init__(self, problem: Problem) -> None:
+        assert isinstance(problem.model, PairInteraction)
+        self._traffic = Traffic(problem.model._functions(problem.gate)[0], problem.span)
+        super().__init__(problem)
+        self.span = 0, self._traffic.diagram.jam
+
+    def _end(self, component: int, is_high: bool, flow: Count) -> Entrance:
+        traffic, (low, high) = self._traffic, self._problem.span
+        heading, critical, capacity, jam = traffic.diagram
+        is_traffic = jam < math.inf and abs(traffic.flux(np.zeros(1))[0]) <= 1e-12 * capacity
+        if not (is_traffic and traffic.has_vacuum):
+            raise ValueError(
+                f"{flow.name} counts vehicles, so PairInteraction needs a flux that is 0 on an "
+                "empty road and in a jam, such as Logistic(); else give the state at that end"
+            )
+        if not covers((0, jam), (low, high)):
+            raise ValueError(
+                f"{flow.name} counts vehicles, so the data must lie between 0 and the jam at "
+                f"{jam:g}, not from {low:g} to {high:g}; clip them, or give the state at that end"
+            )
+        _warn_of_units(traffic, flow)
+        self.fastest, flux = fastest_wave(traffic.flux, traffic.diagram, False), traffic.curve()
+
+        def build() -> loops.Entrance:
+            return loops.PairedEnd(
+                is_high, compiled(flux), heading, critical, self.pairs(), self.weights
+            )
+
+        return Entrance(
+            0, self._queue_at(is_high) if (heading < 0) == is_high else None, flow, build
+        )
+
+
+def _check_end(traffic: ComponentTraffic, flow: Count) -> None:
     if traffic.varies:
         raise ValueError(
             f"{flow.name} is at an end where the velocity changes in time, so its capacity is "
@@ -153,7 +209,7 @@ def _warn_of_units(traffic: Traffic, flow: Count) -> None:
 def with_entrances(problem: Problem) -> Problem:
     """Find the entrances of a problem, if it has any, and let its range hold what they bring."""
     if problem.ramps or problem.boundary.has("flow"):
-        entrances = Entrances(problem)
+        entrances = (FluxEntrances if problem.form else PairEntrances)(problem)
         span = hull(problem.data_range, entrances.span or problem.data_range)
         problem = dataclasses.replace(problem, entrances=entrances, data_range=span)
     _warn_of_lost_queues(problem)

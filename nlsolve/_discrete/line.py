@@ -97,7 +97,7 @@ class LineStepper(Stepper):
         return False
 
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
-        return {"u": self.state}
+        return {"u": self.state, **self.totals()}
 
 
 class _Fields:
@@ -227,7 +227,7 @@ class FluxLineStepper(LineStepper, ScalarStepper):
         return self._governor.review_step([as_ranges(self._line.seen)], t, self.state, taken)
 
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
-        fields: dict[str, Any] = {"u": self.state, **self.totals()}
+        fields: dict[str, Any] = super().observe(t, names)
         if not {"w", "velocity", "flux"}.isdisjoint(names):
             w = np.empty(len(self.state))
             (padded,) = self._line.padded(self._march.current, t)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Range
 from .._math.curve import Curve
 from .._math.diagram import DENSITIES, diagram_of, first_zero, wherever_defined
 from .._math.gate import Pointwise, Product, UserFunction
@@ -21,10 +21,10 @@ _TIMES = np.linspace(0, 1, 129)
 
 
 class Uniform:
-    """One component's flux at a time and place, against its own density or that of ``present``.
+    """One component's flux at a time and place, against its own density.
 
-    The others are absent, and the speed factor is left out. If ``present`` is given, it is
-    the velocity alone.
+    The others are absent, and the speed factor is left out. With ``speed_in``, it is the velocity
+    alone, against that component's density. ``masses`` are those of the kernels.
     """
 
     name = "the local flux"
@@ -34,31 +34,20 @@ class Uniform:
         problem: Problem,
         component: int,
         where: tuple[float, float],
-        present: int | None = None,
+        masses: list[float],
+        speed_in: int | None = None,
     ) -> None:
         assert problem.form is not None
-        self._problem, self._form, self._component, self._where = (
-            problem,
-            problem.form,
-            component,
-            where,
-        )
-        self._present, self._is_speed = (
-            component if present is None else present,
-            present is not None,
-        )
-        self.masses = [
-            exact_weights(_as_called(a.kernel), problem.grid[0].dx, problem.reach).total
-            if a.kernel is not None and not a.kernel._has_unit_mass
-            else 1.0
-            for a in self._form.averages
-        ]
+        self._problem, self._form = problem, problem.form
+        self._component, self._where = component, where
+        self._masses, self._speed_in = masses, speed_in
 
     def _formula(
         self, u: Any, number: Callable[[float], Any], times: Callable[[Any, Any], Any], call: Any
     ) -> Any:
         form, gate, count = self._form, self._problem.gate, len(self._form.components)
-        signals = {k: u if k == self._present else number(0) for k in range(count)}
+        present = self._component if self._speed_in is None else self._speed_in
+        signals = {k: u if k == present else number(0) for k in range(count)}
 
         def value(term: Term) -> Any:
             read = [signals[k] for k in term.signals]
@@ -68,10 +57,10 @@ class Uniform:
 
         (velocity,) = form.components[self._component].velocities
         for k in velocity.signals:
-            average, mass = form.averages[k - count], self.masses[k - count]
+            average, mass = form.averages[k - count], self._masses[k - count]
             is_slope = average.derivative is not None
             signals[k] = number(0) if is_slope else times(number(mass), value(average.of))
-        if self._is_speed:
+        if self._speed_in is not None:
             return value(velocity)
         flux = form.flux(gate, self._component, 0)
         return times(u if flux is None else call(flux, None, None, u), value(velocity))
@@ -103,18 +92,13 @@ class Uniform:
 
 
 class Traffic:
-    """A component's fundamental ``diagram`` at one place, and its ``flux``."""
+    """A local ``flux`` on data within a ``span``, and its fundamental ``diagram``."""
 
-    def __init__(self, problem: Problem, component: int, x: float) -> None:
-        assert problem.form is not None
-        self._problem, self._form, self._component, self._x = problem, problem.form, component, x
-        uniform = Uniform(problem, component, (problem.start, x))
-        self._function: Pointwise = uniform
-        if self._form.laws and uniform.masses == [1]:  # whose functions are already traced
-            self._function = Product(self._form.laws[0].functions(problem.gate))
+    def __init__(self, function: Pointwise, span: Range) -> None:
+        self._function, self._span = function, span
         # A trace is checked at its first call, which should be where the data are.
-        self.flux = wherever_defined(self._function)
-        self.flux(np.array(problem.span_of(component)))
+        self.flux = wherever_defined(function)
+        self.flux(np.array(span))
         self.diagram = diagram_of(self.flux)
 
     @property
@@ -127,11 +111,31 @@ class Traffic:
 
     def curve(self) -> Curve:
         jam = self.diagram.jam
-        return Curve(self._function, (0, jam) if jam < math.inf else self._problem.span)
+        return Curve(self._function, (0, jam) if jam < math.inf else self._span)
+
+
+class ComponentTraffic(Traffic):
+    """That of one component of a flux model, at one place."""
+
+    def __init__(self, problem: Problem, component: int, x: float) -> None:
+        assert problem.form is not None
+        self._problem, self._form, self._component, self._x = problem, problem.form, component, x
+        self._masses = [
+            exact_weights(_as_called(a.kernel), problem.grid[0].dx, problem.reach).total
+            if a.kernel is not None and not a.kernel._has_unit_mass
+            else 1.0
+            for a in self._form.averages
+        ]
+        function: Pointwise = Uniform(problem, component, (problem.start, x), self._masses)
+        if self._form.laws and self._masses == [1]:  # whose functions are already traced
+            function = Product(self._form.laws[0].functions(problem.gate))
+        super().__init__(function, problem.span_of(component))
 
     def _speed(self, present: int, t: float | None = None) -> Callable[[Array], Array]:
         where = self._problem.start if t is None else t, self._x
-        return wherever_defined(Uniform(self._problem, self._component, where, present))
+        return wherever_defined(
+            Uniform(self._problem, self._component, where, self._masses, present)
+        )
 
     @property
     def moves_alone(self) -> bool:

@@ -16,6 +16,7 @@ from .._input.stamps import Stamps
 from .._math.gate import Gate
 from .._math.units import per_time
 from .._models import Form, Model
+from .._models.flows import not_a_flow
 from .boundary_table import Table, read_table, rows_in_use
 from .components import about
 from .timeline import Timeline
@@ -39,10 +40,7 @@ class GivenFlow:
             if "x" in self._table.data.dims:
                 raise ValueError(f"{name} is over time and x; select the one place that it is for")
         elif not callable(flow):
-            raise TypeError(
-                f"{name} must be a number, a function of t, or a table over time such as "
-                f"pd.Series(flows, index=times), not {_checks.shown(flow)}"
-            )
+            raise not_a_flow(name, flow)
 
     @property
     def stamps(self) -> Stamps | None:

@@ -11,16 +11,20 @@ from .._math.callables import describe, function
 from .terms import Function
 
 
+def not_a_flow(name: str, value: Any) -> TypeError:
+    return TypeError(
+        f"{name} must be a number, a function of t, or a table over time such as "
+        f"pd.Series(flows, index=times), not {_checks.shown(value)}"
+    )
+
+
 def _checked_flow(value: Any) -> Any:
     """A table is read only when a run says which of its rows matter."""
     if _checks.is_number(value) and not hasattr(value, "attrs"):
         return _checks.number("flow", value)
     is_labelled = any(hasattr(value, name) for name in ("shape", "data_vars", "collect", "m_as"))
     if isinstance(value, np.ndarray | type) or not (is_labelled or callable(value)):
-        raise TypeError(
-            "flow must be a number, a function of t, or a table over time such as "
-            f"pd.Series(flows, index=times), not {_checks.shown(value)}"
-        )
+        raise not_a_flow("flow", value)
     return value
 
 

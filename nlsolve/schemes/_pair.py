@@ -11,12 +11,13 @@ from .._checks import Array
 from .._core import loops
 from .._discrete.boundary import Boundary
 from .._discrete.convolution import plan_average, tiling
+from .._discrete.entrances import PairEntrances
 from .._discrete.held_fans import HeldFans
 from .._discrete.line import LineStepper
 from .._discrete.pair_flux import PairFlux
 from .._discrete.reconstruction import FLAT, Reconstruction
 from .._discrete.runge_kutta import EULER, HEUN
-from .._discrete.stepper import Problem, Stepper
+from .._discrete.stepper import TOTALS, Problem, Stepper
 from .._discrete.weights import (
     Stencil,
     exact_weights,
@@ -79,16 +80,27 @@ class Pair(Scheme):
             return type(model).__name__
         if len(boundary.axes) > 1:
             return "PairInteraction in two dimensions; it takes a domain (a, b)"
-        if boundary.has("wall") or boundary.has("flow"):
+        if boundary.has("wall"):
             return (
-                f"PairInteraction with a {'wall' if boundary.has('wall') else 'Flow'}, since it "
-                "has no flux through one face; its boundary may be 'outflow', 'periodic', "
-                "or values that are constant or depend on time"
+                "PairInteraction with a wall, since it has no flux through one face; its boundary "
+                "may be 'outflow', 'periodic', a Flow, or values, which may depend on time"
             )
         return None
 
     def _stepper(self, problem: Problem) -> Stepper:
         return _PairStepper(problem, self)
+
+
+def _weights_over_an_end(local: float, spread: Array, problem: Problem) -> Array:
+    weights = np.cumsum(spread[::-1])[::-1] if spread.size else np.zeros(1)
+    weights[0] += local
+    cells = problem.grid[0].cells
+    if weights[cells:].sum() > 1e-14 * weights.sum():
+        raise ValueError(
+            f"boundary has a Flow, but some pairs of {problem.model!r} reach over the whole "
+            "domain; lengthen that, or shorten the horizon"
+        )
+    return weights[:cells].copy()
 
 
 class _PairStepper(LineStepper):
@@ -107,7 +119,11 @@ class _PairStepper(LineStepper):
         reconstruction.tune(problem.span, Lattice(problem.span))
         reconstruction.warn_if_misled(problem.span)
         # (3.12) of the paper, tightened where the reconstruction carries most of the weight.
-        rate = g.speed * max(1, (1 + theta / 2) * local + float(spread.sum()))
+        speed = max(g.speed, problem.entrances.fastest if problem.entrances else 0)
+        rate = speed * max(1, (1 + theta / 2) * local + float(spread.sum()))
+        if isinstance(problem.entrances, PairEntrances):
+            problem.entrances.weights = _weights_over_an_end(local, spread, problem)
+            problem.entrances.pairs = lambda: g.build(np.empty(0), [])
         self._bound = axis.dx / rate if rate else math.inf
         plans = []
         if spread.size:
@@ -139,6 +155,11 @@ class _PairStepper(LineStepper):
                 *tiles, pairs=g.build(spread, plans), local=local, limiter=limiter, theta=theta
             ),
         )
+        if problem.entrances:
+            self._count_masses(has_source=False)
+            for name, side in zip(TOTALS, problem.boundary, strict=False):
+                if side.flow is None:  # only a count tells what crosses
+                    del self.fields[name]
 
     @property
     def bound(self) -> float:

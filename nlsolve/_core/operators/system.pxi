@@ -262,20 +262,19 @@ cdef class SystemOperator(Operator):
     cdef int step_at_once(
         self, const Stage* stage, Balance balance, Py_ssize_t c, Py_ssize_t start, Py_ssize_t count
     ) except -1 nogil:
-        cdef Py_ssize_t end, face
-        cdef double speed, ratio = stage.dt / self.dx
+        cdef double first, last, ratio = stage.dt / self.dx
         cdef Interval speeds
         cdef const double* u = self.in_cells[c]
         cdef double* out = self.cell(stage.target, c, start)
         cdef Speed v
         balance.find_speed(start, count, self.at_faces, ratio, &v)
         cdef Written found = upwind_step(v, u, count, out, &speeds)
-        for end in range(2):
-            face = end * count
-            speed = speed_of(&v, face)
-            speeds = hull(Interval(speed, speed), speeds)
-            if start + face == end * self.cells:
-                self.crossed[c, end] = self.dx * upwind(speed, u[face - 1], u[face])
+        first, last = speed_of(&v, 0), speed_of(&v, count)
+        speeds = hull(Interval(first, first), hull(Interval(last, last), speeds))
+        self.count_crossings(
+            c, start, count, self.dx * upwind(first, (u - 1)[0], u[0]),
+            self.dx * upwind(last, u[count - 1], u[count]),
+        )
         self.finite &= found.finite
         self.note_ranges(c, found.span, speeds, ratio)
         return 0
@@ -291,12 +290,11 @@ cdef class SystemOperator(Operator):
             start, count, self.states[stage.source * self.components + c, first:], self.at_faces,
             seen,
         )
-        if start == 0:
-            flux[0] = 0 if balance.left_wall else flux[0]
-            self.crossed[c, 0] = stage.dt * flux[0]
-        if start + count == self.cells:
-            flux[count] = 0 if balance.right_wall else flux[count]
-            self.crossed[c, 1] = stage.dt * flux[count]
+        if balance.left_wall and start == 0:
+            flux[0] = 0
+        if balance.right_wall and start + count == self.cells:
+            flux[count] = 0
+        self.count_crossings(c, start, count, stage.dt * flux[0], stage.dt * flux[count])
         if balance.source is not None and not balance.source.vanishes(start, count):
             first = balance.source.prepare(start, count, self.in_cells)
             source = &balance.source.values[first]

@@ -3,7 +3,8 @@
 # An operator takes its stage as if these were not there. They then correct the few cells
 # concerned, so they serve every scheme. A queue is stepped as a part of the state.
 #
-# Needs: arrays/elementwise, functions/function, operators/updates, operators/operator.
+# Needs: arrays/elementwise, functions/function, fluxes/pairs, operators/updates,
+# operators/operator.
 
 cdef class Entrance:
     """`flows` has the mean flow in each step of a batch, and `queue` a value for each state's row.
@@ -43,7 +44,6 @@ cdef class Entrance:
         self.queue[stage.target] = stage.keep * self.queue[stage.old] + (1 - stage.keep) * vehicles
 
 
-@cython.final
 cdef class CountedEnd(Entrance):
     """It couples to the outermost cell by the supply and the demand of the model's local `flux`."""
 
@@ -104,6 +104,67 @@ cdef class CountedEnd(Entrance):
     cdef void defer(self, Operator operator, const Stage* stage) noexcept nogil:
         self.earlier = operator.crossed[self.component, self.is_high]
         self.queue[stage.target] = self.queue[stage.source]
+
+
+@cython.final
+cdef class PairedEnd(CountedEnd):
+    """The pairs that reach over an end, whose `weights` are by the cell, from the outermost on.
+
+    Each carries its share of the count, as far as its own cell's supply or demand goes.
+    """
+
+    cdef PairFlux pairs
+    cdef const double[::1] weights
+    cdef double total
+    cdef double[::1] edge, cells, f_edge, f_cells, taken, room
+
+    def __init__(
+        self, bint is_high, Function flux, double heading, double critical, PairFlux pairs, weights
+    ):
+        CountedEnd.__init__(self, 0, np.ones(1), is_high, flux, heading, critical)
+        self.is_entry = (heading < 0) == is_high
+        self.pairs, self.weights, self.total = pairs, weights, weights.sum()
+        pairs.reserve(len(weights))
+        rows = np.zeros((6, len(weights)))
+        self.edge, self.cells, self.f_edge, self.f_cells, self.taken, self.room = rows
+
+    cdef inline Py_ssize_t place(self, Operator operator, Py_ssize_t k) noexcept nogil:
+        return operator.cells - 1 - k if self.is_high else k
+
+    cdef int weigh(self, Operator operator, const Stage* stage, Py_ssize_t step) except -1 nogil:
+        """Find the flux that the operator has `taken` with each cell, and the `room` for one."""
+        cdef Py_ssize_t k, count = self.weights.shape[0]
+        cdef double u
+        for k in range(count):
+            u = self.cells[k] = operator.cell(stage.source, 0, self.place(operator, k))[0]
+            self.edge[k] = larger(u, self.critical) if self.is_entry else smaller(u, self.critical)
+        self.flux.apply(self.edge, self.room)
+        self.flux.apply(self.cells, self.f_cells)
+        fill(self.cells[0], self.edge)
+        fill(self.f_cells[0], self.f_edge)
+        if self.is_high:
+            self.pairs.between(self.cells, self.edge, self.f_cells, self.f_edge, self.taken)
+        else:
+            self.pairs.between(self.edge, self.cells, self.f_edge, self.f_cells, self.taken)
+        for k in range(count - 1, -1, -1):  # g was found up to a constant, and g(u, u) = f(u)
+            self.taken[k] = (self.taken[k] - self.taken[0]) + self.f_edge[0]
+        self.wanted = stage.dt * self.flows[step] + self.is_entry * self.queue[stage.source]
+        return 0
+
+    cdef void settle(self, Operator operator, const Stage* stage, double pressure) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double passed, vehicles = 0, refused = 0, each = self.wanted / self.total
+        cdef double scale = (1 - stage.keep) * (1 - 2 * self.is_high) / operator.dx
+        for k in range(self.weights.shape[0]):
+            passed = smaller(each, stage.dt * larger(0, self.heading * self.room[k]))
+            vehicles += self.weights[k] * passed
+            refused += self.weights[k] * (each - passed)
+            self.add(
+                operator, stage, self.place(operator, k),
+                scale * self.weights[k] * (self.heading * passed - stage.dt * self.taken[k]),
+            )
+        operator.crossed[0, self.is_high] = self.heading * vehicles
+        self.leave_waiting(stage, refused if self.is_entry else self.queue[stage.source])
 
 
 @cython.final
