@@ -100,7 +100,7 @@ DELAYS = {
 }
 SYSTEMS = ("classes", "lanes", "system")
 FIRST_ORDER = ["godunov", "lax-friedrichs", "modified-lax-friedrichs"]
-SCHEMES = {name: name for name in [*FIRST_ORDER, "muscl", "ctm"]} | {
+SCHEMES = {name: name for name in [*FIRST_ORDER, "muscl", "weno", "ctm"]} | {
     **{name: nl.schemes.MUSCL(name) for name in ("minmod", "van-leer", "superbee")},
     "central": nl.schemes.Central(),
     "central 1": nl.schemes.Central(1),
@@ -521,6 +521,7 @@ def scalar_problems(draw):
     if problem.kind == "general":
         problem = problem.but(flux=draw(one_of(FLUXES)), beta=draw(perhaps(BETAS)))
     schemes = ["muscl", *FIRST_ORDER, "muscl", "minmod", "van-leer", "superbee"]
+    schemes += [] if problem.plane else ["weno"] * 2
     is_plain = not (problem.factor or problem.source) and set(problem.sides or ()) <= {"outflow"}
     if kind == "density" and is_plain:
         schemes += 4 * ["central", "central 1"]

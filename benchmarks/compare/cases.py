@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 import nlsolve as nl
+from nlsolve._discrete.weno.weights import face_stencil
 
 from ..suite import workloads
 from ..suite.workloads import KERNELS, OWN_FUNCTIONS, OWN_KERNEL, OWN_RATIO, RATIO, wave
-from . import jax_peers, numba_peers, numpy_peers
+from . import jax_peers, numba_peers, numpy_peers, weno_peers
 
 _LOOP_ORDERS = {"dot products": False, "tiles": True}
 
@@ -117,6 +118,14 @@ def central(cells=20_000, size=1000):
     return Case(wave(cells), 1000, solver(nl.LWR(kernel), scheme="central"), peers)
 
 
+def weno(cells=20_000, size=1000):
+    kernel = nl.kernels.Linear(size / cells)
+    weights = face_stencil(kernel, 1 / cells, cells, False).weights
+    peers = both_array_libraries(functools.partial(weno_peers.weno_step, weights, cells, RATIO))
+    peers["Numba, tiles"] = weno_peers.in_numba(weights, RATIO)
+    return Case(wave(cells), 200, solver(nl.LWR(kernel), scheme="weno"), peers)
+
+
 def classes(cells=20_000, size=1000):
     model, state = workloads.three_classes(cells, size)
     weights = np.array([nl.stencil(own.kernel, 1 / cells).values for own in model.classes.values()])
@@ -174,6 +183,7 @@ CASES = {
     ),
     "MUSCL, 20,000 cells, 1,000 weights": muscl,
     "Central, 20,000 cells, 1,000 weights": central,
+    "WENO, 20,000 cells, 1,000 weights": weno,
     "pair interaction, 1,024 cells, 128 weights": lambda: pair(1024, 128, 1000),
     "pair interaction, 8,192 cells, 1,024 weights": lambda: pair(8192, 1024, 200),
     "2-D crowd, 1,280² cells, radius 64": crowd,

@@ -16,7 +16,7 @@ def _by_dot_products(padded, weights, out):
 
 
 @compiled
-def _by_tiles(padded, weights, out):
+def by_tiles(padded, weights, out):
     for start in range(0, len(out), 1024):
         tile = out[start : start + 1024]
         tile[:] = 0
@@ -39,7 +39,7 @@ def _godunov(u, weights, ratio, steps, tiled, velocity, factor, ramp, behind):
         for k in range(len(beyond)):
             beyond[k] = cells[k]
         if tiled:
-            _by_tiles(padded[1:], weights, flux)
+            by_tiles(padded[1:], weights, flux)
         else:
             _by_dot_products(padded[1:], weights, flux)
         for j in range(n + 1):
@@ -158,7 +158,7 @@ def _classes(u, weights, ratios, steps):
         total[:n] = u.sum(axis=0)
         total[n:] = total[:reach]
         for i in range(count):
-            _by_tiles(total, weights[i], flux)
+            by_tiles(total, weights[i], flux)
             for j in range(n + 1):
                 flux[j] = u[i, j - 1] * ratios[i] * max(1 - flux[j], 0)
             for j in range(n):

@@ -327,6 +327,7 @@ class PairOperator(Operator):
     ) -> None: ...
 
 class End:
+    reflects: bool
     times: Array
     values: Array
 
@@ -420,3 +421,69 @@ class AxisOperator:
 
 def correlate_plane(x: Array, weights: Array, out: Array) -> None: ...
 def mix_states(keep: float, old: Array, out: Array) -> None: ...
+
+class Outside(enum.IntEnum):
+    GHOSTS = 0
+    REFLECTED = 1
+    WALL = 2
+
+class Leveller:
+    def __init__(self, cells: int, is_ring: bool, open_ends: list[bool]) -> None: ...
+
+class WenoQuantity:
+    def __init__(self, component: int, fields: list[Field]) -> None: ...
+
+class WenoSignal:
+    def __init__(
+        self,
+        *,
+        quantity: WenoQuantity,
+        average: Average,
+        plain: Average | None,
+        history: History | None,
+        is_local: bool,
+        domain: tuple[float, ...],
+        to_nodes: Array,
+    ) -> None: ...
+
+class WenoShared:
+    def __init__(
+        self,
+        leveller: Leveller,
+        stages: int,
+        bounds: tuple[float, float],
+        epsilon: float,
+        may_close: bool,
+    ) -> None: ...
+
+class WenoBalance:
+    def __init__(
+        self,
+        *,
+        shared: WenoShared,
+        transport: Transport,
+        slopes: Slopes,
+        velocity: Field | None,
+        factor: Field | None,
+        sources: list[Field],
+        domain: tuple[float, ...],
+        ends: list[Outside],
+        always: bool,
+    ) -> None: ...
+
+class WenoOperator(Operator):
+    def __init__(
+        self,
+        cells: int,
+        dx: float,
+        tile: int,
+        cost: float,
+        *,
+        balances: list[WenoBalance],
+        signals: list[WenoSignal],
+        places: Sequence[int],
+        shares: Array,
+        block: int,
+        ghosts: tuple[int, int],
+    ) -> None: ...
+    def observe(self, row: int, t: float, faces: Array, nodes: Array | None = None) -> None: ...

@@ -1,5 +1,6 @@
 """A flux model along one axis: its functions, its wave speeds, and its part of the core."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from .._math.tracing.program import program_of
 from .._models import Law
 from .held_fans import HeldFans
 from .reconstruction import FLAT, NEARLY_LOCAL, Limiting, Reconstruction
-from .runge_kutta import EULER, HEUN, Method
+from .runge_kutta import BUTCHER, EULER, HEUN, Method
 from .stepper import Problem
 from .weights import Stencil
 
@@ -62,6 +63,8 @@ class Recipe(NamedTuple):
     limiting: Limiting = FLAT
     alpha: float | None = None
     merges: bool = False  # whether a local law is always taken as one flux
+    order: int | None = None  # if it is higher than the limiter's
+    epsilon: float | None = None  # of WENO's weights
 
     @property
     def viscous(self) -> bool:
@@ -73,7 +76,16 @@ class Recipe(NamedTuple):
 
     @property
     def method(self) -> Method:
-        return HEUN if self.reconstructs else EULER
+        return BUTCHER if self.order == BUTCHER.order else HEUN if self.reconstructs else EULER
+
+    def met_within(self, span: Range, flux: Curve) -> Range:
+        """Return the states that a flux may meet while the cells keep a range."""
+        margin = (span[1] - span[0]) / 4 if self.order else 0
+        for low, high in [(margin, 0), (0, margin)] if margin else ():
+            with contextlib.suppress(ValueError, ArithmeticError):  # as math.sqrt outside the data
+                wider = span[0] - low, span[1] + high
+                span = wider if flux.profile(wider).finite else span
+        return span
 
 
 def compiled(curve: Curve) -> loops.Function:
@@ -128,6 +140,7 @@ class FluxAxis:
             self.direction = -1  # a centred scheme takes the one weight either way
         self._peak, self._edge = self._sharpness()
         self._transports: list[loops.Transport] = []
+        self._recipe = recipe
         # The slopes along two axes add up at a cell's corner, which may so leave the state's range.
         self._may_overshoot = len(problem.grid) > 1 and stencil is not None and recipe.reconstructs
         self._limit(problem, recipe.limiting, functions, along)
@@ -275,6 +288,7 @@ class FluxAxis:
 
     def tune(self, span: Range, alpha: float | None, lattice: Lattice) -> None:
         """Set the slopes, and the viscosity of a Lax-Friedrichs flux or Godunov's extrema."""
+        span = self._recipe.met_within(span, self.flux)
         self.reconstruction.tune(span, lattice)
         self.held_fans.tune(span)
         extrema = None if alpha is not None or self.flux.is_identity else self.flux.extrema(span)

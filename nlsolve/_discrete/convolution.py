@@ -104,7 +104,7 @@ def _halved(stencil: Stencil, halving: Halving, count: int, most: int, mass: flo
 def _recursive(
     stencil: Stencil, cells: int, mass: float, unfolded: Stencil | None, must_fuse: bool = False
 ) -> Plan | None:
-    found = find_recurrence(stencil.weights, mass)
+    found = find_recurrence(stencil.weights, mass, stencil.blur)
     if found is None or (must_fuse and (found.skip or found.loose.size or len(found.tables) > 2)):
         return None if unfolded is None else _recursive(unfolded, cells, mass, None)
     levels, window = found.tables.shape

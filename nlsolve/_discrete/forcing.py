@@ -100,6 +100,14 @@ class Factor:
         assert self.fixed is not None
         return self.fixed
 
+    def field(self, start: float, block: int) -> loops.Field:
+        """Return it for one thread of the core."""
+        if self.on_grid is None:
+            return loops.Field(self(start), False)
+        if self.on_grid.trace is None:
+            return loops.CalledField(self, (), self.on_grid.shape[0])
+        return self.on_grid.compiled(block)
+
 
 def _finite(factor: Array, t: float) -> Array:
     if not np.isfinite(factor).all():

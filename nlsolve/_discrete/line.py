@@ -36,6 +36,7 @@ class LineStepper(Stepper):
         histories: Sequence[loops.History] = (),
     ) -> None:
         self._problem, self.forcing, self.order = problem, forcing, method.order
+        self._method = method
         stage = tiles.cells * tiles.cost
         threads = min(
             problem.threads, -(-tiles.cells // tiles.tile), max(1, int(stage / _THREAD_NS))
@@ -71,6 +72,9 @@ class LineStepper(Stepper):
             totals |= entrances.waiting(self._entrances, self._march.current)
         return totals
 
+    def stage_times(self, times: Array) -> Array:
+        return self._method.times_within(times) if self._problem.boundary.varies else times
+
     def _load_ends(self) -> None:
         for end, side in zip(self._ends, self._problem.boundary, strict=False):
             end.times, end.values = side.times, side.values
@@ -86,7 +90,7 @@ class LineStepper(Stepper):
         taken = self._march.advance(times, sizes)
         if not self._may_retry(times[taken], taken, len(sizes)) and self._march.failed_row >= 0:
             if self.forcing:
-                for t in times[taken : taken + self.order].tolist():
+                for t in self._method.times_within(times[taken : taken + 2][: self.order]).tolist():
                     self.forcing.check_factors(t)
             failed = self._line.rows[self._march.failed_row]
             raise blow_up(self._problem.grid, failed, times[taken + 1])
@@ -134,6 +138,17 @@ def _field(function: OnGrid | None, values: Array, tile: int) -> loops.Field:
     return loops.Field(values, function is not None)
 
 
+def flux_axis(problem: Problem, recipe: Recipe, always_product: bool = False) -> FluxAxis:
+    assert problem.form is not None
+    (law,), stencil = problem.form.laws, None
+    if law.kernel is not None:
+        law = law._replace(kernel=(kernel := _as_called(law.kernel)))
+        stencil = face_weights(kernel, problem.grid[0].dx, recipe.quadrature, problem.reach)
+        if law.is_mean:
+            warn_unless_normalized(stencil.total, kernel, recipe.quadrature)
+    return FluxAxis(problem, law, stencil, recipe, always_product=always_product)
+
+
 class FaceFluxes:
     """A flux model on a line under a finite-volume recipe: its plans, and their operators."""
 
@@ -142,16 +157,10 @@ class FaceFluxes:
         self.recipe = recipe
         self.forcing = Forcing(problem, problem.form)
         self._walls = problem.boundary.walls(0)
-        (law,), dx, stencil = problem.form.laws, problem.grid[0].dx, None
-        kernel = None if law.kernel is None else _as_called(law.kernel)
-        if kernel is not None:
-            stencil = face_weights(kernel, dx, recipe.quadrature, problem.reach)
-            if law.is_mean:
-                warn_unless_normalized(stencil.total, kernel, recipe.quadrature)
-        self.axis = FluxAxis(problem, law, stencil, recipe, always_product=always_product)
+        self.axis, dx = flux_axis(problem, recipe, always_product), problem.grid[0].dx
         self.mass = float(abs(self.axis.stencil.weights).sum()) + self.axis.stencil.tail or 1.0
         stencils = [self.axis.stencil]
-        if recipe.reconstructs and kernel is not None:
+        if recipe.reconstructs and (kernel := self.axis.law.kernel) is not None:
             stencils.append(slope_weights(kernel, dx, problem.reach))
         elif recipe.reconstructs and not self.axis.merged:
             first = self.axis.stencil.first
@@ -187,7 +196,36 @@ class FaceFluxes:
         )
 
 
-class FluxLineStepper(LineStepper, ScalarStepper):
+class LawStepper(LineStepper, ScalarStepper):
+    """A scalar law under its governor."""
+
+    def _govern(self, axis: FluxAxis, recipe: Recipe, forcing: Forcing) -> None:
+        self._axis, self._governor = axis, Governor(self._problem, [axis], recipe, forcing)
+        if self._governor.watches:
+            self._line.watch()
+        else:
+            axis.trust(self._problem.span)
+        self.fields |= dict.fromkeys(["w", "velocity", "flux"], ("x",))
+        self._count_masses(forcing.has_source)
+
+    @property
+    def given_batch(self) -> int:
+        """On a small grid, the Python between two batches takes as long as hundreds of steps."""
+        axis, problem = self._axis, self._problem
+        looks_often = self.carried() or axis.held_fans.is_possible or problem.boundary.varies
+        is_small = problem.grid[0].cells < _SMALL_GRID
+        return super().given_batch * (16 if is_small and not looks_often else 1)
+
+    def advance(self, times: Array, sizes: Array) -> int:
+        if self._governor.watches:
+            np.asarray(self._march.allowed)[:] = self._governor.allowed[0]
+        return super().advance(times, sizes[:1] if self._governor.steps_singly else sizes)
+
+    def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
+        return self._governor.review_step([as_ranges(self._line.seen)], t, self.state, taken)
+
+
+class FluxLineStepper(LawStepper):
     """Steps by the operators of ``faces``, or by ``other`` with ``faces`` for the fields."""
 
     def __init__(
@@ -202,29 +240,7 @@ class FluxLineStepper(LineStepper, ScalarStepper):
         self.at_faces = faces.recipe.reconstructs and not faces.axis.merged
         lead = self._operators[0]
         self._observer = lead if isinstance(lead, loops.FluxOperator) else faces.make_operator()
-        self._governor = Governor(problem, [faces.axis], faces.recipe, faces.forcing)
-        if self._governor.watches:
-            self._line.watch()
-        else:
-            faces.axis.trust(problem.span)
-        self.fields |= dict.fromkeys(["w", "velocity", "flux"], ("x",))
-        self._count_masses(faces.forcing.has_source)
-
-    @property
-    def given_batch(self) -> int:
-        """On a small grid, the Python between two batches takes as long as hundreds of steps."""
-        axis, problem = self._faces.axis, self._problem
-        looks_often = self.carried() or axis.held_fans.is_possible or problem.boundary.varies
-        is_small = problem.grid[0].cells < _SMALL_GRID
-        return super().given_batch * (16 if is_small and not looks_often else 1)
-
-    def advance(self, times: Array, sizes: Array) -> int:
-        if self._governor.watches:
-            np.asarray(self._march.allowed)[:] = self._governor.allowed[0]
-        return super().advance(times, sizes[:1] if self._governor.steps_singly else sizes)
-
-    def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
-        return self._governor.review_step([as_ranges(self._line.seen)], t, self.state, taken)
+        self._govern(faces.axis, faces.recipe, faces.forcing)
 
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
         fields: dict[str, Any] = super().observe(t, names)

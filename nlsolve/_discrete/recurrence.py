@@ -33,35 +33,35 @@ class Recurrence(NamedTuple):
     longest: int
 
 
-def find_recurrence(weights: Array, mass: float) -> Recurrence | None:
+def find_recurrence(weights: Array, mass: float, blur: int = 0) -> Recurrence | None:
     """Return a recurrence that gives the direct sum up to rounding, if there is one."""
     if len(weights) <= _MOST_CACHED:
-        return _cached_search(weights.tobytes(), mass)
-    return _search(weights, mass)
+        return _cached_search(weights.tobytes(), mass, _LOOSE + blur)
+    return _search(weights, mass, _LOOSE + blur)
 
 
 # The search takes as long as a short run, and studies repeat it.
 @functools.lru_cache(8)
-def _cached_search(data: bytes, mass: float) -> Recurrence | None:
-    return _search(np.frombuffer(data), mass)
+def _cached_search(data: bytes, mass: float, loose: int) -> Recurrence | None:
+    return _search(np.frombuffer(data), mass, loose)
 
 
-def _search(weights: Array, mass: float) -> Recurrence | None:
+def _search(weights: Array, mass: float, loose: int) -> Recurrence | None:
     size, tolerance = len(weights), _MISFIT * mass
-    if size <= 2 * _LOOSE + 1:
+    if size <= 2 * loose + 1:
         return _assemble(weights, np.zeros(1), 0, 1, mass, coefficients=weights[:1])
-    inner = slice(_LOOSE, size - _LOOSE)
+    inner = slice(loose, size - loose)
     x = np.linspace(-1, 1, size)
-    probe = slice(_LOOSE, size - _LOOSE, max(1, size // 24))
+    probe = slice(loose, size - loose, max(1, size // 24))
     if (abs(np.diff(weights[probe], MOST_DEGREE + 1)) > 1e-6 * abs(weights).max()).any():
-        return _geometric(weights, mass)  # which spares fitting a polynomial of each degree
-    for degree in range(min(MOST_DEGREE, size - 2 * _LOOSE - 1) + 1):
+        return _geometric(weights, mass, loose)  # which spares fitting a polynomial of each degree
+    for degree in range(min(MOST_DEGREE, size - 2 * loose - 1) + 1):
         coefficients = _interpolate(x[inner], weights[inner], degree)
         if abs(np.polyval(coefficients, x[probe]) - weights[probe]).mean() * size <= 4 * tolerance:
-            window = _window(weights, np.polyval(coefficients, x), tolerance)
+            window = _window(weights, np.polyval(coefficients, x), tolerance, loose)
             if window is not None:
                 return _assemble(weights, x, *window, mass, coefficients=coefficients)
-        if degree == 1 and (geometric := _geometric(weights, mass)):
+        if degree == 1 and (geometric := _geometric(weights, mass, loose)):
             return geometric
     return None
 
@@ -73,10 +73,10 @@ def _interpolate(x: Array, y: Array, degree: int) -> Array:
     return np.linalg.solve(np.vander(x[picks]), y[picks])
 
 
-def _window(weights: Array, pattern: Array, tolerance: float) -> tuple[int, int] | None:
+def _window(weights: Array, pattern: Array, tolerance: float, loose: int) -> tuple[int, int] | None:
     """Return the widest stretch on which the weights but for the first follow the pattern."""
     misfit = abs(weights - pattern)
-    start, stop = _LOOSE, len(weights) - _LOOSE
+    start, stop = loose, len(weights) - loose
     if not misfit[start:stop].sum() <= tolerance:
         return None
     while start > 0 and misfit[start - 1] <= tolerance / 16:
@@ -96,8 +96,8 @@ def _loose(
     return extras, np.array(places, np.intp), weights[places]
 
 
-def _geometric(weights: Array, mass: float) -> Recurrence | None:
-    inner = weights[_LOOSE:-_LOOSE]
+def _geometric(weights: Array, mass: float, loose: int) -> Recurrence | None:
+    inner = weights[loose:-loose]
     if not inner[0]:
         return None
     # The rate is best determined over one e-folding.
@@ -105,16 +105,16 @@ def _geometric(weights: Array, mass: float) -> Recurrence | None:
     if not 0 < inner[far] / inner[0] < 1:
         return None
     rate = -math.log(inner[far] / inner[0]) / far
-    pattern = inner[0] * np.exp(-rate * (np.arange(len(weights)) - _LOOSE))
-    window = _window(weights, pattern, _MISFIT * mass)
+    pattern = inner[0] * np.exp(-rate * (np.arange(len(weights)) - loose))
+    window = _window(weights, pattern, _MISFIT * mass, loose)
     if window is None:
         return None
     table = pattern[None, slice(*window)]
     enters, leaves = [table[0, 0]], [table[0, -1] * math.exp(-rate)]
     # A strip ends before its sum can decay into subnormal numbers in vacuum.
     longest = max(table.size, round(200 / rate))
-    loose = _loose(weights, window[0], table[0], mass)
-    return Recurrence(window[0], table, enters, leaves, -math.expm1(-rate), *loose, longest)
+    others = _loose(weights, window[0], table[0], mass)
+    return Recurrence(window[0], table, enters, leaves, -math.expm1(-rate), *others, longest)
 
 
 def _assemble(

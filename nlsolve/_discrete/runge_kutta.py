@@ -21,8 +21,14 @@ class Stage(NamedTuple):
 
 
 class Method(NamedTuple):
+    """With ``sums`` it is in Butcher's form, and a stage only finds an increment, dt times a slope.
+
+    Its result is then the step's first state, plus those shares of all the increments so far.
+    """
+
     order: int
     stages: tuple[Stage, ...]
+    sums: tuple[tuple[float, ...], ...] = ()
 
     @property
     def rows(self) -> int:
@@ -33,10 +39,36 @@ class Method(NamedTuple):
     def table(self) -> Array:
         """Return a row for each stage, which ends with its weight in the whole step."""
         passed = [1 - stage.keep for stage in self.stages]
-        return np.array([[*s, math.prod(passed[k:])] for k, s in enumerate(self.stages)], float)
+        weights = (
+            self.sums[-1] if self.sums else [math.prod(passed[k:]) for k in range(len(passed))]
+        )
+        return np.column_stack([self.stages, weights]).astype(float, order="C")
+
+    @property
+    def shares(self) -> Array:
+        """Return ``sums`` as a square matrix."""
+        return np.array([[*row, *[0] * (len(self.sums) - len(row))] for row in self.sums], float)
+
+    def times_within(self, times: Array) -> Array:
+        """Return the times of all stages of the steps between some times."""
+        inner = [stage.time for stage in self.stages if 0 < stage.time < 1]
+        return np.union1d(times, times[:-1] + np.outer(inner, np.diff(times))) if inner else times
 
 
 EULER = Method(1, (Stage(0),))
 HEUN = Method(2, (Stage(0), Stage(1, keep=1 / 2)))
 # To the staggered grid and back. Each half has a predictor of its own.
 STAGGERED = Method(2, (Stage(0, 1 / 2), Stage(0, 1 / 2)))
+# Butcher's, of 1964. Its weights are Boole's, of which none is negative.
+BUTCHER = Method(
+    5,
+    tuple(Stage(time) for time in (0, 1 / 4, 1 / 4, 1 / 2, 3 / 4, 1)),
+    (
+        (1 / 4,),
+        (1 / 8, 1 / 8),
+        (0, -1 / 2, 1),
+        (3 / 16, 0, 0, 9 / 16),
+        (-3 / 7, 2 / 7, 12 / 7, -12 / 7, 8 / 7),
+        (7 / 90, 0, 32 / 90, 12 / 90, 32 / 90, 7 / 90),
+    ),
+)

@@ -109,6 +109,10 @@ class Stepper(ABC):
         """Return `batch` for a given step, which gains nothing from an early look at the bound."""
         return 4 * self.batch
 
+    def stage_times(self, times: Array) -> Array:
+        """Return when the steps between some times read the boundary."""
+        return times
+
     def proven_bound(self) -> float:
         """Return `bound` without any margin that it keeps for the state to grow."""
         return self.bound

@@ -15,11 +15,15 @@ SUM_TOLERANCE = 1e-10
 
 
 class Stencil(NamedTuple):
-    """Weights from offset ``first`` on. With a ``decay``, they go on, times exp(-decay) a cell."""
+    """Weights from offset ``first`` on. With a ``decay``, they go on, times exp(-decay) a cell.
+
+    At either end, ``blur`` more than usual may break the pattern of the others.
+    """
 
     first: int
     weights: Array
     decay: float = 0
+    blur: int = 0
 
     @property
     def last(self) -> int:
@@ -60,7 +64,7 @@ class Stencil(NamedTuple):
             weights = weights + np.roll(tail, self.last + 1 - first)
         elif self.decay:
             weights = np.append(weights[:-1], weights[-1] + self.tail)
-        return Stencil(first, weights)
+        return Stencil(first, weights, 0, self.blur)
 
 
 def fold(first: int, weights: Array, cells: int, reach: int, periodic: bool) -> tuple[int, Array]:
@@ -113,13 +117,17 @@ def pieces(span: Range, shift: float = 0) -> tuple[Array, Array, Array]:
     return centres, np.maximum(span[0] - centres, -0.5), np.minimum(span[1] - centres, 0.5)
 
 
-def _integrated(kernel: Kernel, dx: float, reach: int | None, shift: float, power: int) -> Stencil:
+def moment_weights(
+    kernel: Kernel, dx: float, reach: int | None, shift: float, power: int
+) -> Stencil:
+    """Return the kernel's integral in each cell against a power of the offset from its centre."""
     span, decay = _extent(kernel, dx, reach, shift)
     centres, low, high = pieces(span, shift)
     if not shift and (size := max(map(abs, span))) < 1e-3:
         # Measured from a cell's centre, so small a support would lose its digits.
-        masses, moments = (_integrated(kernel, size * dx, None, 0, k).weights for k in (0, 1))
-        weights = (moments + centres * masses) * size - centres * masses if power else masses
+        masses, moments = (moment_weights(kernel, size * dx, None, 0, k).weights for k in (0, 1))
+        tilts = (moments + centres * masses) * size
+        weights = power * (-centres) ** max(power - 1, 0) * tilts + (-centres) ** power * masses
     else:
         weights = kernel._integrals(centres, low, high, dx, power)
     return Stencil(math.floor(span[0] + shift), _finite(weights, kernel), decay)
@@ -133,7 +141,7 @@ def _finite(weights: Array, kernel: Kernel, way_out: str = "check its function")
 
 def exact_weights(kernel: Kernel, dx: float, reach: int | None, shift: float = 0) -> Stencil:
     """Return the kernel's mass in each cell. With shift=0.5 the cells are centred on the point."""
-    stencil = _integrated(kernel, dx, reach, shift, 0)
+    stencil = moment_weights(kernel, dx, reach, shift, 0)
     if not kernel._has_unit_mass:
         return stencil
     if not stencil.total > 0:
@@ -144,7 +152,7 @@ def exact_weights(kernel: Kernel, dx: float, reach: int | None, shift: float = 0
 
 def slope_weights(kernel: Kernel, dx: float, reach: int | None, shift: float = 0) -> Stencil:
     """Return the weights of the cells' slopes in the average of a linear reconstruction."""
-    return _integrated(kernel, dx, reach, shift, 1)
+    return moment_weights(kernel, dx, reach, shift, 1)
 
 
 def _sampled(kernel: Kernel, dx: float, reach: int | None, quadrature: str) -> Stencil:

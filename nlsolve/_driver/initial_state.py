@@ -75,3 +75,33 @@ def range_before_gridding(initial: Any, axis: Axis) -> Range:
         return sign * max(sign * values[k], zoom_to_maximum(lambda s: sign * call(s), *around)[1])
 
     return float(extreme(-1)), float(extreme(1))
+
+
+def range_of_peaks(initial: Initial, u: Array, is_ring: bool) -> Range:
+    """Return the range that the means u can reach, as smooth extrema move between the cells."""
+    found = _smooth_peaks(u, is_ring)
+    if not callable(initial.data) or is_called_as(initial.data, Steps):
+        return found
+    # A function may be unbounded, or have a spike that no cell resolves.
+    (low, high), margin = extent(u), float(abs(np.diff(u)).max(initial=0))
+    with np.errstate(all="ignore"):
+        given = range_before_gridding(initial.data, initial.grid[0])
+    is_near = low - margin <= given[0], given[1] <= high + margin
+    return given[0] if is_near[0] else found[0], given[1] if is_near[1] else found[1]
+
+
+def _smooth_peaks(u: Array, is_ring: bool) -> Range:
+    ends = []
+    for sign in -1, 1:
+        values = sign * (np.pad(u, 2, "wrap") if is_ring else u)
+        bends = np.diff(values, 2)
+        before, own, after = bends[:-2], bends[1:-1], bends[2:]
+        tilts, middle = (values[3:-1] - values[1:-3]) / 2, values[2:-2]
+        is_peak = (abs(tilts) <= -own / 2) & (
+            np.maximum(abs(before - own), abs(after - own)) < -own / 4
+        )
+        tilts, middle, own = tilts[is_peak], middle[is_peak], own[is_peak]
+        # The top of the parabola through three means, and half of the way on to the true peak.
+        top = np.max(middle - tilts * (tilts / own) / 2 - own / 48, initial=values.max())
+        ends.append(sign * float(min(top, 0) if values.max() <= 0 else top))
+    return ends[0], ends[1]

@@ -162,7 +162,7 @@ class Run:
 
     def _take(self, times: Array, sizes: Array, dt: float) -> int:
         """Try some steps, and return how many were taken."""
-        if self._boundary_surprises(times):
+        if self._boundary_surprises(self.stepper.stage_times(times)):
             return 0
         taken = self.stepper.advance(times, sizes)
         if taken:

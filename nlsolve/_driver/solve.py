@@ -171,7 +171,7 @@ def solve(
         end=timeline.end,
         boundary=ends,
         boundary_range=ends.data_range() if is_scalar else None,
-        data_range=_checked_range(model, given, states, ends),
+        data_range=_checked_range(model, given, states, ends, scheme),
         first_range=earlier.recorded_range(model, "first_range"),
         convolution=convolution,
         threads=threads,
@@ -232,7 +232,9 @@ def _state_units(model: Model, initial: list[str | None], boundary: Boundary) ->
     return each[0] if len(set(each)) == 1 else None
 
 
-def _checked_range(model: Model, start: Start, states: list[Array], boundary: Boundary) -> Range:
+def _checked_range(
+    model: Model, start: Start, states: list[Array], boundary: Boundary, scheme: Scheme
+) -> Range:
     """Return the range of the initial and boundary data, once the model accepts the state."""
     earlier, given, spans = start.earlier, start.parts[0], list(map(extent, states))
     if not earlier.same("model", model):  # its own result may rightly exceed rho_max
@@ -246,6 +248,8 @@ def _checked_range(model: Model, start: Start, states: list[Array], boundary: Bo
         span = true_span if covers(true_span, span) else hull(span, true_span)
     elif recorded:
         span = recorded  # where the state has got to since is no part of the data
+    elif scheme._resolves_peaks and len(states) == 1:
+        span = hull(span, initial_state.range_of_peaks(given, states[0], boundary.periodic(0)))
     span = hull(span, boundary.data_range() or span)
     if recorded and not covers(recorded, span):
         warn_if_range_matters(model, recorded, span := hull(recorded, span))

@@ -172,6 +172,10 @@ class Curve:
             is_nan = np.isnan(self._function(tries.ravel())).reshape(tries.shape)
         return extent(tries[[0, 1], is_nan.argmin(axis=1)])
 
+    def as_given(self, x: Array) -> Array:
+        """Return the values, with no allowance for rounding at the ends of the span."""
+        return x if self._function is None else self._function(x)
+
     def fill(self, x: Array, out: Array) -> None:
         out[:] = self(x)
 

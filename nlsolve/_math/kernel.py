@@ -9,7 +9,7 @@ from .._checks import Array, Range
 from .integrate import interval_means
 
 _LEAST_PIECES = 128
-_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(2)
+_GAUSS_RULES = np.polynomial.legendre.leggauss(2), np.polynomial.legendre.leggauss(4)
 
 
 class Kernel:
@@ -86,9 +86,10 @@ class Kernel:
         Measuring z from each centre keeps the cells' widths exact however far out they lie.
         """
         if self._degree <= 2:
-            z = (low + high) / 2 + (high - low) / 2 * _GAUSS_NODES[:, None]
+            nodes, weights = _GAUSS_RULES[power > 1]
+            z = (low + high) / 2 + (high - low) / 2 * nodes[:, None]
             values = self._density((centres + z) * dx) * z**power
-            return _GAUSS_WEIGHTS @ values * (high - low) * (dx / 2)
+            return weights @ values * (high - low) * (dx / 2)
         result = np.empty(len(centres))
         regular = np.ones(len(centres), bool)
         for pole in self._poles:
@@ -96,6 +97,8 @@ class Kernel:
         for k in np.flatnonzero(~regular):
             mass, moment = self._near_pole((centres[k] + low[k]) * dx, (centres[k] + high[k]) * dx)
             result[k] = moment / dx - centres[k] * mass if power else mass
+            if power > 1:
+                result[k] = self._beside_pole(centres[k], low[k], high[k], dx, power, mass)
         if regular.any():
             # Where there are few cells, a narrow peak could fall between the samples of one.
             parts = -(-_LEAST_PIECES // np.count_nonzero(regular))
@@ -108,3 +111,17 @@ class Kernel:
             )
             result[regular] = means.reshape(-1, parts).mean(axis=1) * (high - low)[regular] * dx
         return result
+
+    def _beside_pole(
+        self, centre: float, low: float, high: float, dx: float, power: int, mass: float
+    ) -> float:
+        """Less its value at the pole, the power leaves an integrand that is bounded."""
+        pole = min((s / dx - centre for s in self._poles), key=abs)
+
+        def rest(z: Array, _: Any) -> Array:
+            with np.errstate(all="ignore"):
+                density = self._density(np.clip((centre + z) * dx, *self._support))
+                return np.nan_to_num(density * (z**power - pole**power), posinf=0, neginf=0)
+
+        (mean,) = interval_means(rest, np.array([low]), np.array([high]))
+        return mean * (high - low) * dx + pole**power * mass

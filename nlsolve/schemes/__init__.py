@@ -1,7 +1,7 @@
 """Numerical schemes. `nlsolve.solve` takes one of these, or its name.
 
 The names are "godunov", "lax-friedrichs", "modified-lax-friedrichs", "central", "muscl",
-"ctm" and "pair".
+"weno", "ctm" and "pair".
 
 >>> import nlsolve as nl
 >>> nl.schemes.LaxFriedrichs(alpha=3, quadrature="normalized")
@@ -14,9 +14,11 @@ from ._godunov import Godunov
 from ._lax_friedrichs import LaxFriedrichs, ModifiedLaxFriedrichs
 from ._muscl import MUSCL
 from ._pair import Pair
+from ._weno import WENO
 
 __all__ = [
     "MUSCL",
+    "WENO",
     "CellTransmission",
     "Central",
     "Godunov",

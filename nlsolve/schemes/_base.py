@@ -26,6 +26,7 @@ def named_limiter(name: str, way_out: str) -> Limiting:
 
 class Scheme:
     _state_labels: tuple[tuple[str, str], ...] = ()  # attributes that diagnostics need on a state
+    _resolves_peaks = False  # whether a smooth extremum may rightly pass the first cell means
 
     def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
         """Return what this scheme cannot handle in a problem, if anything."""

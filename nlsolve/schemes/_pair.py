@@ -39,7 +39,7 @@ def pair_weights(kernel: Kernel | None, dx: float, order: int) -> Array:
     if kernel is None:
         return np.array([0.0, 1.0] if order == 1 else [1.0])
     kernel = _as_called(kernel)
-    first, masses, _ = exact_weights(kernel, dx, None)
+    first, masses, *_ = exact_weights(kernel, dx, None)
     if masses.min() < 0:
         raise ValueError(f"kernel={kernel!r} is negative somewhere; pair interaction needs w >= 0")
     warn_unless_normalized(masses.sum(), kernel, "exact")

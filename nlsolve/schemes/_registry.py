@@ -12,6 +12,7 @@ from ._godunov import Godunov
 from ._lax_friedrichs import LaxFriedrichs, ModifiedLaxFriedrichs
 from ._muscl import MUSCL
 from ._pair import Pair
+from ._weno import WENO
 
 # The first that fits is the default.
 BY_NAME: dict[str, Scheme] = {
@@ -20,6 +21,7 @@ BY_NAME: dict[str, Scheme] = {
     "modified-lax-friedrichs": ModifiedLaxFriedrichs(),
     "central": Central(),
     "muscl": MUSCL(),
+    "weno": WENO(),
     "ctm": CellTransmission(),
     "pair": Pair(),
 }

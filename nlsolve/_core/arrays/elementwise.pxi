@@ -199,9 +199,9 @@ cdef void add_two(
         out[j] += a * x[j] + b * y[j]
 
 
-cdef void multiply(const double[::1] x, double[::1] out) noexcept nogil:
+cdef void multiply(const double* x, Py_ssize_t count, double* out) noexcept nogil:
     cdef Py_ssize_t j
-    for j in range(out.shape[0]):
+    for j in range(count):
         out[j] *= x[j]
 
 

@@ -147,6 +147,26 @@ cdef inline double with_extras(const Strips* strips, const double* x, double tot
     return total + strips.next_extra * x[strips.window] if strips.next_extra else total
 
 
+cdef void add_loose(
+    const double* x, const Py_ssize_t* places, const double* weights, Py_ssize_t size,
+    Py_ssize_t count, double* out
+) noexcept nogil:
+    """out[j] += sum over k of weights[k] x[j + places[k]], in one pass."""
+    cdef Packed total[2 * PARTS]
+    cdef Py_ssize_t k, r, j = 0
+    while j + 2 * PARTS * WIDTH <= count:
+        for r in range(2 * PARTS):
+            total[r] = pack(out + j + r * WIDTH)
+        for k in range(size):
+            for r in range(2 * PARTS):
+                total[r] = held(total[r] + weights[k] * pack(x + j + places[k] + r * WIDTH))
+        for r in range(2 * PARTS):
+            unpack(total[r], out + j + r * WIDTH)
+        j += 2 * PARTS * WIDTH
+    for k in range(size):
+        add_scaled(weights[k], x + j + places[k], count - j, out + j)
+
+
 @cython.final
 cdef class RunningAverage(Average):
     """Weights that are polynomial or geometric on a window, and a few loose ones besides.
@@ -205,19 +225,13 @@ cdef class RunningAverage(Average):
         double* out
     ) noexcept nogil:
         """Add the `other` average of the slopes, which begin where x does, unless it is None."""
-        cdef Py_ssize_t k, start = 0, length = self.strip_length(count)
+        cdef Py_ssize_t start = 0, length = self.strip_length(count)
         # A strip's last output is the next one's first, so that each begins a cache line.
         while start < count - (count > 1):
             self.slide_strips(x + self.skip, other, slope + self.skip, start, length, count, out)
             start += WIDTH * max(length, 1)
-        for k in range(0, self.loose.shape[0] - 1, 2):
-            add_two(
-                self.loose[k], x + self.loose_at[k], self.loose[k + 1], x + self.loose_at[k + 1],
-                count, out,
-            )
-        if self.loose.shape[0] % 2:
-            k = self.loose.shape[0] - 1
-            add_scaled(self.loose[k], x + self.loose_at[k], count, out)
+        if self.loose.shape[0]:
+            add_loose(x, &self.loose_at[0], &self.loose[0], self.loose.shape[0], count, out)
 
     cdef Strips begin_strips(
         self, const double* x, Py_ssize_t start, Py_ssize_t length, Py_ssize_t count

@@ -14,10 +14,10 @@ cdef inline double upwind(double speed, double left, double right) noexcept nogi
 
 
 cdef void upwind_fluxes(
-    const double[::1] speed, const double[::1] left, const double[::1] right, double[::1] out
+    const double* speed, const double* left, const double* right, Py_ssize_t count, double* out
 ) noexcept nogil:
     cdef Py_ssize_t j
-    for j in range(out.shape[0]):
+    for j in range(count):
         out[j] = upwind(speed[j], left[j], right[j])
 
 
@@ -68,9 +68,9 @@ cdef inline double with_extremum(
 
 
 cdef void godunov_fluxes(
-    const double[::1] speed, const double[::1] left, const double[::1] right,
-    const double[::1] f_left, const double[::1] f_right, const double[:, ::1] extrema,
-    double[::1] out
+    const double* speed, const double* left, const double* right,
+    const double* f_left, const double* f_right, const double[:, ::1] extrema,
+    Py_ssize_t count, double* out
 ) noexcept nogil:
     """The least of f * speed between rising states, the greatest between falling ones.
 
@@ -80,12 +80,12 @@ cdef void godunov_fluxes(
     cdef double ends, place = INFINITY, value = 0
     if extrema.shape[0]:
         place, value = extrema[0, 0], extrema[0, 1]
-    for j in range(out.shape[0]):
+    for j in range(count):
         ends = godunov_choice(speed[j] * f_left[j], speed[j] * f_right[j], left[j] < right[j])
         out[j] = with_extremum(ends, left[j], right[j], place, speed[j] * value)
     for k in range(1, extrema.shape[0]):
         place, value = extrema[k, 0], extrema[k, 1]
-        for j in range(out.shape[0]):
+        for j in range(count):
             out[j] = with_extremum(out[j], left[j], right[j], place, speed[j] * value)
 
 
@@ -111,19 +111,19 @@ cdef void parabola_fluxes(
 
 
 cdef void lax_friedrichs_fluxes(
-    const double[::1] speed_left, const double[::1] speed_right,
-    const double[::1] left, const double[::1] right,
-    const double[::1] f_left, const double[::1] f_right,
-    double alpha, const double[::1] factor, double[::1] out
+    const double* speed_left, const double* speed_right,
+    const double* left, const double* right,
+    const double* f_left, const double* f_right,
+    double alpha, const double* factor, Py_ssize_t count, double* out
 ) noexcept nogil:
     """A factor scales the viscosity too, or mass would diffuse through a red light."""
     cdef Py_ssize_t j
     cdef double mean
-    if factor.shape[0] == 0:
-        for j in range(out.shape[0]):
+    if factor == NULL:
+        for j in range(count):
             mean = speed_left[j] * f_left[j] + speed_right[j] * f_right[j]
             out[j] = 0.5 * (mean + alpha * (left[j] - right[j]))
         return
-    for j in range(out.shape[0]):
+    for j in range(count):
         mean = speed_left[j] * f_left[j] + speed_right[j] * f_right[j]
         out[j] = 0.5 * (factor[j] * mean + fabs(factor[j]) * alpha * (left[j] - right[j]))

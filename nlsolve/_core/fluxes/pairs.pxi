@@ -118,7 +118,10 @@ cdef class GodunovPairs(PairFlux):
         self, const double[::1] left, const double[::1] right,
         const double[::1] f_left, const double[::1] f_right, double[::1] out
     ) except -1 nogil:
-        godunov_fluxes(self.ones, left, right, f_left, f_right, self.extrema, out)
+        godunov_fluxes(
+            &self.ones[0], &left[0], &right[0], &f_left[0], &f_right[0], self.extrema,
+            out.shape[0], &out[0],
+        )
         return 0
 
 

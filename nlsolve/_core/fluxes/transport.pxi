@@ -47,51 +47,48 @@ cdef class Transport:
         self, const double[::1] w, const double[::1] factor, const double[::1] u,
         const double[::1] slope, Py_ssize_t stride, double[::1] out
     ) except -1 nogil:
-        """Face j lies between the cells j and j + stride. `factor` and `slope` may be empty.
+        """Face j lies between the cells j and j + stride. `factor` and `slope` may be empty."""
+        cdef Py_ssize_t count = out.shape[0]
+        cdef const double* scale = &factor[0] if factor.shape[0] else NULL
+        if not slope.shape[0]:
+            return self.between(&w[0], scale, &u[0], &u[stride], count, &out[0], stride)
+        edge_values(u, slope, 0.5, self.left[:count])
+        edge_values(u[stride:], slope[stride:], -0.5, self.right[:count])
+        return self.between(&w[0], scale, &self.left[0], &self.right[0], count, &out[0])
+
+    cdef int between(
+        self, const double* w, const double* factor, const double* left, const double* right,
+        Py_ssize_t count, double* out, Py_ssize_t stride=0
+    ) except -1 nogil:
+        """A `stride` says that `right` lies so far on in the array of `left`. `factor` may be NULL.
 
         For CELL_LAX_FRIEDRICHS, w begins one face earlier.
         """
-        cdef Py_ssize_t count = out.shape[0]
-        cdef const double[::1] left = u, right = u[stride:], f_left = u, f_right = right
-        cdef double[::1] speed = self.speed[:w.shape[0]]
-        if slope.shape[0]:
-            edge_values(u, slope, 0.5, self.left[:count])
-            edge_values(u[stride:], slope[stride:], -0.5, self.right[:count])
-            left = f_left = self.left
-            right = f_right = self.right
-        if self.parabola.c2 and self.inner is None and not factor.shape[0]:
-            parabola_fluxes(self.parabola, self.outer, &w[0], &left[0], &right[0], count, &out[0])
+        cdef Py_ssize_t shift = self.rule == CELL_LAX_FRIEDRICHS
+        cdef double* speed = &self.speed[0]
+        cdef const double* f_left = left
+        cdef const double* f_right = right
+        if self.parabola.c2 and self.inner is None and factor == NULL:
+            parabola_fluxes(self.parabola, self.outer, w, left, right, count, out)
             return 0
         if self.velocity is None:
-            copy(w, speed)
+            copy_at(w, count + shift, speed)
         else:
-            self.velocity.apply(w, speed)
-        if self.flux is not None and slope.shape[0]:
-            self.flux.apply(left, self.f_left[:count])
-            self.flux.apply(right, self.f_right[:count])
-            f_left = self.f_left
-            f_right = self.f_right
-        elif self.flux is not None:
-            self.flux.apply(u, self.f_left[:count + stride])
-            f_left = self.f_left
-            f_right = self.f_left[stride:]
-        self.combine(speed, factor, left, right, f_left, f_right, out)
-        return 0
-
-    cdef inline void combine(
-        self, double[::1] speed, const double[::1] factor,
-        const double[::1] left, const double[::1] right,
-        const double[::1] f_left, const double[::1] f_right, double[::1] out
-    ) noexcept nogil:
-        cdef Py_ssize_t shift = self.rule == CELL_LAX_FRIEDRICHS
-        if self.rule == LAX_FRIEDRICHS or self.rule == CELL_LAX_FRIEDRICHS:
+            self.velocity.apply_at(w, count + shift, speed)
+        if self.flux is not None:
+            self.flux.apply_at(left, count + stride, &self.f_left[0])
+            f_left, f_right = &self.f_left[0], &self.f_left[stride] if stride else &self.f_right[0]
+            if not stride:
+                self.flux.apply_at(right, count, &self.f_right[0])
+        if self.rule == LAX_FRIEDRICHS or shift:
             lax_friedrichs_fluxes(
-                speed, speed[shift:], left, right, f_left, f_right, self.alpha, factor, out
+                speed, speed + shift, left, right, f_left, f_right, self.alpha, factor, count, out
             )
-            return
-        if factor.shape[0]:
-            multiply(factor, speed)
+            return 0
+        if factor != NULL:
+            multiply(factor, count, speed)
         if self.rule == UPWIND:
-            upwind_fluxes(speed, left, right, out)
+            upwind_fluxes(speed, left, right, count, out)
         else:
-            godunov_fluxes(speed, left, right, f_left, f_right, self.extrema, out)
+            godunov_fluxes(speed, left, right, f_left, f_right, self.extrema, count, out)
+        return 0

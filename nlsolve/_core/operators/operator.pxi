@@ -9,6 +9,7 @@ cdef struct Stage:
     int target
     int old  # that from which the step began
     double keep  # the share of that state in the result
+    double weight  # of this stage's fluxes and sources in the whole step
     double t
     double dt
     Py_ssize_t count  # cells to compute
@@ -24,6 +25,7 @@ cdef class Operator:
     cdef readonly Py_ssize_t behind, ahead, tile
     cdef bint watches
     cdef bint staggers  # whether its first stage goes to cells that are centred on the faces
+    cdef bint sums_increments  # whether its stages are those of a Butcher table
     cdef bint has_strips  # whether it may step a state that lies in strips
     cdef bint in_strips  # whether the state lies so in this batch of steps
     cdef bint produces  # whether there is a source
@@ -76,6 +78,24 @@ cdef class Operator:
         """Compute some cells of the target, and note in `finite` and `seen` what they hold."""
         with gil:
             raise NotImplementedError
+
+    cdef void begin_stage(self, const Stage* stage) noexcept nogil:
+        """Look at the whole source before the threads do, if it `sums_increments`."""
+        pass
+
+    cdef void end_stage(self, const Stage* stage) noexcept nogil:
+        """Likewise at the whole target, after them."""
+        pass
+
+    cdef void add(
+        self, const Stage* stage, Py_ssize_t c, Py_ssize_t j, double density
+    ) noexcept nogil:
+        """Correct one cell of the stage that has just been taken."""
+        cdef double* u = self.cell(stage.target, c, j)
+        cdef Interval* seen = &self.seen[WATCHED * c + STATE]
+        u[0] += density
+        seen[0] = hull(Interval(u[0], u[0]), seen[0])
+        self.finite &= not broken(u[0])
 
     cdef double factor_at(self, Py_ssize_t component, Py_ssize_t face) noexcept nogil:
         """The speed factor of the last stage."""

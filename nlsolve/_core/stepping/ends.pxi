@@ -5,9 +5,11 @@
 cdef class End:
     """values[i, k] is the k-th ghost cell out at times[i]; the last column extends outward.
 
-    With no times, the ghosts repeat the cell at the end.
+    With no times, the ghosts repeat the cell at the end. If it `reflects`, the line then has the
+    nearest mirror the inner cells about their value.
     """
 
+    cdef public bint reflects
     cdef public const double[::1] times
     cdef public const double[:, ::1] values
 
@@ -43,6 +45,14 @@ cdef class End:
             out[count - 1 - k if left else k] = edge
             seen[0] = hull(Interval(edge, edge), seen[0])
         fill_at(edge, count - given, out if left else out + given)
+
+
+cdef void reflect(double* edge, Py_ssize_t inward, Py_ssize_t cells) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef double* ghost
+    for k in range(4):
+        ghost = edge - (k + 1) * inward
+        ghost[0] += ghost[0] - edge[min(k, cells - 1) * inward]
 
 
 cdef void wrap_ghosts(

@@ -3,8 +3,7 @@
 # An operator takes its stage as if these were not there. They then correct the few cells
 # concerned, so they serve every scheme. A queue is stepped as a part of the state.
 #
-# Needs: arrays/elementwise, functions/function, fluxes/pairs, operators/updates,
-# operators/operator.
+# Needs: arrays/elementwise, functions/function, fluxes/pairs, operators/operator.
 
 cdef class Entrance:
     """`flows` has the mean flow in each step of a batch, and `queue` a value for each state's row.
@@ -30,18 +29,18 @@ cdef class Entrance:
         return total
 
     @cython.final
-    cdef void add(
-        self, Operator operator, const Stage* stage, Py_ssize_t j, double density
-    ) noexcept nogil:
-        cdef double* u = operator.cell(stage.target, self.component, j)
-        cdef Interval* seen = &operator.seen[WATCHED * self.component + STATE]
-        u[0] += density
-        seen[0] = hull(Interval(u[0], u[0]), seen[0])
-        operator.finite &= not broken(u[0])
+    cdef inline double waiting(self, Operator operator, const Stage* stage) noexcept nogil:
+        """Each stage of a Butcher table offers the step's first queue, so none overdraws it."""
+        return self.queue[stage.old if operator.sums_increments else stage.source]
 
     @cython.final
-    cdef inline void leave_waiting(self, const Stage* stage, double vehicles) noexcept nogil:
-        self.queue[stage.target] = stage.keep * self.queue[stage.old] + (1 - stage.keep) * vehicles
+    cdef inline void leave_waiting(
+        self, Operator operator, const Stage* stage, double vehicles
+    ) noexcept nogil:
+        cdef double before = stage.keep * self.queue[stage.old], share = 1 - stage.keep
+        if operator.sums_increments:
+            before, share = self.queue[stage.source] if stage.number else 0, stage.weight
+        self.queue[stage.target] = before + share * vehicles
 
 
 cdef class CountedEnd(Entrance):
@@ -76,7 +75,7 @@ cdef class CountedEnd(Entrance):
             flow *= operator.cell(row, self.component, j)[0] / load if load > 0 else 0
         # Beyond the jam a flux may be negative, or have no value.
         self.allowed = dt * fabs(factor) * flow if factor and flow > 0 else 0
-        self.wanted = dt * self.flows[step] + self.is_entry * self.queue[stage.source]
+        self.wanted = dt * self.flows[step] + self.is_entry * self.waiting(operator, stage)
         return 0
 
     cdef double pressure_on(self, CountedEnd other) noexcept nogil:
@@ -92,13 +91,14 @@ cdef class CountedEnd(Entrance):
         if self.is_entry and pressure > 1:
             vehicles = smaller(vehicles, self.wanted / pressure)
         cdef double mass = (inward if self.is_entry else -inward) * vehicles - self.earlier
-        self.add(
-            operator, stage, self.is_high * (operator.cells - 1),
+        operator.add(
+            stage, self.component, self.is_high * (operator.cells - 1),
             (1 - stage.keep) * inward * (mass - crossed[0]) / operator.dx,
         )
         crossed[0] = mass
         self.leave_waiting(
-            stage, self.wanted - vehicles if self.is_entry else self.queue[stage.source]
+            operator, stage,
+            self.wanted - vehicles if self.is_entry else self.waiting(operator, stage),
         )
 
     cdef void defer(self, Operator operator, const Stage* stage) noexcept nogil:
@@ -148,7 +148,7 @@ cdef class PairedEnd(CountedEnd):
             self.pairs.between(self.edge, self.cells, self.f_edge, self.f_cells, self.taken)
         for k in range(count - 1, -1, -1):  # g was found up to a constant, and g(u, u) = f(u)
             self.taken[k] = (self.taken[k] - self.taken[0]) + self.f_edge[0]
-        self.wanted = stage.dt * self.flows[step] + self.is_entry * self.queue[stage.source]
+        self.wanted = stage.dt * self.flows[step] + self.is_entry * self.waiting(operator, stage)
         return 0
 
     cdef void settle(self, Operator operator, const Stage* stage, double pressure) noexcept nogil:
@@ -159,12 +159,12 @@ cdef class PairedEnd(CountedEnd):
             passed = smaller(each, stage.dt * larger(0, self.heading * self.room[k]))
             vehicles += self.weights[k] * passed
             refused += self.weights[k] * (each - passed)
-            self.add(
-                operator, stage, self.place(operator, k),
+            operator.add(
+                stage, 0, self.place(operator, k),
                 scale * self.weights[k] * (self.heading * passed - stage.dt * self.taken[k]),
             )
         operator.crossed[0, self.is_high] = self.heading * vehicles
-        self.leave_waiting(stage, refused if self.is_entry else self.queue[stage.source])
+        self.leave_waiting(operator, stage, refused if self.is_entry else self.queue[stage.source])
 
 
 @cython.final
@@ -183,7 +183,7 @@ cdef class Ramp(Entrance):
         """Return the vehicles that entered, or less than 0 for those that left."""
         cdef Py_ssize_t j
         cdef double asked, density, refused = 0, scale = (1 - stage.keep) / operator.dx
-        cdef double wanted = self.queue[stage.source] + stage.dt * self.flows[step]
+        cdef double wanted = self.waiting(operator, stage) + stage.dt * self.flows[step]
         for j in range(self.first, self.first + self.weights.shape[0]):
             asked = scale * wanted * self.weights[j - self.first]
             if wanted > 0:
@@ -191,9 +191,9 @@ cdef class Ramp(Entrance):
             else:
                 density = operator.cell(stage.target, self.component, j)[0]
                 density = larger(asked, -larger(density, 0))
-            self.add(operator, stage, j, density)
+            operator.add(stage, self.component, j, density)
             refused += asked - density
-        self.leave_waiting(stage, larger(refused / scale, 0))
+        self.leave_waiting(operator, stage, larger(refused / scale, 0))
         return wanted - refused / scale
 
 

@@ -121,6 +121,8 @@ cdef class Line(Space):
             self.fill_ghosts(stage.source, stage.t, cells + self.lead.staggers * stage.number)
         if self.force is not None:
             self.call_force(stage)
+        if self.lead.sums_increments:
+            self.lead.begin_stage(stage)
         if self.parts == 1:
             self.lead.run(stage)
         else:
@@ -131,6 +133,8 @@ cdef class Line(Space):
                 self.moved[2, c] = stage.dt * self.lead.dx * total_of(&self.produced[c, 0], tiles)
         if self.entrances is not None:
             self.entrances.correct(self.lead, stage, &self.moved[2, 0])
+        if self.lead.sums_increments:
+            self.lead.end_stage(stage)
         for c in range(self.lead.components):
             self.moved[0, c], self.moved[1, c] = self.crossed[c, 0], self.crossed[c, 1]
         for k in range(self.watched):
@@ -164,8 +168,12 @@ cdef class Line(Space):
                 continue
             end = item_of(<void*>self.ends, 2 * c)
             (<End>end).fill_ghosts(t, u[0], True, behind, u - behind, met)
+            if (<End>end).reflects:
+                reflect(u, 1, filled)
             end = item_of(<void*>self.ends, 2 * c + 1)
             (<End>end).fill_ghosts(t, u[filled - 1], False, ahead, u + filled, met)
+            if (<End>end).reflects:
+                reflect(u + filled - 1, -1, filled)
 
     cdef void fill_ghost_rows(self, int row, double t) noexcept nogil:
         cdef Py_ssize_t c, cells = self.lead.cells

@@ -50,7 +50,7 @@ cdef class March:
         cdef int number
         cdef void* history
         cdef Coefficients row
-        cdef Stage stage = Stage(0, self.current, self.current, self.current, 0, t, dt, 0)
+        cdef Stage stage = Stage(0, self.current, self.current, self.current, 0, 0, t, dt, 0)
         cdef double* pending = &self.pending[0, 0]
         cdef const double* moved = &self.space.moved[0, 0]
         self.failed_row = -1
@@ -58,6 +58,7 @@ cdef class March:
         for number in range(self.table.shape[0]):
             row = (<const Coefficients*>&self.table[0, 0])[number]
             stage.number, stage.keep, stage.dt = number, row.keep, row.length * dt
+            stage.weight = row.weight
             stage.t = t_next if row.time == 1 else t + row.time * dt
             stage.source, stage.target = stage.target, self.current + 1 + number % 2
             if stage.target >= self.rows:

@@ -19,8 +19,8 @@ from .traced import Forecast, Switch, TracedCourse
 
 # By the scheme's order in time: the share of its size by which a function may change in a step,
 # and the same for a state under its source.
-_FUNCTION_SHARE = {1: 1 / 64, 2: 1 / 16}
-_STATE_SHARE = {1: 1 / 32, 2: 1 / 8}
+_FUNCTION_SHARE = {1: 1 / 64, 2: 1 / 16, 5: 1 / 16}
+_STATE_SHARE = {1: 1 / 32, 2: 1 / 8, 5: 1 / 8}
 _GROWTH = 2.0  # of the step, from one stretch to the next
 _FEW_STEPS = 16  # a stretch that is not worth cutting to get longer steps
 _SAMPLED_STEPS = 64

@@ -34,7 +34,7 @@ class Carrier:
         first: Range,
     ) -> None:
         assert problem.form is not None
-        (component, axis), self._first = place, first
+        (component, axis), self._first, self._recipe = place, first, recipe
         span = problem.span_of(component)
         self.flux = Curve(problem.form.flux(problem.gate, *place), hull(span, first))
         self.flux.checked_profile(span)
@@ -62,6 +62,7 @@ class Carrier:
     def tune(self, span: Range, alpha: float) -> None:
         for transport in self._transports:
             transport.alpha = alpha
+        span = self._recipe.met_within(span, self.flux)
         span = hull(span, self._tuned or span)
         if span == self._tuned or self._rule != loops.Rule.GODUNOV:
             return
@@ -146,6 +147,7 @@ class Equations:
                 signals.append(
                     (values - values.mean()) * weights.mass if is_slope else values * weights.total
                 )
+        self.first_signals = signals
         for own in self.form.components:
             for term in filter(None, [*own.velocities, own.source]):
                 checked(term)

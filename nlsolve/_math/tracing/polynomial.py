@@ -91,3 +91,17 @@ def expand(trace: Trace) -> Expansion | None:
     while len(terms) > 1 and terms[-1] == 0:
         terms = terms[:-1]
     return Expansion(Polynomial(terms, floor), may_cancel)
+
+
+def is_affine(trace: Trace) -> bool:
+    """Tell whether a function is a constant plus a multiple of each input."""
+    degrees: list[float] = []
+    for node in trace.nodes:
+        parts = [degrees[k] for k in node.operands]
+        if node.op in (Op.COPY, Op.NEGATIVE, Op.ADD, Op.SUBTRACT):
+            degrees.append(max(parts))
+        elif node.op == Op.MULTIPLY or (node.op == Op.DIVIDE and not parts[1]):
+            degrees.append(sum(parts))
+        else:
+            degrees.append(math.inf if any(parts) else node.op == Op.INPUT)
+    return degrees[-1] <= 1

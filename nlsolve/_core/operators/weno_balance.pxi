@@ -1,0 +1,199 @@
+# One component's equation at fifth order.
+#
+# Needs: arrays/elementwise, functions/function, functions/field, fluxes/slopes, fluxes/faces,
+# fluxes/weno, fluxes/transport, operators/bounds, operators/weno_signals.
+
+cpdef enum Outside:  # the state beyond an end
+    GHOSTS  # is reconstructed as any other
+    REFLECTED  # lies halfway between the outermost cell and its ghost
+    WALL
+
+
+@cython.final
+cdef class WenoShared:
+    """What the threads have in common for one component.
+
+    `increments` has the change that each stage would make in a whole step. If faces `may_close`,
+    `speeds` sums the size of theirs over the stages. A step ends within `bounds` if it began
+    there, and no source `leaks` through them.
+    """
+
+    cdef double[:, ::1] increments
+    cdef double[::1] speeds
+    cdef Leveller leveller
+    cdef Interval bounds
+    cdef double epsilon, size
+    cdef Smoothness smoothness
+    cdef bint holds[2]
+    cdef bint leaks[2]
+
+    def __init__(
+        self, Leveller leveller, Py_ssize_t stages, bounds, double epsilon, bint may_close
+    ):
+        self.increments = scratch(stages, leveller.cells + 8)
+        self.speeds = np.zeros(leveller.cells + 1 if may_close else 0)
+        self.leveller, self.bounds, self.epsilon = leveller, Interval(bounds[0], bounds[1]), epsilon
+
+    cdef void begin_step(self, Interval span) noexcept nogil:
+        self.size = larger(fabs(span.low), fabs(span.high))
+        self.holds[0] = span.low >= self.bounds.low - 1e-9 * self.size
+        self.holds[1] = span.high <= self.bounds.high + 1e-9 * self.size
+        self.leaks[0] = self.leaks[1] = False
+        fill(0, self.speeds)
+
+    cdef inline Interval kept(self) noexcept nogil:
+        return Interval(
+            self.bounds.low if self.holds[0] and not self.leaks[0] else -INFINITY,
+            self.bounds.high if self.holds[1] and not self.leaks[1] else INFINITY,
+        )
+
+    cdef Interval end_step(self, double* u, double* expelled) noexcept nogil:
+        """Return the state's range, and add what has left through each end to `expelled`."""
+        cdef Py_ssize_t side, end, cells = self.leveller.cells
+        cdef Interval span = extent_at(u, cells), kept = self.kept()
+        cdef const double* speeds = &self.speeds[0] if self.speeds.shape[0] else NULL
+        for side in range(2):
+            if span.high > kept.high if side else span.low < kept.low:
+                self.leveller.level(u, 2 * side - 1, kept.high if side else kept.low, speeds)
+                span = extent_at(u, cells)
+                for end in range(2):
+                    expelled[end] += self.leveller.expelled[end]
+        return span
+
+
+@cython.final
+cdef class WenoBalance:
+    """Its transport takes the `velocity`, whose places begin one face before the first.
+
+    Without one it takes the first average. `sources` has a field for each node, if any. `ends` has
+    the `Outside` of each. The `slopes` tell where a shock may need minmod: with `always`, all do.
+    """
+
+    cdef WenoShared shared
+    cdef Transport transport
+    cdef Slopes slopes
+    cdef Field velocity, factor
+    cdef list sources
+    cdef Domain domain
+    cdef int ends[2]
+    cdef bint has_source, always
+    cdef double[:, ::1] nodes
+    cdef double[::1] flux, low, high, source, probe
+
+    def __init__(
+        self, *, WenoShared shared, Transport transport, Slopes slopes, Field velocity,
+        Field factor, list sources, domain, ends, bint always
+    ):
+        self.shared, self.transport, self.slopes, self.always = shared, transport, slopes, always
+        self.velocity, self.factor, self.sources = velocity, factor, sources
+        self.has_source, self.domain, self.ends = len(sources) > 0, domain_of(domain), ends
+
+    cdef reserve(self, Py_ssize_t block, Py_ssize_t wide):
+        self.transport.reserve(block + 2)
+        self.flux, self.low, self.high, self.source, self.probe = scratch(5, block + 2)
+        self.nodes = scratch(NODES, wide)
+
+    cdef void set_time(self, double t) noexcept nogil:
+        cdef Py_ssize_t node
+        if self.velocity is not None:
+            self.velocity.set_time(t)
+        if self.factor is not None:
+            self.factor.set_time(t)
+        for node in range(NODES * self.has_source):
+            (<Field>item_of(<void*>self.sources, node)).set_time(t)
+
+    cdef int find_fluxes(
+        self, Py_ssize_t start, Py_ssize_t count, const double* u, const double** signals,
+        const double* w, Interval* seen
+    ) except -1 nogil:
+        """Fill `flux` for some cells. w begins at their first face, and is not always read."""
+        cdef Py_ssize_t at, faces = count + 1
+        cdef bint is_first = start == 0, is_last = start + count == self.shared.leveller.cells
+        cdef const double* factor = NULL
+        if self.velocity is not None:
+            w = &self.velocity.values[self.velocity.prepare(start, faces + 1, signals) + 1]
+        cdef Interval span = extent_at(w, faces)
+        seen[AVERAGE] = hull(span, seen[AVERAGE])
+        if self.factor is not None:
+            at = self.factor.prepare(start, faces, NULL)
+            factor = &self.factor.values[at]
+            seen[FACTOR] = hull(self.factor.range_of(at, faces), seen[FACTOR])
+        if self.shared.speeds.shape[0]:
+            self.note_speeds(w, factor, count + is_last, &self.shared.speeds[start])
+        if factor == NULL and self.only_moves_forward(span):
+            self.forward_fluxes(u, w, faces, is_first)
+        else:
+            self.find_edges(u, count, is_first, is_last)
+            self.transport.between(w, factor, &self.high[0], &self.low[1], faces, &self.flux[0])
+        if is_first and self.ends[0] == WALL:
+            self.flux[0] = 0
+        if is_last and self.ends[1] == WALL:
+            self.flux[count] = 0
+        return 0
+
+    cdef void note_speeds(
+        self, const double* w, const double* factor, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef bint is_speed = self.velocity is not None
+        for j in range(count):
+            out[j] += fabs((w[j] if is_speed else 1) * (1 if factor == NULL else factor[j]))
+
+    cdef bint only_moves_forward(self, Interval w) noexcept nogil:
+        """Whether it is upwinded at a speed that is linear in w and not negative, and no more."""
+        cdef Quadratic v = self.transport.outer
+        return (
+            self.transport.rule == UPWIND and self.transport.inner is None and not v.c2
+            and value_of(v, w.low) >= 0 and value_of(v, w.high) >= 0
+            and not (self.always or self.slopes.inflections.shape[0] or self.slopes.fans.shape[0])
+            and self.domain.low == -INFINITY and self.domain.high == INFINITY
+        )
+
+    cdef void forward_fluxes(
+        self, const double* u, const double* w, Py_ssize_t faces, bint is_first
+    ) noexcept nogil:
+        cdef Quadratic v = self.transport.outer
+        forward_weno_fluxes(self.shared.smoothness, u - 1, v.c1, v.c0, w, faces, &self.flux[0])
+        if is_first and self.ends[0] == REFLECTED:
+            self.flux[0] = value_of(v, w[0]) * (0.5 * ((u - 1)[0] + u[0]))
+
+    cdef void find_edges(
+        self, const double* u, Py_ssize_t count, bint is_first, bint is_last
+    ) noexcept nogil:
+        """Fill `low` and `high` for some cells, from the one before the first."""
+        cdef Py_ssize_t at = 0
+        weno_edges(self.shared.smoothness, u - 1, count + 2, &self.low[0], &self.high[0])
+        while at < count + 2 and (self.always or self.slopes.inflections.shape[0]):
+            self.soften(u - 1 + at, at, min(<Py_ssize_t>CHUNK, count + 2 - at))
+            at += CHUNK
+        if is_first and self.ends[0] == REFLECTED:
+            self.high[0] = 0.5 * ((u - 1)[0] + u[0])
+        if is_last and self.ends[1] == REFLECTED:
+            self.low[count + 1] = 0.5 * (u[count - 1] + u[count])
+        confine_to(self.domain, count + 2, &self.low[0])
+        confine_to(self.domain, count + 2, &self.high[0])
+
+    cdef void soften(self, const double* u, Py_ssize_t at, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t k, reach = self.slopes.reach
+        cdef Interval turn, span = extent_at(u - reach, count + 2 * reach)
+        for k in range(1 if self.always else self.slopes.inflections.shape[0]):
+            turn = Interval(INFINITY, -INFINITY)
+            if not self.always:
+                turn = Interval(self.slopes.inflections[k, 0], self.slopes.inflections[k, 1])
+            if span.low < turn.low and turn.high < span.high:
+                soften_shocks(u, reach, turn, count, &self.low[at], &self.high[at])
+
+    cdef int find_source(
+        self, Py_ssize_t start, Py_ssize_t count, const double** nodes, Py_ssize_t pitch
+    ) except -1 nogil:
+        """Fill `source` with its means, and tell whether it may be other than 0."""
+        cdef Py_ssize_t node, at
+        cdef void* field
+        cdef bint vanishes = True
+        for node in range(NODES * self.has_source):
+            vanishes &= (<Field>item_of(<void*>self.sources, node)).vanishes(start, count)
+        for node in range(0 if vanishes else NODES):
+            field = item_of(<void*>self.sources, node)
+            at = (<Field>field).prepare(start, count, nodes + node * pitch)
+            add_node(node, &(<Field>field).values[at], count, &self.source[0])
+        return not vanishes

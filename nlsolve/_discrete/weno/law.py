@@ -1,0 +1,64 @@
+"""One scalar law at fifth order."""
+
+import functools
+from collections.abc import Collection
+from typing import Any
+
+from ..._checks import Array
+from ..axis import Recipe
+from ..forcing import Forcing
+from ..line import LawStepper, flux_axis
+from ..stepper import Problem
+from .limits import Domain, bounds_of_flux, domain_of, domain_of_curve, may_lack_values
+from .parts import Moved, Parts, Seen, cell_mean
+
+
+class WenoLawStepper(LawStepper):
+    """Its fields are cell means."""
+
+    def __init__(self, problem: Problem, recipe: Recipe) -> None:
+        assert problem.form is not None
+        self._problem, self._axis = problem, flux_axis(problem, recipe)
+        axis, forcing = self._axis, Forcing(problem, problem.form)
+        is_closed = problem.boundary.has("wall") or (
+            problem.entrances and not problem.entrances.span
+        )
+        keeps_range = axis.keeps_range(problem.span) and not (is_closed or forcing.has_source)
+        moved = Moved(
+            functools.partial(axis.transport, recipe.rule),
+            axis.reconstruction.slopes,
+            None,
+            forcing.factors[0],
+            problem.data_range if keeps_range else bounds_of_flux(axis.flux),
+            domain_of_curve(axis.flux).within(domain_of_curve(axis.beta)).within(self._of(forcing)),
+            axis.calls_python,
+        )
+        seen = Seen(problem.form.averages[0], axis.stencil, domain_of_curve(axis.velocity))
+        averages = [] if axis.merged else [seen]
+        self._parts = parts = Parts(problem, recipe, [moved], averages, range(len(averages)))
+        super().__init__(problem, recipe.method, parts.tiles, parts.make_operator)
+        self.forcing = forcing
+        for end, reflects in zip(self._ends, parts.reflects(0), strict=False):
+            end.reflects = reflects
+        self._govern(axis, recipe, forcing)
+
+    def _of(self, forcing: Forcing) -> Domain:
+        source, problem = forcing.source, self._problem
+        if source is None or not may_lack_values(source.function.trace):
+            return Domain()
+        x = problem.grid[0].centres[0]
+        found = domain_of(lambda u: source.function(problem.start, x + 0 * u, u), problem.span)
+        return found.at_zero(problem.span)
+
+    def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
+        fields: dict[str, Any] = super().observe(t, names)
+        if not {"w", "velocity", "flux"}.isdisjoint(names):
+            self._line.padded(self._march.current, t)
+            signals = self._parts.at_nodes(self._operators[0], self._march.current, t)
+            found = self._axis.observe(signals[0], signals[-1], self._parts.factor_at_nodes(0, t))
+            fields |= {name: cell_mean(values.reshape(3, -1)) for name, values in found.items()}
+        return fields
+
+    def attributes(self) -> dict[str, Any]:
+        (method,) = self._parts.methods or {"direct"}
+        return {"convolution": method, **self._governor.attributes()}

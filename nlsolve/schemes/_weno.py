@@ -1,0 +1,58 @@
+"""Fifth order."""
+
+from dataclasses import dataclass
+
+from .. import _checks
+from .._discrete.axis import Recipe
+from .._discrete.boundary import Boundary
+from .._discrete.reconstruction import slope_reach
+from .._discrete.stepper import Problem, Stepper
+from .._discrete.weno.law import WenoLawStepper
+from .._discrete.weno.system import WenoSystemStepper
+from .._models import Form, Model
+from ._base import FaceScheme
+from ._godunov import Godunov
+from ._muscl import MUSCL
+
+
+@dataclass(frozen=True)
+class WENO(FaceScheme):
+    """Fifth order on a line, and the scheme to choose for smooth solutions.
+
+    It takes the flux of `Godunov` between Jiang and Shu's edge values, and steps by Butcher's
+    fifth-order method. Each step ends within the range that the model keeps. All fields are cell
+    means.
+
+    Parameters
+    ----------
+    epsilon : float, optional
+        That of Jiang and Shu's weights, in the square of the state's unit. The default is 1e-6
+        times the square of the state's present range, so that the units do not matter.
+    """
+
+    epsilon: float | None = None
+
+    _resolves_peaks = True
+
+    def __post_init__(self) -> None:
+        if self.epsilon is not None:
+            _checks.settle(self, epsilon=_checks.number("epsilon", self.epsilon, above=0))
+
+    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
+        if form is not None and len(boundary.axes) > 1:
+            return "two dimensions"
+        return super()._misfit(model, form, boundary)
+
+    def _recipe(self, form: Form) -> Recipe:
+        # The default limiter of MUSCL knows where a shock needs minmod.
+        limiting = MUSCL()._recipe(form).limiting
+        first_order = Godunov()._recipe(form)
+        return first_order._replace(limiting=limiting, merges=True, order=5, epsilon=self.epsilon)
+
+    def _margin(self, form: Form | None, cells: int) -> int:
+        return 9 + slope_reach(cells)
+
+    def _stepper(self, problem: Problem) -> Stepper:
+        assert problem.form is not None
+        kind = WenoLawStepper if problem.form.laws else WenoSystemStepper
+        return kind(problem, self._recipe(problem.form))
