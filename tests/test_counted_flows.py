@@ -430,6 +430,17 @@ def test_they_pickle_and_print():
     assert ds.attrs["boundary"] == "(wall, Flow(0.1))"
 
 
+@pytest.mark.parametrize("scheme", ["ctm", "muscl", "weno"])
+def test_traffic_beyond_its_jam_piles_up_at_a_counted_end_as_at_a_wall(scheme):
+    model = nl.NonlocalFlux(None, lambda u: u * (0.6 - u), lambda w: 1)
+    counted, walled = (
+        nl.solve(model, 0.9, 0.2, domain=(0, 1), cells=48, scheme=scheme, boundary=(end, "outflow"))
+        for end in (nl.Flow(0), "wall")
+    )
+    assert counted.u.max() > 3 and counted.attrs["dt"] <= walled.attrs["dt"]
+    assert_allclose(counted.u, walled.u, rtol=0.01)
+
+
 def pairs(kernel=Linear(450), diagram=literal.parabola(25, 0.15), **options):  # noqa: B008
     return nl.PairInteraction(kernel, diagram.flow, **options)
 

@@ -108,7 +108,7 @@ def test_both_orders_approach_each_other(problem):
     sides = problem.sides and tuple(name.replace("outflow", "some") for name in problem.sides)
     first, second = ("pair 1", "pair 2") if problem.kind == "pair" else ("godunov", "muscl")
     first = problem.scheme if problem.scheme in [*FIRST_ORDER, "ctm"] else first
-    second = problem.scheme if problem.scheme in ("minmod", "central 1") else second
+    second = problem.scheme if problem.scheme in ("minmod", "central 1", "weno") else second
     problem = problem.but(sides=problem.sides if second == "central 1" else sides, frames=())
     is_scalar = not (problem.is_system or problem.delay)
     problem = problem.but(plane=problem.plane and is_scalar)  # the others are too dear there

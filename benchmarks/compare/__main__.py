@@ -95,17 +95,26 @@ def systems(folder):
     return f"{machine()}\n{table(['', 'measured'], [[k, f'{v:.2f}'] for k, v in rows.items()])}"
 
 
+def times_to_an_error(found, error_name):
+    rows = [
+        [name, f"{cells:,}", f"{error:.2e}", f"{time:.4f}"] for name, cells, error, time in found
+    ]
+    return table(["scheme", "cells", error_name, "seconds"], rows)
+
+
 def pyclaw(folder):
     from .pyclaw_peer import race
 
-    rows = [
-        [name, f"{cells:,}", f"{error:.2e}", f"{time:.3f}"] for name, cells, error, time in race()
-    ]
     return (
-        table(["scheme", "cells", "L1 error", "seconds"], rows)
-        if rows
-        else "PyClaw was not installed.\n"
+        times_to_an_error(found, "L1 error") if (found := race()) else "PyClaw was not installed.\n"
     )
+
+
+def smooth(folder):
+    from .smooth import against_muscl, against_sharpclaw
+
+    found = against_muscl(0.15) + against_muscl(0.5) + against_sharpclaw()
+    return times_to_an_error(found, "mean error")
 
 
 def ratios(folder):
@@ -119,7 +128,8 @@ def accuracy(folder):
 
 
 PARTS = {
-    part.__name__: part for part in (peers, expert, functions, systems, ratios, accuracy, pyclaw)
+    part.__name__: part
+    for part in (peers, expert, functions, systems, ratios, accuracy, smooth, pyclaw)
 }  # PyClaw takes over logging
 
 if __name__ == "__main__":

@@ -123,7 +123,7 @@ def weno(cells=20_000, size=1000):
     weights = face_stencil(kernel, 1 / cells, cells, False).weights
     peers = both_array_libraries(functools.partial(weno_peers.weno_step, weights, cells, RATIO))
     peers["Numba, tiles"] = weno_peers.in_numba(weights, RATIO)
-    return Case(wave(cells), 200, solver(nl.LWR(kernel), scheme="weno"), peers)
+    return Case(wave(cells), 500, solver(nl.LWR(kernel), scheme="weno"), peers)
 
 
 def classes(cells=20_000, size=1000):

@@ -9,7 +9,7 @@ import nlsolve as nl
 
 from .timing import median_times
 
-SCHEMES = ["godunov", "lax-friedrichs", "modified-lax-friedrichs", "central", "muscl"]
+SCHEMES = ["godunov", "lax-friedrichs", "modified-lax-friedrichs", "central", "muscl", "weno"]
 
 
 def peer_bars(results):
@@ -36,10 +36,10 @@ def error_against_time():
         solve = functools.partial(
             nl.solve, model, initial, 0.5, domain=(-1, 1), boundary=boundary, progress=False
         )
-        fine = solve(cells=64_000, scheme="muscl").u[-1]
+        fine = solve(cells=32_000, scheme="weno").u[-1]
         for scheme in SCHEMES:
             calls = {
-                n: functools.partial(solve, cells=n, scheme=scheme) for n in 250 * 2 ** np.arange(7)
+                n: functools.partial(solve, cells=n, scheme=scheme) for n in 125 * 2 ** np.arange(7)
             }
             errors = [float(nl.diagnostics.distance(call().u[-1], fine)) for call in calls.values()]
             ax.loglog(median_times(calls, 3).values(), errors, "o-", markersize=4, label=scheme)

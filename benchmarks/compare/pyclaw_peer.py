@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import itertools
 import tempfile
 
@@ -21,23 +22,38 @@ def error(u):
     return abs(u * np.diff(x) - np.diff(x * exact - TIME * exact * (1 - exact))).sum()
 
 
-def pyclaw_run(kind, cells):
+def has_pyclaw():
+    # PyClaw writes a log file where it is imported.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        try:
+            importlib.import_module("clawpack.pyclaw")
+        except ImportError:
+            return False
+    return True
+
+
+def pyclaw_run(kind, initial, time, is_ring=False):
     from clawpack import pyclaw, riemann
 
+    cells = len(initial)
     if kind == "classic":
         solver = pyclaw.ClawSolver1D(riemann.traffic_1D)
         solver.limiters = pyclaw.limiters.tvd.MC
     else:
         solver = pyclaw.SharpClawSolver1D(riemann.traffic_1D)
-    solver.bc_lower[0] = solver.bc_upper[0] = pyclaw.BC.extrap
+    solver.bc_lower[0] = solver.bc_upper[0] = pyclaw.BC.periodic if is_ring else pyclaw.BC.extrap
     solver.max_steps, solver.dt_initial = 10**7, 1 / cells
     domain = pyclaw.Domain(pyclaw.Dimension(-1, 1, cells, name="x"))
     state = pyclaw.State(domain, 1)
-    state.q[0] = np.where(state.grid.x.centers < 0, LEFT, RIGHT)
+    state.q[0] = initial
     state.problem_data |= {"efix": True, "umax": 1.0}
     solution = pyclaw.Solution(state, domain)
-    solver.evolve_to_time(solution, TIME)
+    solver.evolve_to_time(solution, time)
     return solution.q[0]
+
+
+def their_run(kind, cells):
+    return pyclaw_run(kind, np.repeat([LEFT, RIGHT], cells // 2), TIME)
 
 
 def our_run(model, scheme, cells):
@@ -58,14 +74,11 @@ def cells_for(run, target):
 
 def race():
     """Return rows of (name, cells, error, seconds), or nothing if PyClaw is not installed."""
-    # PyClaw writes a log file where it is imported.
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        try:
-            target = error(pyclaw_run("classic", CELLS))
-        except ImportError:
-            return []
+    if not has_pyclaw():
+        return []
+    target = error(their_run("classic", CELLS))
     runs = {
-        f"PyClaw, {kind}": functools.partial(pyclaw_run, kind) for kind in ("classic", "SharpClaw")
+        f"PyClaw, {kind}": functools.partial(their_run, kind) for kind in ("classic", "SharpClaw")
     }
     # The same law twice: with the nonlocal scheme's limit as the flux, and with Godunov's own.
     models = nl.LWR(), nl.NonlocalFlux(None, nl.fluxes.Logistic(), lambda w: 1)

@@ -80,6 +80,22 @@ def track_three_classes(scheme, cells):
     return per_cell_and_step(*three_classes(cells, cells // 20), 3e7, scheme=scheme)
 
 
+@tracked(model=["LWR", "local", "three classes"], cells=[2000, 20_000])
+def track_weno(model, cells):
+    kernel = KERNELS["linear"](0.05) if model == "LWR" else None
+    problem = (
+        three_classes(cells, cells // 20) if "classes" in model else (nl.LWR(kernel), wave(cells))
+    )
+    return per_cell_and_step(*problem, 2e6, scheme="weno")
+
+
+@tracked(scheme=["godunov", "muscl", "weno"])
+def track_counted_road(scheme):
+    ramps = [nl.Ramp(x, x + 0.01, 0.01) for x in (0.2, 0.7)]
+    model, ends = nl.LWR(KERNELS["linear"](0.005), source=ramps), (nl.Flow(0.2), nl.Flow(0.2))
+    return per_cell_and_step(model, wave(20_000), 4e6, scheme=scheme, boundary=ends)
+
+
 @tracked(scheme=["godunov", "muscl"], delay_in_steps=[0.5, 100])
 def track_delay(scheme, delay_in_steps):
     return per_cell_and_step(*delayed(delay_in_steps), 2e7, scheme=scheme)

@@ -13,6 +13,7 @@ from .._driver.components import split
 from .._driver.initial_state import function_means
 from .._driver.placement import place, read_domain
 from .._driver.solve import solve
+from .._errors import warn_of_model
 from .._input.clock import clock_of
 from .._input.stamps import read_stamps
 from .._math.callables import describe, function
@@ -96,11 +97,14 @@ def convergence(
     elif isinstance(reference, RiemannSolution):
         _check_riemann(_at(runs[0][0], runs[0][2]), field, len(runs[0][1]))
 
+    schemes: set[str] = set()
+
     def run(model: Any, cells: tuple[int, ...], dx: float) -> xr.DataArray:
         options = {"fields": field, **solve_options}
         for name in {"scheme", "dt"} & set(options):
             options[name] = _at(options[name], dx)
         ds = solve(_at(model, dx), initial, time, domain=domain, cells=cells, **options)
+        schemes.add(str(ds.attrs["scheme"]))
         found = field_of(ds, "the result", field)
         if "x" not in found.dims:
             raise ValueError(f"field={field!r} does not vary in space; compare 'u' or 'w'")
@@ -111,6 +115,8 @@ def convergence(
         targets = results[1:] if reference == "successive" else [results[-1]] * (len(results) - 1)
     else:
         targets = [(_exact if is_exact else _matched)(reference, u) for u in results]
+    if any(scheme.startswith("WENO") for scheme in schemes):
+        _warn_unless_nested(results, targets)
     gaps = [distance(u, v, norm=p, compare=compare) for u, v in zip(results, targets, strict=False)]
     if extra := set(gaps[0].dims) - set(results[0].dims):
         raise ValueError(
@@ -139,6 +145,17 @@ def convergence(
         {dim: (dim, rows, {"long_name": dim, **(length if dim == "horizon" else {})})},
         {"field": field, "norm": p, "compare": compare, "reference": name},
     )
+
+
+def _warn_unless_nested(results: list[xr.DataArray], targets: list[xr.DataArray]) -> None:
+    for u, v in zip(results, targets, strict=False):
+        cells, other = u.sizes["x"], v.sizes.get("x", 0)
+        if max(cells, other) % min(cells, other or 1):
+            warn_of_model(
+                f"{cells} cells are compared with {other}, and the cells that are cut cap the "
+                "order at 2; choose numbers of cells that divide the reference's"
+            )
+            return
 
 
 def _at(value: Any, dx: float) -> Any:

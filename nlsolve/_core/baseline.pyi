@@ -424,8 +424,9 @@ def mix_states(keep: float, old: Array, out: Array) -> None: ...
 
 class Outside(enum.IntEnum):
     GHOSTS = 0
-    REFLECTED = 1
-    WALL = 2
+    UNIFORM = 1
+    REFLECTED = 2
+    WALL = 3
 
 class Leveller:
     def __init__(self, cells: int, is_ring: bool, open_ends: list[bool]) -> None: ...

@@ -88,10 +88,10 @@ class FluxEntrances(Entrances):
         super().__init__(problem)
         self._each += map(self._ramp, problem.ramps)
         assert problem.form is not None
-        if problem.form.laws and all(
-            t.diagram.jam < math.inf and t.has_vacuum for t in self._traffic
-        ):
-            self.span = 0, max(traffic.diagram.jam for traffic in self._traffic)
+        jam = max(traffic.diagram.jam for traffic in self._traffic)
+        # Beyond the jam traffic may back up, and a counted end then holds it as a wall does.
+        if problem.form.laws and jam < math.inf and covers((0, jam), problem.span):
+            self.span = (0, jam) if all(traffic.has_vacuum for traffic in self._traffic) else None
 
     def _traffic_at(self, component: int, x: float) -> ComponentTraffic:
         assert self._problem.form is not None

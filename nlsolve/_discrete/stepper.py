@@ -56,6 +56,7 @@ class Problem:
     threads: int
     carried: Mapping[str, Any]  # the running values of the result that is being continued
     past: Past | None = None  # what that result holds of its delayed averages
+    peak_range: Range | None = None  # which the first data's smooth extrema reach between cells
     ramps: Sequence[CountedRamp] = ()
     entrances: "Entrances | None" = None  # those, and the ends that count a flow
 

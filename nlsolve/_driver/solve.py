@@ -171,13 +171,16 @@ def solve(
         end=timeline.end,
         boundary=ends,
         boundary_range=ends.data_range() if is_scalar else None,
-        data_range=_checked_range(model, given, states, ends, scheme),
+        data_range=_checked_range(model, given, states, ends),
         first_range=earlier.recorded_range(model, "first_range"),
         convolution=convolution,
         threads=threads,
         carried=earlier.carried(model, scheme) if timeline.continues else {},
         past=given.past(timeline.start) if timeline.continues and not is_scalar else None,
         ramps=ramps.read(timeline, gate),
+        peak_range=_peak_range(model, given, state, ends)
+        if scheme._resolves_peaks and is_scalar
+        else None,
     )
     run = Run(problem, scheme, dt, cfl, bar)
     warn_of_long_horizons(model, grid, ends)
@@ -232,9 +235,7 @@ def _state_units(model: Model, initial: list[str | None], boundary: Boundary) ->
     return each[0] if len(set(each)) == 1 else None
 
 
-def _checked_range(
-    model: Model, start: Start, states: list[Array], boundary: Boundary, scheme: Scheme
-) -> Range:
+def _checked_range(model: Model, start: Start, states: list[Array], boundary: Boundary) -> Range:
     """Return the range of the initial and boundary data, once the model accepts the state."""
     earlier, given, spans = start.earlier, start.parts[0], list(map(extent, states))
     if not earlier.same("model", model):  # its own result may rightly exceed rho_max
@@ -248,13 +249,16 @@ def _checked_range(
         span = true_span if covers(true_span, span) else hull(span, true_span)
     elif recorded:
         span = recorded  # where the state has got to since is no part of the data
-    elif scheme._resolves_peaks and len(states) == 1:
-        span = hull(span, initial_state.range_of_peaks(given, states[0], boundary.periodic(0)))
     span = hull(span, boundary.data_range() or span)
     if recorded and not covers(recorded, span):
         warn_if_range_matters(model, recorded, span := hull(recorded, span))
         return span
     return recorded or span
+
+
+def _peak_range(model: Model, start: Start, state: Array, boundary: Boundary) -> Range:
+    recorded = start.earlier.recorded_range(model, "peak_range")
+    return recorded or initial_state.range_of_peaks(start.parts[0], state, boundary.periodic(0))
 
 
 def _read_step(dt: Any, cfl: Any, clock: Clock) -> tuple[float | None, float | None]:

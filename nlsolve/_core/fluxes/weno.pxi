@@ -192,7 +192,7 @@ cdef void soften_shocks(
         for k in range(j - reach, j + reach + 1):
             rough = larger(third_differences(steps_around(u + k)), rough)
         share = smaller(<double>STEEPEST_RETURN * depth / (span.high - span.low), 1)
-        share *= smaller(larger(8 * rough / (span.high - span.low) - 1, 0), 1)
+        share *= smaller(larger(4 * rough / (span.high - span.low) - 1, 0), 1)
         half = 0.5 * minmod(u[j] - u[j - 1], u[j + 1] - u[j])
         low[j] += share * ((u[j] - half) - low[j])
         high[j] += share * ((u[j] + half) - high[j])

@@ -5,6 +5,7 @@
 
 cpdef enum Outside:  # the state beyond an end
     GHOSTS  # is reconstructed as any other
+    UNIFORM  # is that of the ghost cells, which a reconstruction would miss by a share of the slope
     REFLECTED  # lies halfway between the outermost cell and its ghost
     WALL
 
@@ -154,8 +155,11 @@ cdef class WenoBalance:
     ) noexcept nogil:
         cdef Quadratic v = self.transport.outer
         forward_weno_fluxes(self.shared.smoothness, u - 1, v.c1, v.c0, w, faces, &self.flux[0])
-        if is_first and self.ends[0] == REFLECTED:
-            self.flux[0] = value_of(v, w[0]) * (0.5 * ((u - 1)[0] + u[0]))
+        if is_first and self.ends[0] != GHOSTS:
+            self.flux[0] = value_of(v, w[0]) * self.outside(0, (u - 1)[0], u[0])
+
+    cdef inline double outside(self, int end, double ghost, double edge) noexcept nogil:
+        return 0.5 * (ghost + edge) if self.ends[end] == REFLECTED else ghost
 
     cdef void find_edges(
         self, const double* u, Py_ssize_t count, bint is_first, bint is_last
@@ -166,10 +170,10 @@ cdef class WenoBalance:
         while at < count + 2 and (self.always or self.slopes.inflections.shape[0]):
             self.soften(u - 1 + at, at, min(<Py_ssize_t>CHUNK, count + 2 - at))
             at += CHUNK
-        if is_first and self.ends[0] == REFLECTED:
-            self.high[0] = 0.5 * ((u - 1)[0] + u[0])
-        if is_last and self.ends[1] == REFLECTED:
-            self.low[count + 1] = 0.5 * (u[count - 1] + u[count])
+        if is_first and self.ends[0] != GHOSTS:
+            self.high[0] = self.outside(0, (u - 1)[0], u[0])
+        if is_last and self.ends[1] != GHOSTS:
+            self.low[count + 1] = self.outside(1, u[count], u[count - 1])
         confine_to(self.domain, count + 2, &self.low[0])
         confine_to(self.domain, count + 2, &self.high[0])
 

@@ -1,10 +1,14 @@
 """One scalar law at fifth order."""
 
+import contextlib
 import functools
 from collections.abc import Collection
 from typing import Any
 
-from ..._checks import Array
+import numpy as np
+
+from ..._checks import Array, Range
+from ..._math.curve import hull
 from ..axis import Recipe
 from ..forcing import Forcing
 from ..line import LawStepper, flux_axis
@@ -29,8 +33,10 @@ class WenoLawStepper(LawStepper):
             axis.reconstruction.slopes,
             None,
             forcing.factors[0],
-            problem.data_range if keeps_range else bounds_of_flux(axis.flux),
-            domain_of_curve(axis.flux).within(domain_of_curve(axis.beta)).within(self._of(forcing)),
+            self._range_of_data() if keeps_range else bounds_of_flux(axis.flux),
+            domain_of_curve(axis.flux)
+            .within(domain_of_curve(axis.beta))
+            .within(self._domain_of_source(forcing)),
             axis.calls_python,
         )
         seen = Seen(problem.form.averages[0], axis.stencil, domain_of_curve(axis.velocity))
@@ -42,7 +48,18 @@ class WenoLawStepper(LawStepper):
             end.reflects = reflects
         self._govern(axis, recipe, forcing)
 
-    def _of(self, forcing: Forcing) -> Domain:
+    def _range_of_data(self) -> Range:
+        """Take in the smooth peaks, unless they pass a jam or the end of the maximum principle."""
+        axis, span = self._axis, self._problem.span
+        for side, peak in enumerate(self._problem.peak_range or ()):
+            with contextlib.suppress(ValueError, ArithmeticError):  # as math.sqrt outside the data
+                wider = hull(span, (peak, peak))
+                inner, outer = np.sign(axis.flux(np.array([span[side], peak])))
+                if inner and inner * outer >= 0 and axis.keeps_range(wider):
+                    span = wider
+        return span
+
+    def _domain_of_source(self, forcing: Forcing) -> Domain:
         source, problem = forcing.source, self._problem
         if source is None or not may_lack_values(source.function.trace):
             return Domain()
@@ -61,4 +78,5 @@ class WenoLawStepper(LawStepper):
 
     def attributes(self) -> dict[str, Any]:
         (method,) = self._parts.methods or {"direct"}
-        return {"convolution": method, **self._governor.attributes()}
+        peaks = np.array(self._problem.peak_range)
+        return {"convolution": method, "peak_range": peaks, **self._governor.attributes()}

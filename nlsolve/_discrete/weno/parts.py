@@ -24,6 +24,7 @@ from .limits import Domain
 from .weights import NODE_WEIGHTS, NODES, TO_NODES, face_stencil
 
 _NARROW = 1 / 32  # the share of one weight, from which an average would pass on its overshoot
+_TILE = 6144
 _BESIDE = 2  # faces beyond a tile, from which the average at the nodes is found
 
 
@@ -54,6 +55,14 @@ def cell_mean(at_nodes: Array) -> Array:
     first, middle, last = np.moveaxis(at_nodes, -2, 0)
     with np.errstate(all="ignore"):
         return middle + NODE_WEIGHTS[0] * ((first - middle) + (last - middle))
+
+
+def _outside(side: Side, reflects: bool) -> loops.Outside:
+    if side.kind == "wall":
+        return loops.Outside.WALL
+    if side.kind == "periodic" or side.values.shape[1] > 1:
+        return loops.Outside.GHOSTS
+    return loops.Outside.REFLECTED if reflects else loops.Outside.UNIFORM
 
 
 class Parts:
@@ -134,6 +143,10 @@ class Parts:
         reads_all = any(function and function.trace is None for function in functions)
         calls_python = reads_all or any(own.calls_python for own in self._components)
         self.tiles = tiling(self._problem, plans, calls_python, 4 * len(self._components))
+        if not calls_python and "fft" not in self.methods:  # a stage has many arrays in the cache
+            self.tiles = self.tiles._replace(
+                tile=min(self.tiles.tile, max(_TILE, 11 * sum(self._ghosts)))
+            )
         self._block: int = self.tiles.tile + 8 if calls_python else loops.Block.FLUX_BLOCK
         if reads_all:  # as u.mean() does
             self.tiles, self._block = (
@@ -170,11 +183,7 @@ class Parts:
         return loops.WenoShared(leveller, stages, own.bounds, epsilon or 0, may_close)
 
     def _balance(self, component: int) -> loops.WenoBalance:
-        own, block, kinds = self._components[component], self._block, loops.Outside
-        ends = [
-            kinds.WALL if side.kind == "wall" else kinds.REFLECTED if reflects else kinds.GHOSTS
-            for side, reflects in zip(self._sides(component), self.reflects(component), strict=True)
-        ]
+        own, block = self._components[component], self._block
         return loops.WenoBalance(
             shared=self._shared[component],
             transport=own.transport(),
@@ -183,7 +192,7 @@ class Parts:
             factor=own.factor.field(self._problem.start, block) if own.factor else None,
             sources=[source.field(block, is_sparse=True) for source in self._sources[component]],
             domain=own.domain,
-            ends=ends,
+            ends=list(map(_outside, self._sides(component), self.reflects(component))),
             always=own.always_softens,
         )
 
