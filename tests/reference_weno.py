@@ -95,7 +95,7 @@ class Weno:
             is_mirrored = (low & (j < 0) & (j >= -4)) | (high & (j >= n) & (j < n + 4))
             return np.where(is_mirrored, 2 * plain(k) - image, plain(k))
 
-        epsilon = 1e-6 * np.ptp([at(-1), at(0)]) ** 2 + 1e-100
+        epsilon = 1e-6 * np.ptp([plain(-1), plain(0)]) ** 2 + 1e-100
         left = right_edge(*(at(k - 1) for k in FIVE), epsilon)
         right = right_edge(*(at(-k) for k in FIVE), epsilon)
         if boundary != "periodic":

@@ -23,7 +23,8 @@ PUBLIC = {
     ".velocities": "California Greenberg Greenshields Krystek Newell Triangular Underwood",
     ".fluxes": "Burgers Linear Logistic",
     ".initial": "Piecewise Riemann",
-    ".schemes": "CellTransmission Central Godunov LaxFriedrichs MUSCL ModifiedLaxFriedrichs Pair",
+    ".schemes": "CellTransmission Central Godunov LaxFriedrichs MUSCL ModifiedLaxFriedrichs "
+    "Pair WENO",
     ".diagnostics": "distance entropy_violation mass one_sided_lipschitz score total_variation "
     "trajectories travel_time",
     ".exact": "riemann",

@@ -72,7 +72,7 @@ def left(data):
         ({"cells": 5}, "cells=5"),
         ({"cells": 0}, "cells must be a whole number"),
         ({"cells": 2.5}, "cells must be a whole number"),
-        ({"scheme": "weno"}, "scheme='weno' is unknown.*'godunov'.*'muscl'"),
+        ({"scheme": "eno"}, "scheme='eno' is unknown.*'godunov'.*'muscl'"),
         ({"scheme": "pair"}, "not built for LWR.*'godunov'.*'central'"),
         ({"scheme": "central", "boundary": "wall"}, "wall.*'godunov'.*'muscl'"),
         ({"scheme": "central", "model": nl.LWR(average="velocity")}, "average='velocity'.*'muscl'"),

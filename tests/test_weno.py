@@ -309,6 +309,22 @@ def test_a_source_that_leads_beyond_a_bound_is_obeyed():
     assert_allclose(ds.u[-1], np.where(ds.x > 0, -0.5, 1), atol=1e-14)
 
 
+@pytest.mark.parametrize("side", [0.9, lambda t: 0.9 * (t > 0.1)])
+def test_boundary_data_beyond_a_bound_enter(side):
+    model = local(lambda u: u * (0.6 - u), speed_factor=1)
+    ds = nl.solve(model, 0.5, 0.5, cells=100, **OPEN | {"boundary": (0.5, side)})
+    assert ds.u[-1, -10] == pytest.approx(0.9, abs=1e-4)
+
+
+@pytest.mark.parametrize("levels", [(0.6, 1), (0, 0.6), (-1, 0), (0, 1)])
+def test_no_state_passes_a_zero_of_the_flux(levels):
+    model = local(
+        lambda u: u * (1 - u * u) * (0.6 - u), speed_factor=lambda t, x: 2 + np.sin(np.pi * x)
+    )
+    u = nl.solve(model, Riemann(*levels), np.linspace(0, 1, 21), cells=60, **RING).u
+    assert levels[0] - 1e-14 <= u.min() and u.max() <= levels[1] + 1e-14
+
+
 def test_lanes_keep_their_total_and_stay_positive():
     model = nl.MultiLane({"a": ROAD, "b": SLOW}, 5)
     ds = nl.solve(model, {"a": JUMPS, "b": 0}, np.linspace(0, 1, 11), cells=100, **RING)

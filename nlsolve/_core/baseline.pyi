@@ -452,7 +452,8 @@ class WenoShared:
         self,
         leveller: Leveller,
         stages: int,
-        bounds: tuple[float, float],
+        barriers: Sequence[float],
+        given: list[bool],
         epsilon: float,
         may_close: bool,
     ) -> None: ...

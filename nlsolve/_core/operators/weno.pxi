@@ -107,15 +107,23 @@ cdef class WenoOperator(Operator):
         self.finite &= not broken(density)
 
     cdef void begin_stage(self, const Stage* stage) noexcept nogil:
-        cdef Py_ssize_t c
+        cdef Py_ssize_t c, end, last = self.cells - 1
         cdef Interval span
+        cdef double state
+        cdef const double* u
         cdef void* shared
         for c in range(self.components):
-            shared, span = self.shared(c), extent_at(self.cell(stage.source, c, 0), self.cells)
+            shared, u = self.shared(c), self.cell(stage.source, c, 0)
+            span = extent_at(u, self.cells)
             if stage.number == 0:
                 (<WenoShared>shared).begin_step(span)
-            span = hull(extent_at(self.cell(stage.source, c, -1), 1), span)
-            span = hull(extent_at(self.cell(stage.source, c, self.cells), 1), span)
+            for end in range(2):
+                state = (<WenoBalance>self.balance(c)).state_beyond(
+                    end, (u + end * (last + 2) - 1)[0], u[end * last]
+                )
+                span = hull(Interval(state, state), span)
+                if (<WenoShared>shared).given[end]:
+                    (<WenoShared>shared).admit(state)
             (<WenoShared>shared).smoothness = smoothness_for(span, (<WenoShared>shared).epsilon)
 
     cdef void end_stage(self, const Stage* stage) noexcept nogil:
@@ -227,7 +235,7 @@ cdef class WenoOperator(Operator):
         cdef const double* out = self.cell(stage.target, c, start)
         cdef Interval span = extent_at(out, count), kept = own.shared.kept()
         cdef Py_ssize_t j, side
-        cdef double sign, bound, noise = 1e-13 * own.shared.size / stage.dt
+        cdef double sign, bound, noise = 1e-13 * own.shared.size() / stage.dt
         for side in range(2 * own.has_source):
             sign, bound = 2 * side - 1, kept.high if side else kept.low
             if sign * (span.high if side else span.low) > sign * bound:

@@ -15,38 +15,51 @@ cdef class WenoShared:
     """What the threads have in common for one component.
 
     `increments` has the change that each stage would make in a whole step. If faces `may_close`,
-    `speeds` sums the size of theirs over the stages. A step ends within `bounds` if it began
-    there, and no source `leaks` through them.
+    `speeds` sums the size of theirs over the stages. No state passes the `barriers`, which rise
+    from -inf to inf. So a step ends between the nearest around its start and the states `given` at
+    the ends, unless a source `leaks` through one.
     """
 
     cdef double[:, ::1] increments
     cdef double[::1] speeds
+    cdef const double[::1] barriers
     cdef Leveller leveller
-    cdef Interval bounds
-    cdef double epsilon, size
+    cdef double epsilon
+    cdef Interval admitted
     cdef Smoothness smoothness
-    cdef bint holds[2]
+    cdef bint given[2]
     cdef bint leaks[2]
 
     def __init__(
-        self, Leveller leveller, Py_ssize_t stages, bounds, double epsilon, bint may_close
+        self, Leveller leveller, Py_ssize_t stages, barriers, given, double epsilon, bint may_close
     ):
         self.increments = scratch(stages, leveller.cells + 8)
         self.speeds = np.zeros(leveller.cells + 1 if may_close else 0)
-        self.leveller, self.bounds, self.epsilon = leveller, Interval(bounds[0], bounds[1]), epsilon
+        self.barriers = np.r_[-np.inf, barriers, np.inf]
+        self.leveller, self.given, self.epsilon = leveller, given, epsilon
 
     cdef void begin_step(self, Interval span) noexcept nogil:
-        self.size = larger(fabs(span.low), fabs(span.high))
-        self.holds[0] = span.low >= self.bounds.low - 1e-9 * self.size
-        self.holds[1] = span.high <= self.bounds.high + 1e-9 * self.size
+        self.admitted = span
         self.leaks[0] = self.leaks[1] = False
         fill(0, self.speeds)
 
-    cdef inline Interval kept(self) noexcept nogil:
-        return Interval(
-            self.bounds.low if self.holds[0] and not self.leaks[0] else -INFINITY,
-            self.bounds.high if self.holds[1] and not self.leaks[1] else INFINITY,
-        )
+    cdef inline void admit(self, double state) noexcept nogil:
+        self.admitted = hull(Interval(state, state), self.admitted)
+
+    cdef inline double size(self) noexcept nogil:
+        return larger(fabs(self.admitted.low), fabs(self.admitted.high))
+
+    cdef Interval kept(self) noexcept nogil:
+        cdef Py_ssize_t low = self.barriers.shape[0] - 1, high = 0
+        cdef double slack = 1e-9 * self.size()
+        while low and (self.leaks[0] or self.barriers[low] > self.admitted.low + slack):
+            low -= 1
+        while high < self.barriers.shape[0] - 1 and (
+            self.leaks[1] or self.barriers[high] < self.admitted.high - slack
+        ):
+            high += 1
+        # Barriers that differ by rounding may both lie within the slack.
+        return Interval(self.barriers[min(low, high)], self.barriers[max(low, high)])
 
     cdef Interval end_step(self, double* u, double* expelled) noexcept nogil:
         """Return the state's range, and add what has left through each end to `expelled`."""
@@ -156,9 +169,9 @@ cdef class WenoBalance:
         cdef Quadratic v = self.transport.outer
         forward_weno_fluxes(self.shared.smoothness, u - 1, v.c1, v.c0, w, faces, &self.flux[0])
         if is_first and self.ends[0] != GHOSTS:
-            self.flux[0] = value_of(v, w[0]) * self.outside(0, (u - 1)[0], u[0])
+            self.flux[0] = value_of(v, w[0]) * self.state_beyond(0, (u - 1)[0], u[0])
 
-    cdef inline double outside(self, int end, double ghost, double edge) noexcept nogil:
+    cdef inline double state_beyond(self, int end, double ghost, double edge) noexcept nogil:
         return 0.5 * (ghost + edge) if self.ends[end] == REFLECTED else ghost
 
     cdef void find_edges(
@@ -171,9 +184,9 @@ cdef class WenoBalance:
             self.soften(u - 1 + at, at, min(<Py_ssize_t>CHUNK, count + 2 - at))
             at += CHUNK
         if is_first and self.ends[0] != GHOSTS:
-            self.high[0] = self.outside(0, (u - 1)[0], u[0])
+            self.high[0] = self.state_beyond(0, (u - 1)[0], u[0])
         if is_last and self.ends[1] != GHOSTS:
-            self.low[count + 1] = self.outside(1, u[count], u[count - 1])
+            self.low[count + 1] = self.state_beyond(1, u[count], u[count - 1])
         confine_to(self.domain, count + 2, &self.low[0])
         confine_to(self.domain, count + 2, &self.high[0])
 

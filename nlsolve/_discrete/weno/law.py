@@ -13,7 +13,7 @@ from ..axis import Recipe
 from ..forcing import Forcing
 from ..line import LawStepper, flux_axis
 from ..stepper import Problem
-from .limits import Domain, bounds_of_flux, domain_of, domain_of_curve, may_lack_values
+from .limits import Domain, domain_of, domain_of_curve, may_lack_values, zeros_of
 from .parts import Moved, Parts, Seen, cell_mean
 
 
@@ -33,7 +33,7 @@ class WenoLawStepper(LawStepper):
             axis.reconstruction.slopes,
             None,
             forcing.factors[0],
-            self._range_of_data() if keeps_range else bounds_of_flux(axis.flux),
+            self._range_of_data() if keeps_range else zeros_of(axis.flux),
             domain_of_curve(axis.flux)
             .within(domain_of_curve(axis.beta))
             .within(self._domain_of_source(forcing)),

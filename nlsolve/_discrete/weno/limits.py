@@ -1,6 +1,6 @@
 """The ranges that matter at fifth order, whose stages and reconstructions overshoot.
 
-A step's result is brought within the *bounds* that the model itself keeps. And a function that has
+A step's result is brought within the bounds that the model itself keeps. And a function that has
 no value beyond some *domain*, as a root or a logarithm, is never asked for one.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._checks import Array, Range
 from ..._math.curve import Curve, magnitude
-from ..._math.diagram import diagram_of, wherever_defined
+from ..._math.diagram import DENSITIES, diagram_of, wherever_defined
 from ..._math.tracing.graph import Op, Trace
 from ..axis import PARTIAL
 
@@ -86,10 +86,31 @@ def domain_of_curve(curve: Curve) -> Domain:
     return domain_of(curve.as_given, curve.safe_span)
 
 
-def bounds_of_flux(flux: Curve) -> Range:
-    """Return the vacuum and the jam, where a flux that is 0 there lets no state pass."""
+def zeros_of(flux: Curve) -> list[float]:
+    """Return states at which a flux is 0, so that no solution passes them: vacuum, and a jam."""
     if flux.proportion is not None:
-        return 0, math.inf
-    if not abs(_values(flux, np.zeros(1))[0]) <= 1e-14 * flux.profile(flux.span).largest:
-        return -math.inf, math.inf
-    return 0, diagram_of(wherever_defined(flux.as_given)).jam
+        return [0]
+    values, size = wherever_defined(flux.as_given), magnitude(flux.span) or math.inf
+    near = DENSITIES[: max(int(np.searchsorted(DENSITIES, 1e3 * size)), 2)]
+    # A flux may also only touch 0, as u (1 - u)⁴ does.
+    places = [0, diagram_of(values).jam, *_changes(values, near), *_changes(values, -near)]
+    profile = flux.profile(flux.span)
+    noise = 1e-14 * max(profile.largest, profile.steepest * magnitude(flux.span))
+    return sorted(
+        u
+        for u in places
+        if u < math.inf and abs(_values(flux.as_given, np.full(1, u, float))) <= noise
+    )
+
+
+def _changes(function: Sampled, points: Array) -> list[float]:
+    """Return where a function's sign changes between some points."""
+    signs = np.sign(function(points))
+    (at,) = np.nonzero(signs[:-1] * (signs[:-1] - signs[1:]))
+    low, high, rows = points[at], points[at + 1], np.arange(len(at))
+    for _ in range(_ZOOMS if at.size else 0):
+        between = np.linspace(low, high, 65, axis=1)
+        has_turned = np.sign(function(between.ravel())).reshape(between.shape) != signs[at, None]
+        first = np.maximum(has_turned.argmax(axis=1), 1)
+        low, high = between[rows, first - 1], between[rows, first]
+    return high.tolist()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Array, Range
+from ..._checks import Array
 from ..._core import loops
 from ..._math.curve import magnitude
 from ..._math.gate import UserFunction
@@ -35,7 +35,7 @@ class Moved(NamedTuple):
     slopes: loops.Slopes
     velocity: Evaluated | None
     factor: Factor | None
-    bounds: Range
+    barriers: Sequence[float]  # which its state does not pass
     domain: Domain
     calls_python: bool  # in its transport
     always_softens: bool = False
@@ -180,7 +180,8 @@ class Parts:
         )
         may_close = own.velocity is not None or own.factor is not None
         stages, epsilon = len(self._recipe.method.stages), self._recipe.epsilon
-        return loops.WenoShared(leveller, stages, own.bounds, epsilon or 0, may_close)
+        given = [side.kind == "data" for side in sides]
+        return loops.WenoShared(leveller, stages, own.barriers, given, epsilon or 0, may_close)
 
     def _balance(self, component: int) -> loops.WenoBalance:
         own, block = self._components[component], self._block

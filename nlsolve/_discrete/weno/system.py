@@ -13,7 +13,7 @@ from ..axis import Recipe
 from ..stepper import Problem
 from ..system.equations import Equations
 from ..system.line import LineOfEquations
-from .limits import Domain, bounds_of_flux, domain_of, domain_of_curve, may_lack_values
+from .limits import Domain, domain_of, domain_of_curve, may_lack_values, zeros_of
 from .parts import Moved, Parts, Seen, cell_mean
 
 
@@ -53,7 +53,7 @@ class WenoSystemStepper(LineOfEquations):
                 carrier.reconstruction.slopes,
                 velocity,
                 factor,
-                bounds_of_flux(carrier.flux),
+                zeros_of(carrier.flux),
                 domain,
                 carrier.flux.calls_python,
                 always_softens=not equations.limiting.is_sharp,
