@@ -28,6 +28,9 @@ cdef extern from * nogil:
         _mm_storeu_pd(x + start[2], _mm256_extractf128_pd(even, 1));
         _mm_storeu_pd(x + start[3], _mm256_extractf128_pd(odd, 1));
     }
+    static inline nl_packed nl_shifted(nl_packed before, nl_packed after) {
+        return _mm256_shuffle_pd(_mm256_permute2f128_pd(before, after, 0x21), after, 5);
+    }
     #elif defined(__GNUC__)
     #define NL_WIDTH 2
     typedef double nl_packed __attribute__((vector_size(16)));
@@ -49,6 +52,9 @@ cdef extern from * nogil:
     static inline void nl_scatter(const nl_packed *in, const Py_ssize_t *start, double *x) {
         for (int s = 0; s < 2; s++) for (int k = 0; k < 2; k++) x[start[s] + k] = in[k][s];
     }
+    static inline nl_packed nl_shifted(nl_packed before, nl_packed after) {
+        return (nl_packed){before[1], after[0]};
+    }
     #else
     #define NL_WIDTH 1
     typedef double nl_packed;
@@ -56,6 +62,7 @@ cdef extern from * nogil:
     #define nl_most(a, b) ((a) > (b) ? (a) : (b))
     #define nl_gather(x, start, out) ((out)[0] = (x)[(start)[0]])
     #define nl_scatter(in, start, x) ((x)[(start)[0]] = (in)[0])
+    #define nl_shifted(before, after) (before)
     #endif
     #ifdef __GNUC__
     #define nl_prefetch __builtin_prefetch
@@ -92,6 +99,7 @@ cdef extern from * nogil:
     void unpack "nl_unpack"(Packed packed, double* values)
     Packed least "nl_least"(Packed a, Packed b)  # b where a is NaN
     Packed most "nl_most"(Packed a, Packed b)
+    Packed shifted "nl_shifted"(Packed before, Packed after)  # the values one place earlier
     Packed held "nl_held"(Packed packed)  # in a register from here on, and not loaded again
     void prefetch "nl_prefetch"(const double* x)  # which may lie outside any array
     Packed zeros "nl_zeros"()

@@ -5,30 +5,66 @@
 # Needs: arrays/packed, arrays/elementwise, functions/function, averages/average, averages/sloped,
 # fluxes/slopes, operators/updates, operators/operator, operators/flux.
 
-cdef inline double predicted(
-    const double* u, const double* flux, double theta, double ratio
-) noexcept nogil:
+cdef struct Halves:  # what a block reads; half a step on, it moves v(r + lead rate) cells a step
+    const double* u
+    const double* slope
+    const double* flux
+    const double* r
+    const double* rate
+    Quadratic v
+    double lead
+    double theta
+    double ratio
+
+
+cdef inline Packed predicted(const Halves* h, Py_ssize_t j) noexcept nogil:
     """The state half a step on."""
-    cdef double behind = flux[0] - (flux - 1)[0]
-    return u[0] - (0.5 * ratio * theta) * minmod_over_theta(behind, flux[1] - flux[0], theta)
+    cdef Packed own = pack(h.flux + j)
+    cdef Packed behind = own - pack(h.flux + j - 1), ahead = pack(h.flux + j + 1) - own
+    cdef Packed low = least(most(behind, ahead), zeros())
+    cdef Packed high = most(least(behind, ahead), zeros())
+    cdef Packed slope = least(most((0.5 / h.theta) * (behind + ahead), low), high)
+    return pack(h.u + j) - (0.5 * h.ratio * h.theta) * slope
 
 
-cdef bint stagger(
-    const double* u, const double* moved, Py_ssize_t count, double* out
+cdef inline Packed flows_at(const Halves* h, bint linear, Py_ssize_t j) noexcept nogil:
+    """What passes the middle of each cell in the step."""
+    cdef Packed r = pack(h.r + j) + h.lead * pack(h.rate + j)
+    return predicted(h, j) * (h.v.c1 * r + h.v.c0 if linear else (h.v.c2 * r + h.v.c1) * r + h.v.c0)
+
+
+cdef inline double flow_at(const Halves* h, Py_ssize_t j) noexcept nogil:
+    cdef double flows[WIDTH]
+    unpack(flows_at(h, False, j), flows)
+    return flows[0]
+
+
+cdef inline Packed staggered(
+    const Halves* h, bint linear, Py_ssize_t j, Packed* moved
 ) noexcept nogil:
-    cdef Py_ssize_t j
+    """The cells between those from j and the next. The last of `moved` is that of cell j."""
+    cdef Packed before = moved[0], mean = 0.5 * (pack(h.u + j) + pack(h.u + j + 1)) + TINY
+    moved[0] = held(0.125 * pack(h.slope + j + 1) + flows_at(h, linear, j + 1))
+    return (mean + (shifted(before, moved[0]) - moved[0])) - TINY
+
+
+cdef inline Inlined stagger(
+    Halves h, bint linear, Py_ssize_t count, double* out, bint* finite
+) noexcept nogil:
+    """The arrays have room for a register past the block."""
+    cdef Py_ssize_t j = 0, rest = count % WIDTH
     cdef Packed values, total = zeros()
-    cdef double value, rest = 0
-    for j in range(count // WIDTH):
-        values = 0.5 * (pack(u) + pack(u + 1)) + TINY
-        values = (values + (pack(moved) - pack(moved + 1))) - TINY
-        unpack(values, out)
-        total += values
-        u, moved, out = u + WIDTH, moved + WIDTH, out + WIDTH
-    for j in range(count % WIDTH):
-        value = flushed(0.5 * (u[j] + u[j + 1]) + (moved[j] - moved[j + 1]))
-        out[j], rest = value, rest + value
-    return not broken(sum_across(total) + rest)
+    cdef double last[WIDTH]
+    unpack(0.125 * pack(h.slope) + flows_at(&h, linear, 0), last)
+    cdef Packed moved = repeated(last[0])
+    while j < count - rest:
+        values = staggered(&h, linear, j, &moved)
+        unpack(values, out + j)
+        total, j = total + values, j + WIDTH
+    if rest:
+        unpack(staggered(&h, linear, j, &moved), last)
+        copy_at(last, rest, out + j)
+    finite[0] = not broken(sum_across(total) + total_of(last, rest))
 
 
 @cython.final
@@ -47,7 +83,7 @@ cdef class CentralOperator(Operator):
     cdef Py_ssize_t back, forth  # the reach of one average
     cdef Py_ssize_t block
     cdef double[::1] slope, r, flux, rate
-    cdef double[::1] later, speed, moved  # in one block: R half a step on, v, and the flows
+    cdef double[::1] later, speed  # in one block: R half a step on, and v
 
     def __init__(
         self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, Function velocity,
@@ -69,8 +105,8 @@ cdef class CentralOperator(Operator):
         self.average = SlopedAverage(average, slope_average)
         self.average.reserve(wide)
         self.block = wide if isinstance(velocity, CalledFunction) else FLUX_BLOCK
-        self.slope, self.r, self.flux, self.rate = scratch(4, wide)
-        self.later, self.speed, self.moved = scratch(3, self.block + 1)
+        self.slope, self.r, self.flux, self.rate = scratch(4, wide + WIDTH)
+        self.later, self.speed = scratch(2, self.block + 1 + WIDTH)
 
     cdef int find_speeds(self, Py_ssize_t count, double* r) except -1 nogil:
         if self.clamps:
@@ -80,6 +116,7 @@ cdef class CentralOperator(Operator):
     cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t size, at = 0, wide = count + 1 + self.back + self.forth
         cdef const double* u = self.cell(stage.source, 0, start + stage.number - 1)
+        cdef Halves halves
         limit_slopes(
             self.around(stage, start, count)[stage.number:], 1, THETA_MINMOD, self.theta,
             self.slope[:wide + self.back + self.forth],
@@ -89,8 +126,8 @@ cdef class CentralOperator(Operator):
             self.rate_average.apply(&self.flux[self.back], count + 1, &self.rate[0])
         while at < count:
             size = min(count - at, self.block)
-            self.find_flows(stage.dt / self.dx, at, size + 1, u + at)
-            self.step_block(stage, start + at, at, size, u + at)
+            self.look_ahead(stage.dt / self.dx, at, size + 1, u + at, &halves)
+            self.step_block(stage, start + at, size, &halves)
             at += size
         return 0
 
@@ -114,48 +151,45 @@ cdef class CentralOperator(Operator):
             at += size
         return 0
 
-    # Each block lies `at` cells into the tile.
-
-    cdef int find_flows(
-        self, double ratio, Py_ssize_t at, Py_ssize_t count, const double* u
+    cdef int look_ahead(
+        self, double ratio, Py_ssize_t at, Py_ssize_t count, const double* u, Halves* h
     ) except -1 nogil:
-        """Fill `moved` with what each cell gives to its right half, beyond half its mean."""
+        """Find the speeds half a step on, for a block that lies `at` cells into the tile."""
         cdef Py_ssize_t j
         cdef Quadratic v = self.quadratic
-        cdef double half, theta = self.theta, lead = 0.5 * ratio
         cdef double* later = &self.later[0]
-        cdef double* moved = &self.moved[0]
-        cdef const double* r = &self.r[self.back + at]
-        cdef const double* rate = &self.rate[at]
-        cdef const double* flux = &self.flux[self.back + at]
-        cdef const double* slope = &self.slope[2 * self.back + at]
+        h[0] = Halves(
+            u, &self.slope[2 * self.back + at], &self.flux[self.back + at], &self.r[self.back + at],
+            &self.rate[at], Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2), 0.5 * ratio,
+            self.theta, ratio,
+        )
         if self.rate_average is None:
-            for j in range(count):
-                later[j] = predicted(u + j, flux + j, theta, ratio)
-            r, lead = later, 0
+            for j in range((count - 1) // WIDTH + 1):
+                unpack(predicted(h, j * WIDTH), later + j * WIDTH)
+            h.r, h.lead = later, 0
         elif self.velocity is not None:
             for j in range(count):
-                later[j] = r[j] + lead * rate[j]
+                later[j] = h.r[j] + 0.5 * ratio * h.rate[j]
         if self.velocity is not None:
             self.find_speeds(count, later)
-            r, lead = &self.speed[0], 0
-        v = Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2)
-        for j in range(count):
-            half = predicted(u + j, flux + j, theta, ratio)
-            moved[j] = 0.125 * slope[j] + half * value_of(v, r[j] + lead * rate[j])
+            h.r, h.lead = &self.speed[0], 0
         return 0
 
     cdef void step_block(
-        self, const Stage* stage, Py_ssize_t start, Py_ssize_t at, Py_ssize_t count, const double* u
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count, const Halves* h
     ) noexcept nogil:
         cdef double* out = self.cell(stage.target, 0, start)
-        cdef const double* slope = &self.slope[2 * self.back + at]
-        self.complete(stage, start, stagger(u, &self.moved[0], count, out), count, out)
+        cdef bint finite
+        if h.v.c2:
+            stagger(h[0], False, count, out, &finite)
+        else:
+            stagger(h[0], True, count, out, &finite)
+        self.complete(stage, start, finite, count, out)
         # The half cell inside an open end is flat, and is swapped for half a staggered cell.
         cdef Py_ssize_t j = 1 - stage.number
         cdef double width = 0.5 if stage.number else -0.5
         if start == 0:
-            self.crossed[0, 0] = self.dx * (self.moved[j] - 0.125 * slope[j] + width * u[j])
+            self.crossed[0, 0] = self.dx * (flow_at(h, j) + width * h.u[j])
         if start + count == stage.count:
             j = count - j
-            self.crossed[0, 1] = self.dx * (self.moved[j] - 0.125 * slope[j] - width * u[j])
+            self.crossed[0, 1] = self.dx * (flow_at(h, j) - width * h.u[j])
