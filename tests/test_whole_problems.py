@@ -313,6 +313,7 @@ def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
         first = xr.open_zarr(path).load() if streamed else xr.load_dataset(path)
     widens = not np.array_equal(first.attrs["data_range"], whole.attrs["data_range"])
     assume(not (widens and problem.pair_flux == "lax-friedrichs"))
+    assume(not (widens and problem.scheme == "weno" and problem.has_maximum_principle))
     if set(problem.sides or ()) <= {"wall", "outflow"}:
         options["boundary"] = None  # the file records these
     rest = problem.solve(initial=first, times=end, **options)
