@@ -325,6 +325,40 @@ def test_no_state_passes_a_zero_of_the_flux(levels):
     assert levels[0] - 1e-14 <= u.min() and u.max() <= levels[1] + 1e-14
 
 
+@pytest.mark.parametrize("level", [0, 1])
+@pytest.mark.parametrize("by_ramp", [False, True])
+def test_counted_vehicles_move_a_state_that_lies_on_a_bound(level, by_ramp):
+    ramp = nl.Ramp(-0.1, 0.1, 0.05 - 0.1 * level) if by_ramp else None
+    model = nl.LWR(speed_factor=lambda t, x: 1, source=ramp)
+    ends = (
+        "outflow"
+        if by_ramp
+        else (nl.Flow(0.1), "outflow")
+        if not level
+        else ("outflow", nl.Flow(0.1))
+    )
+    weno, muscl = (
+        nl.solve(
+            model, level, 0.004, domain=(-1, 1), cells=100, boundary=ends, scheme=scheme, dt=0.004
+        )
+        for scheme in ("weno", "muscl")
+    )
+    assert distance(weno.u[-1], muscl.u[-1]) < 0.2 * distance(muscl.u[0], muscl.u[-1])
+
+
+def test_a_component_that_is_fed_at_second_hand_starts_in_its_place():
+    chain = nl.System(
+        {
+            "a": nl.Equation(lambda: 0),
+            "b": nl.Equation(lambda: 0, source=lambda a: a),
+            "c": nl.Equation(lambda: 1e-30, source=lambda b: b),
+        }
+    )
+    for options in RING, OPEN:
+        u = nl.solve(chain, {"a": wave, "b": 0, "c": 0}, 1, cells=40, dt=0.25, **options).u[-1]
+        assert_allclose(u[2], u[0] / 2, rtol=1e-12)
+
+
 def test_lanes_keep_their_total_and_stay_positive():
     model = nl.MultiLane({"a": ROAD, "b": SLOW}, 5)
     ds = nl.solve(model, {"a": JUMPS, "b": 0}, np.linspace(0, 1, 11), cells=100, **RING)

@@ -105,6 +105,7 @@ cdef class WenoOperator(Operator):
         (<WenoShared>self.shared(c)).increments[stage.number, j] += density
         self.cell(stage.target, c, j)[0] += self.shares[stage.number, stage.number] * density
         self.finite &= not broken(density)
+        (<WenoShared>self.shared(c)).count(density)
 
     cdef void begin_stage(self, const Stage* stage) noexcept nogil:
         cdef Py_ssize_t c, end, last = self.cells - 1

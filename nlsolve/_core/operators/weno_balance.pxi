@@ -61,11 +61,23 @@ cdef class WenoShared:
         # Barriers that differ by rounding may both lie within the slack.
         return Interval(self.barriers[min(low, high)], self.barriers[max(low, high)])
 
+    cdef void count(self, double density) noexcept nogil:
+        """Counted vehicles respect only an empty road from above, and a jam from below."""
+        cdef Interval kept = self.kept()
+        self.leaks[0] |= density < 0 and kept.low > 1e-9 * self.size()
+        self.leaks[1] |= density > 0 and kept.high <= 1e-9 * self.size()
+
     cdef Interval end_step(self, double* u, double* expelled) noexcept nogil:
         """Return the state's range, and add what has left through each end to `expelled`."""
         cdef Py_ssize_t side, end, cells = self.leveller.cells
         cdef Interval span = extent_at(u, cells), kept = self.kept()
         cdef const double* speeds = &self.speeds[0] if self.speeds.shape[0] else NULL
+        # A state that lay on one barrier has left it to the side of its mean.
+        if kept.high - kept.low <= 1e-9 * self.size():
+            if total_of(u, cells) >= cells * kept.low:
+                kept.high = INFINITY
+            else:
+                kept.low = -INFINITY
         for side in range(2):
             if span.high > kept.high if side else span.low < kept.low:
                 self.leveller.level(u, 2 * side - 1, kept.high if side else kept.low, speeds)
