@@ -24,10 +24,17 @@ cdef struct Differences:  # of a piece, in that unit, from two cells before it o
     double steps[DIFFERENCED + 8]
     double bends[DIFFERENCED + 8]  # the indicators' first term and epsilon, which three cells share
 
-cdef struct Shares:  # 1 / (epsilon + indicator)² of each stencil, but for a common factor
-    double behind
+cdef struct Stencils:  # the three of a cell
+    double behind  # (epsilon + indicator)² of each
     double middle
     double ahead
+    double third_behind  # third differences, by which the outer ones differ from the middle one
+    double third_ahead
+
+# The division is left to a second pass, since one long chain of operations stalls the processor.
+cdef struct Departures:  # of each cell's edge from its middle stencil's, as fractions
+    double above[DIFFERENCED]
+    double below[DIFFERENCED]
 
 cdef struct Domain:  # of a function's argument, and the values that stand in beyond its ends
     double low
@@ -68,21 +75,32 @@ cdef inline double indicator(double bend, double slope) noexcept nogil:
     return total * total
 
 
-cdef inline Shares shares_of(const double* bends, Steps d) noexcept nogil:
-    cdef double behind = indicator(bends[0], 3 * d.d1 - d.d0)
-    cdef double middle = indicator(bends[1], d.d1 + d.d2)
-    cdef double ahead = indicator(bends[2], 3 * d.d2 - d.d3)
-    return Shares(middle * ahead, behind * ahead, behind * middle)
-
-
-cdef inline double rise_to_edge(Shares s, Steps d) noexcept nogil:
-    """Three times that from a cell's mean to its right edge."""
-    cdef double middle = 6 * s.middle, ahead = 3 * s.ahead
-    cdef double total = (
-        s.behind * (2.5 * d.d1 - d.d0) + middle * (0.5 * d.d1 + d.d2)
-        + ahead * (2 * d.d2 - 0.5 * d.d3)
+cdef inline Stencils stencils_of(const double* bends, Steps d) noexcept nogil:
+    cdef double slope = d.d1 + d.d2, bend = d.d2 - d.d1
+    cdef double behind = bend - (d.d1 - d.d0), ahead = (d.d3 - d.d2) - bend
+    return Stencils(
+        indicator(bends[0], slope - behind), indicator(bends[1], slope),
+        indicator(bends[2], slope - ahead), behind, ahead,
     )
-    return total / (s.behind + middle + ahead)
+
+
+cdef inline Stencils turned(Stencils s) noexcept nogil:
+    """Those that lead to the left edge."""
+    return Stencils(s.ahead, s.middle, s.behind, s.third_ahead, s.third_behind)
+
+
+cdef inline void find_departure(Stencils s, Departures* out, Py_ssize_t j) noexcept nogil:
+    """The outer stencils' weights are brought to one denominator."""
+    cdef double scaled = 1.5 * s.behind
+    out.above[j] = s.middle * (s.ahead * s.third_behind + scaled * s.third_ahead)
+    out.below[j] = s.middle * s.ahead + scaled * (4 * s.ahead + 2 * s.middle)
+
+
+cdef inline double rise_to_edge(
+    double far, double near, const Departures* found, Py_ssize_t j
+) noexcept nogil:
+    """Three times that from a cell's mean to an edge, which has the step `near`."""
+    return (0.5 * far + near) - found.above[j] / found.below[j]
 
 
 cdef void weno_edges(
@@ -91,18 +109,20 @@ cdef void weno_edges(
     cdef Py_ssize_t j, size
     cdef Differences found
     cdef Steps d
-    cdef Shares shares
+    cdef Stencils stencils
+    cdef Departures left, right
     cdef double mean, unit = s.unit / 3
     while count:
         size = min(count, <Py_ssize_t>DIFFERENCED)
         find_differences(s, u, size, &found)
         for j in range(size):
+            stencils = stencils_of(&found.bends[j], steps_at(&found, j))
+            find_departure(stencils, &right, j)
+            find_departure(turned(stencils), &left, j)
+        for j in range(size):
             mean, d = u[j], steps_at(&found, j)
-            shares = shares_of(&found.bends[j], d)
-            high[j] = mean + unit * rise_to_edge(shares, d)
-            low[j] = mean - unit * rise_to_edge(
-                Shares(shares.ahead, shares.middle, shares.behind), Steps(d.d3, d.d2, d.d1, d.d0)
-            )
+            high[j] = mean + unit * rise_to_edge(d.d1, d.d2, &right, j)
+            low[j] = mean - unit * rise_to_edge(d.d2, d.d1, &left, j)
         u, low, high, count = u + size, low + size, high + size, count - size
 
 
@@ -114,13 +134,16 @@ cdef void forward_weno_fluxes(
     cdef Py_ssize_t j, size
     cdef Differences found
     cdef Steps d
+    cdef Departures right
     cdef double edge, unit = s.unit / 3
     while count:
         size = min(count, <Py_ssize_t>DIFFERENCED)
         find_differences(s, u, size, &found)
         for j in range(size):
+            find_departure(stencils_of(&found.bends[j], steps_at(&found, j)), &right, j)
+        for j in range(size):
             d = steps_at(&found, j)
-            edge = u[j] + unit * rise_to_edge(shares_of(&found.bends[j], d), d)
+            edge = u[j] + unit * rise_to_edge(d.d1, d.d2, &right, j)
             out[j] = (gain * w[j] + offset) * edge
         u, w, out, count = u + size, w + size, out + size, count - size
 

@@ -8,41 +8,64 @@
 cdef enum:
     EARLIER = 4  # stages that may have a share in the next, besides the present one
 
-cdef struct Sum:  # old + the shares of the present increment and of earlier ones
+cdef struct Sum:  # old + the shares of the present increment and of some earlier ones
     const double* old
     const double* earlier[EARLIER]
     double shares[EARLIER]
+    Py_ssize_t terms
     double present
 
+cdef struct Change:  # ratio (flux in - flux out) + dt source, of which the last may be NULL
+    const double* flux
+    const double* source
+    double ratio
+    double dt
 
-cdef bint sum_increments(
-    Sum s, const double* flux, double ratio, const double* source, double dt, Py_ssize_t count,
-    double* increment, double* out
+
+cdef inline Inlined sum_vectors(
+    Sum s, Py_ssize_t terms, Change c, Py_ssize_t count, double* increment, double* out,
+    Written* written
 ) noexcept nogil:
-    """Store this stage's increment too, and tell whether all is finite. `source` may be NULL."""
     cdef Py_ssize_t vector, j, k
     cdef Packed changes, values, total = zeros()
-    cdef double value, rest = 0
+    cdef Packed low = repeated(INFINITY), high = repeated(-INFINITY)
     for vector in range(count // WIDTH):
         j = vector * WIDTH
-        changes = ratio * (pack(flux + j) - pack(flux + j + 1))
-        if source != NULL:
-            changes += dt * pack(source + j)
+        changes = c.ratio * (pack(c.flux + j) - pack(c.flux + j + 1))
+        if c.source != NULL:
+            changes += c.dt * pack(c.source + j)
         values = s.present * changes + TINY
-        for k in range(EARLIER):
+        for k in range(terms):
             values += s.shares[k] * pack(s.earlier[k] + j)
         values = (values + pack(s.old + j)) - TINY
         unpack(changes, increment + j)
         unpack(values, out + j)
-        total += values
+        total, low, high = total + values, least(values, low), most(values, high)
+    written[0] = Written(not broken(sum_across(total)), range_across(low, high), 0)
+
+
+cdef Written sum_increments(
+    Sum s, Change c, Py_ssize_t count, double* increment, double* out
+) noexcept nogil:
+    """Store this stage's increment too."""
+    cdef Py_ssize_t j, k
+    cdef Written written
+    cdef double value
+    # A literal number of terms unrolls their loop.
+    if s.terms <= 1:
+        sum_vectors(s, 1, c, count, increment, out, &written)
+    else:
+        sum_vectors(s, EARLIER, c, count, increment, out, &written)
     for j in range(count - count % WIDTH, count):
-        increment[j] = ratio * (flux[j] - flux[j + 1]) + (0 if source == NULL else dt * source[j])
+        increment[j] = c.ratio * (c.flux[j] - c.flux[j + 1])
+        increment[j] += 0 if c.source == NULL else c.dt * c.source[j]
         value = s.present * increment[j]
-        for k in range(EARLIER):
+        for k in range(s.terms):
             value += s.shares[k] * s.earlier[k][j]
         out[j] = flushed(value + s.old[j])
-        rest += out[j]
-    return not broken(sum_across(total) + rest)
+        written.span = hull(Interval(out[j], out[j]), written.span)
+        written.finite &= not broken(out[j])
+    return written
 
 
 @cython.final
@@ -106,6 +129,22 @@ cdef class WenoOperator(Operator):
         self.cell(stage.target, c, j)[0] += self.shares[stage.number, stage.number] * density
         self.finite &= not broken(density)
         (<WenoShared>self.shared(c)).count(density)
+        (<WenoBalance>self.balance(c)).written = nothing()
+
+    cdef void absorb(self, Operator other) noexcept nogil:
+        cdef Py_ssize_t c
+        cdef void* own
+        Operator.absorb(self, other)
+        for c in range(self.components):
+            own = self.balance(c)
+            (<WenoBalance>own).written = hull(
+                (<WenoBalance>(<WenoOperator>other).balance(c)).written, (<WenoBalance>own).written
+            )
+
+    cdef Interval range_written(self, int row, Py_ssize_t c) noexcept nogil:
+        """That of the last stage's result, which is searched only if a cell was corrected."""
+        cdef Interval span = (<WenoBalance>self.balance(c)).written
+        return span if span.low <= span.high else extent_at(self.cell(row, c, 0), self.cells)
 
     cdef void begin_stage(self, const Stage* stage) noexcept nogil:
         cdef Py_ssize_t c, end, last = self.cells - 1
@@ -115,8 +154,10 @@ cdef class WenoOperator(Operator):
         cdef void* shared
         for c in range(self.components):
             shared, u = self.shared(c), self.cell(stage.source, c, 0)
-            span = extent_at(u, self.cells)
-            if stage.number == 0:
+            if stage.number:
+                span = self.range_written(stage.source, c)
+            else:
+                span = extent_at(u, self.cells)
                 (<WenoShared>shared).begin_step(span)
             for end in range(2):
                 state = (<WenoBalance>self.balance(c)).state_beyond(
@@ -133,7 +174,7 @@ cdef class WenoOperator(Operator):
         for c in range(self.components if self.finite and self.is_last(stage) else 0):
             expelled[0] = expelled[1] = 0
             self.seen[WATCHED * c + STATE] = (<WenoShared>self.shared(c)).end_step(
-                self.cell(stage.target, c, 0), expelled
+                self.cell(stage.target, c, 0), self.range_written(stage.target, c), expelled
             )
             self.crossed[c, 0] -= expelled[0] * self.dx / stage.weight
             self.crossed[c, 1] += expelled[1] * self.dx / stage.weight
@@ -187,6 +228,8 @@ cdef class WenoOperator(Operator):
         self.begin_tile(stage.source, stage.t, start, count, self.produces)
         for c in range(self.components):
             (<WenoBalance>self.balance(c)).set_time(stage.t)
+            if self.tile_number == self.first_tile:
+                (<WenoBalance>self.balance(c)).written = nothing()
         while at < count:
             size = min(count - at, self.block)
             self.point_at(at)
@@ -210,10 +253,15 @@ cdef class WenoOperator(Operator):
         if own.find_source(start, count, self.nodes, self.readable):
             source = &own.source[0]
             self.produced[c, self.tile_number] += total_of(source, count)
-        self.finite &= sum_increments(
-            self.sum_for(stage, c, start), &own.flux[0], stage.dt / self.dx, source, stage.dt,
-            count, &own.shared.increments[stage.number, start], self.cell(stage.target, c, start),
+        # No stage reads the last increment, so it stays in the cache.
+        cdef Written written = sum_increments(
+            self.sum_for(stage, c, start),
+            Change(&own.flux[0], source, stage.dt / self.dx, stage.dt), count,
+            &own.low[0] if self.is_last(stage) else &own.shared.increments[stage.number, start],
+            self.cell(stage.target, c, start),
         )
+        self.finite &= written.finite
+        own.written = hull(written.span, own.written)
         return 0
 
     cdef inline Sum sum_for(self, const Stage* stage, Py_ssize_t c, Py_ssize_t j) noexcept nogil:
@@ -225,6 +273,7 @@ cdef class WenoOperator(Operator):
                 s.earlier[terms] = &(<WenoShared>self.shared(c)).increments[k, j]
                 s.shares[terms] = self.shares[stage.number, k]
                 terms += 1
+        s.terms = terms
         for k in range(terms, EARLIER):
             s.earlier[k], s.shares[k] = s.old, 0
         return s

@@ -67,10 +67,10 @@ cdef class WenoShared:
         self.leaks[0] |= density < 0 and kept.low > 1e-9 * self.size()
         self.leaks[1] |= density > 0 and kept.high <= 1e-9 * self.size()
 
-    cdef Interval end_step(self, double* u, double* expelled) noexcept nogil:
-        """Return the state's range, and add what has left through each end to `expelled`."""
+    cdef Interval end_step(self, double* u, Interval span, double* expelled) noexcept nogil:
+        """Return the state's new `span`, and add what has left through each end to `expelled`."""
         cdef Py_ssize_t side, end, cells = self.leveller.cells
-        cdef Interval span = extent_at(u, cells), kept = self.kept()
+        cdef Interval kept = self.kept()
         cdef const double* speeds = &self.speeds[0] if self.speeds.shape[0] else NULL
         # A state that lay on one barrier has left it to the side of its mean.
         if kept.high - kept.low <= 1e-9 * self.size():
@@ -103,6 +103,7 @@ cdef class WenoBalance:
     cdef Domain domain
     cdef int ends[2]
     cdef bint has_source, always
+    cdef Interval written  # by this thread, in this stage
     cdef double[:, ::1] nodes
     cdef double[::1] flux, low, high, source, probe
 
@@ -116,6 +117,7 @@ cdef class WenoBalance:
 
     cdef reserve(self, Py_ssize_t block, Py_ssize_t wide):
         self.transport.reserve(block + 2)
+        self.written = nothing()
         self.flux, self.low, self.high, self.source, self.probe = scratch(5, block + 2)
         self.nodes = scratch(NODES, wide)
 
