@@ -1,6 +1,8 @@
 """Calibration, on twins: measurements that a known model made."""
 
 import _thread
+import contextlib
+import functools
 import itertools
 import pickle
 import signal
@@ -14,6 +16,8 @@ from numpy.testing import assert_allclose
 
 import nlsolve as nl
 from nlsolve._analysis.uncertainty import standard_errors
+from nlsolve._driver.smoothing import Smoothing
+from nlsolve._math.softened import softened
 from nlsolve.diagnostics import score
 
 TIMES, STATIONS = np.arange(0, 301, 10), [130, 420, 610, 1150, 1340, 1870]
@@ -73,20 +77,79 @@ def test_whatever_sets_the_step(variant):
     assert_found(nl.calibrate(run, stations(run(**TRUTH).u), RANGES))
 
 
-@pytest.mark.parametrize("name", TRUTH)
-@pytest.mark.parametrize("variant", VARIANTS)
-def test_the_objective_is_smooth_where_a_horizon_crosses_a_face_or_a_step_is_added(variant, name):
-    """Only a kernel that jumps at its horizon leaves a kink, and even that no jump."""
+def bend_of_the_objective(run, name):
+    """The largest change of its slope between nine points, over the mean slope."""
     middle = {"v_max": 22, "horizon": 120}
 
     def cost(share):
-        return score(
-            VARIANTS[variant](*(middle | {name: share * middle[name]}).values()), MEASURED
-        ).rmse
+        with Smoothing().in_force():
+            return score(run(*(middle | {name: share * middle[name]}).values()), MEASURED).rmse
 
     changes = np.diff(list(map(cost, np.linspace(0.99, 1.01, 9))))
-    has_kink = name == "horizon" and "jumps" in variant
-    assert abs(np.diff(changes)).max() < (0.5 if has_kink else 0.06) * abs(changes).mean()
+    return abs(np.diff(changes)).max() / abs(changes).mean()
+
+
+@pytest.mark.parametrize("name", TRUTH)
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_the_objective_is_smooth_where_a_horizon_crosses_a_face_or_a_step_is_added(variant, name):
+    assert bend_of_the_objective(VARIANTS[variant], name) < 0.06
+
+
+JUMPING = {
+    "constant": nl.kernels.Constant,
+    "cut": lambda h: nl.kernels.Exponential(h, cutoff=1),
+    "singular": lambda h: nl.kernels.Power(h, -0.3),
+    "two-sided": lambda h: nl.kernels.Custom(lambda s: 1 + 0 * s, (-h / 6, h)),
+}
+
+
+@pytest.mark.parametrize("scheme", ["godunov", "lax-friedrichs", "muscl", "weno"])
+@pytest.mark.parametrize("kernel", JUMPING)
+def test_it_is_smooth_under_any_kernel_that_ends_in_a_jump(kernel, scheme):
+    assert bend_of_the_objective(lambda v, h: road(v, h, JUMPING[kernel], scheme), "horizon") < 0.06
+
+
+@pytest.mark.parametrize("horizon", [0.3, 1, 3, 3.4, 3.5])
+@pytest.mark.parametrize("kernel", JUMPING)
+def test_softening_keeps_the_mass_and_nearly_the_mean(kernel, horizon):
+    given = JUMPING[kernel](horizon)
+    ends = [(k, *np.array(k._support)[:, None]) for k in (given, softened(given, 1))]
+    masses, means = ([k._integrals(np.zeros(1), a, b, 1, n)[0] for k, a, b in ends] for n in (0, 1))
+    assert_allclose(masses, 1, atol=1e-11)
+    assert abs(means[1] - means[0]) < 1 / 20
+
+
+def test_a_kernel_with_no_jump_is_left_as_it_is():
+    kinds = nl.kernels
+    for kind in kinds.Linear, kinds.Concave, kinds.Exponential, kinds.Gaussian, kinds.Bump:
+        assert softened(kind(3.3), 1) is None
+
+
+@pytest.mark.parametrize("interrupts", [False, True])
+def test_the_result_has_the_kernel_as_given(interrupts):
+    seen = []
+
+    @functools.cache
+    def run(v_max, horizon):
+        seen.append(road(v_max, horizon, nl.kernels.Constant))
+        if interrupts and len(seen) == 6:
+            raise KeyboardInterrupt
+        return seen[-1]
+
+    with pytest.warns(nl.ModelWarning) if interrupts else contextlib.nullcontext():
+        fit = nl.calibrate(run, MEASURED, RANGES)
+    assert "softened" in seen[0].attrs["kernel"] and fit.converged != interrupts
+    xr.testing.assert_identical(fit.result, road(*fit.parameters.values(), nl.kernels.Constant))
+
+
+def test_sampled_weights_that_change_only_at_faces_are_fitted():
+    def run(v_max, horizon):
+        return road(
+            v_max, horizon, nl.kernels.Constant, nl.schemes.Godunov(quadrature="normalized")
+        )
+
+    fit = nl.calibrate(run, stations(run(**TRUTH).u), RANGES)
+    assert_allclose(fit.result.u, run(**TRUTH).u, atol=1e-5)
 
 
 @pytest.mark.parametrize("horizon", [140, 140.01, 159.9])

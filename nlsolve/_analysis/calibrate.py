@@ -123,7 +123,21 @@ class _Search:
                 raise error
             if others and self._descend(min(others, key=lambda trial: trial.cost)):
                 converged = converged or trials.best is not best or guessed is None
+        if trials.best and trials.best.is_softened:
+            converged = self._descend(self.sharpened()) and converged
         self.converged = converged
+
+    def sharpened(self) -> Trial:
+        """Return the best run once more, with the kernel as it was given."""
+        assert self._trials.best is not None
+        values, box = self._trials.best.values, self._box
+        # By a last digit, or a function that remembers its results would return the softened one.
+        values = np.nextafter(values, np.where(values < box.high, box.high, box.low))
+        if trial := self._trials.stop_softening(values):
+            return trial
+        label, error = self._trials.failures[-1]
+        error.add_note(f"in the run with {label}, the best that the search had found")
+        raise error
 
     def _descend(self, start: Trial) -> bool:
         from scipy.optimize import least_squares  # slow to import
@@ -215,6 +229,8 @@ def calibrate(
         except KeyboardInterrupt:
             if trials.best is None:
                 raise
+            if trials.best.is_softened:
+                search.sharpened()
     best = trials.best
     assert best is not None
     errors = np.full(len(box.names), np.nan)

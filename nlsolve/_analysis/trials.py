@@ -11,7 +11,7 @@ import xarray as xr
 
 from .._checks import Array
 from .._driver.progress import Progress
-from .._driver.run import steps_of_at_most
+from .._driver.smoothing import Smoothing
 from .._errors import Held, holding_warnings
 from .measurements import Match, Measurement, matched
 from .sweep import as_dataset, side_by_side
@@ -26,6 +26,7 @@ class Trial(NamedTuple):
     matches: list[Match]
     residuals: Array
     warnings: list[Held]
+    is_softened: bool
 
     @property
     def cost(self) -> float:
@@ -59,16 +60,16 @@ def _residuals(matches: list[Match]) -> Array:
     return np.concatenate(parts)
 
 
-def _whole(run: Callable[..., Any], arguments: dict[str, float]) -> xr.Dataset:
-    with holding_warnings(quietly=True) as held:
+def _whole(run: Callable[..., Any], arguments: dict[str, float], softens: bool) -> xr.Dataset:
+    with holding_warnings(quietly=True) as held, Smoothing(softens=softens).in_force() as smoothing:
         ds = as_dataset(run, arguments).compute()
-    return ds.assign_attrs(held_warnings=held)
+    return ds.assign_attrs(held_warnings=held, is_softened=smoothing.has_softened)
 
 
 def _residuals_only(
     run: Callable[..., Any], arguments: dict[str, float], measured: list[Measurement], dt: float
 ) -> xr.Dataset:
-    with holding_warnings(quietly=True), steps_of_at_most(dt):
+    with holding_warnings(quietly=True), Smoothing(dt).in_force():
         ds = as_dataset(run, arguments)
         return xr.Dataset({"residuals": ("point", _residuals([matched(ds, m) for m in measured]))})
 
@@ -88,7 +89,7 @@ class Trials:
         self._client, self._bar = client, bar
         self.best: Trial | None = None
         self.failures: list[tuple[str, BaseException]] = []
-        self.count = 0
+        self.count, self._softens = 0, True
 
     def _arguments(self, values: Array) -> dict[str, float]:
         return dict(zip(self._names, values.tolist(), strict=True))
@@ -122,15 +123,20 @@ class Trials:
         self._bar.report(f"calibrate: {self.count} runs{best}")
 
     def attempt(self, points: list[Array]) -> list[Trial | None]:
-        """Make the runs just as the user would, and return None for one that fails."""
-        both = zip(points, self._outcomes(_whole, points), strict=True)
+        """Make the runs, each with its own step, and return None for one that fails."""
+        both = zip(points, self._outcomes(_whole, points, self._softens), strict=True)
         return [None if ds is None else self._judged(values, ds) for values, ds in both]
 
+    def stop_softening(self, values: Array) -> Trial | None:
+        """From this one on, the runs are just as the user would make them, and only they count."""
+        self._softens = False
+        return self.attempt([values])[0]
+
     def _judged(self, values: Array, ds: xr.Dataset) -> Trial | None:
-        warnings = ds.attrs.pop("held_warnings")
+        warnings, is_softened = ds.attrs.pop("held_warnings"), ds.attrs.pop("is_softened")
         with holding_warnings(quietly=True) as held:
             matches = [matched(ds, measurement) for measurement in self._measured]
-        trial = Trial(values, ds, matches, _residuals(matches), warnings + held)
+        trial = Trial(values, ds, matches, _residuals(matches), warnings + held, is_softened)
         if self.best and len(trial.residuals) != len(self.best.residuals):
             raise ValueError(
                 f"with {self._label(values)}, run covers other measurements than before; keep its "
@@ -139,14 +145,16 @@ class Trials:
         if not math.isfinite(trial.cost):
             self.failures.append((self._label(values), ValueError("its result is not finite")))
             return None
-        if self.best is None or trial.cost < self.best.cost:
+        is_stale = self.best is not None and self.best.is_softened and not self._softens
+        if self.best is None or is_stale or trial.cost < self.best.cost:
             self.best = trial
         return trial
 
     def slopes(self, trial: Trial, low: Array, high: Array) -> Array:
         """Return the residuals' differences as each parameter goes from ``low`` to ``high``.
 
-        All these runs take the same step, so that a jump of the automatic one is no slope.
+        All these runs take the same step, so that a jump of the automatic one is no slope, and
+        their kernels are softened.
         """
         is_own = np.eye(len(low), dtype=bool)
         points = [np.where(own, end, trial.values) for own in is_own for end in (low, high)]

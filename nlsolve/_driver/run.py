@@ -1,11 +1,9 @@
 """Walk a stepper to given times."""
 
-import contextlib
 import dataclasses
 import math
 from bisect import bisect
-from collections.abc import Collection, Iterator
-from contextvars import ContextVar
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -24,23 +22,11 @@ from .earlier import FORMAT
 from .mirror import mirrored, mirrored_frame
 from .progress import Progress
 from .schedule import Leg
+from .smoothing import asked_smoothing
 from .timeline import rounding
 
 _UNSAMPLED = 1e-4
 _LEAST_FORCED_STEPS = 32  # slow waves say nothing of how fast the given data change
-
-
-_longest_step: ContextVar[float] = ContextVar("longest_step", default=math.inf)
-
-
-@contextlib.contextmanager
-def steps_of_at_most(dt: float) -> Iterator[None]:
-    """Cap the automatic step of this thread's runs, so that runs which differ little share it."""
-    token = _longest_step.set(dt)
-    try:
-        yield
-    finally:
-        _longest_step.reset(token)
 
 
 def warn_if_range_matters(model: Model, old: Range, new: Range) -> None:
@@ -64,11 +50,12 @@ class Run:
         cfl: float | None,
         progress: Progress,
     ) -> None:
-        boundary = str(problem.boundary)
+        boundary, smoothing = str(problem.boundary), asked_smoothing()
+        problem = smoothing.applied_to(problem)
         problem = with_entrances(mirrored(problem) if problem.model._is_reversed else problem)
         self._problem, self._scheme, self._progress = problem, scheme, progress
         self._dt, self._cfl, self._warned = dt, cfl, False
-        self._longest = _longest_step.get()
+        self._longest = smoothing.longest_step
         end = problem.end
         self._start, self._length = problem.start, end - problem.start
         self._shortest = max(rounding(problem.start, end), 1e-14 * self._length)
@@ -82,7 +69,8 @@ class Run:
         kernels = problem.model._kernels
         self._settings = {
             "model": repr(problem.model),
-            "kernel": describe(kernels if len(kernels) > 1 else (*kernels, None)[0]),
+            "kernel": describe(kernels if len(kernels) > 1 else (*kernels, None)[0])
+            + ", softened for a fit" * smoothing.has_softened,
             "scheme": repr(scheme),
             "boundary": boundary,
         }

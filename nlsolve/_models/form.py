@@ -71,10 +71,13 @@ class Form:
     """``laws`` has the law along each axis if it is a scalar one, which has faster loops."""
 
     def __init__(self, components: list[Component], averages: list[Averaged]) -> None:
-        self.components, self.averages = components, averages
-        self.places = "xy"[: len(components[0].fluxes)]
-        self.laws = self._laws() if self._is_scalar() else []
+        self.components, self.places = components, "xy"[: len(components[0].fluxes)]
         self._functions: dict[int, Function] = {}
+        self.set_averages(averages)
+
+    def set_averages(self, averages: list[Averaged]) -> None:
+        self.averages = averages
+        self.laws = self._laws() if self._is_scalar() else []
 
     def _is_scalar(self) -> bool:
         own, *others = self.components

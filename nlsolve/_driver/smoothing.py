@@ -1,0 +1,53 @@
+"""What a fit asks of the runs in its thread, so that they are smooth in its parameters."""
+
+import contextlib
+import copy
+import dataclasses
+import math
+from collections.abc import Iterator
+from contextvars import ContextVar
+
+from .._discrete.stepper import Problem
+from .._math.softened import softened
+from ..kernels import _as_called
+
+
+@dataclasses.dataclass
+class Smoothing:
+    """It caps the automatic step, so that runs which differ little share it, and softens kernels.
+
+    ``has_softened`` tells afterwards whether there was a kernel to soften.
+    """
+
+    longest_step: float = math.inf
+    softens: bool = True
+    has_softened: bool = False
+
+    @contextlib.contextmanager
+    def in_force(self) -> Iterator["Smoothing"]:
+        token = _asked.set(self)
+        try:
+            yield self
+        finally:
+            _asked.reset(token)
+
+    def applied_to(self, problem: Problem) -> Problem:
+        """Pairs need none: their weights are those of hat functions."""
+        if not self.softens or problem.form is None or len(problem.grid) > 1:
+            return problem
+        dx, given = problem.grid[0].dx, problem.form.averages
+        kernels = [own.kernel and softened(_as_called(own.kernel), dx) for own in given]
+        if not any(kernels):
+            return problem
+        self.has_softened, form = True, copy.copy(problem.form)
+        form.set_averages(
+            [own._replace(kernel=k or own.kernel) for own, k in zip(given, kernels, strict=True)]
+        )
+        return dataclasses.replace(problem, form=form)
+
+
+_asked: ContextVar[Smoothing | None] = ContextVar("smoothing", default=None)
+
+
+def asked_smoothing() -> Smoothing:
+    return _asked.get() or Smoothing(softens=False)
