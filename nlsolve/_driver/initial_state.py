@@ -24,6 +24,12 @@ class Initial(NamedTuple):
     grid: Grid
     faces: tuple[Array | None, ...] = ()
 
+    def traced_once(self) -> "Initial":
+        """Its means and its range then share one trace."""
+        if not callable(self.data) or isinstance(self.data, Steps):
+            return self
+        return self._replace(data=traced(self.data, "initial", len(self.grid)))
+
 
 def cell_averages(initial: Initial) -> Array:
     """Return the state. It may be a view of the user's array, so only read it."""
@@ -42,8 +48,13 @@ def cell_averages(initial: Initial) -> Array:
     return np.broadcast_to(values, shape_of(grid))
 
 
+def traced(given: Any, name: str, dimensions: int) -> UserFunction:
+    is_traced = isinstance(given, UserFunction)
+    return given if is_traced else UserFunction(given, name, "xy"[:dimensions])
+
+
 def function_means(given: Any, name: str, grid: Grid) -> Array:
-    call = UserFunction(given, name, "xy"[: len(grid)])
+    call = traced(given, name, len(grid))
     # On a coarse grid a narrow feature could fall between the samples of a cell.
     parts = [-(-_LEAST_SAMPLED_CELLS // len(grid) ** 2 // axis.cells) for axis in grid]
     edges = [np.linspace(a.low, a.high, a.cells * k + 1) for a, k in zip(grid, parts, strict=True)]
@@ -64,7 +75,7 @@ def range_before_gridding(initial: Any, axis: Axis) -> Range:
         return extent(initial(breaks[:-1][np.diff(breaks) > 0]))
     if not callable(initial):
         return extent(np.asarray(initial, float))
-    call = UserFunction(initial, "initial", "x")
+    call = traced(initial, "initial", 1)
     margin = 1e-12 * (axis.high - axis.low)
     x = np.linspace(axis.low + margin, axis.high - margin, 4097)
     values = call(x)
@@ -72,7 +83,8 @@ def range_before_gridding(initial: Any, axis: Axis) -> Range:
     def extreme(sign: int) -> float:
         k = int(np.argmax(sign * values))
         around = x[max(k - 1, 0)], x[min(k + 1, len(x) - 1)]
-        return sign * max(sign * values[k], zoom_to_maximum(lambda s: sign * call(s), *around)[1])
+        _, top = zoom_to_maximum(lambda s: sign * call(s), *around, needs_place=False)
+        return sign * max(sign * values[k], top)
 
     return float(extreme(-1)), float(extreme(1))
 
@@ -91,9 +103,9 @@ def range_of_peaks(initial: Initial, u: Array, is_ring: bool) -> Range:
 
 
 def _smooth_peaks(u: Array, is_ring: bool) -> Range:
-    ends = []
+    ends, padded = [], u.take(np.arange(-2, len(u) + 2), mode="wrap") if is_ring else u
     for sign in -1, 1:
-        values = sign * (np.pad(u, 2, "wrap") if is_ring else u)
+        values = sign * padded
         bends = np.diff(values, 2)
         before, own, after = bends[:-2], bends[1:-1], bends[2:]
         tilts, middle = (values[3:-1] - values[1:-3]) / 2, values[2:-2]

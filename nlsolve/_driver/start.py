@@ -48,7 +48,7 @@ class Start:
                     grid = next(iter(parts.values())).grid
                     spans = [(axis.low, axis.high) for axis in grid]
                     wishes = spans if len(grid) > 1 else spans[0], shape_of(grid), None
-                parts[c] = place(self._each[c].frame, *wishes)
+                parts[c] = place(self._each[c].frame, *wishes).traced_once()
         self._leader = next(iter(parts.values()))
         return [parts[c] for c in sorted(parts)]
 

@@ -20,6 +20,7 @@ VACUUM = 1e-7  # the share of the largest state below which f(u) / u may be all 
 # Denser near the ends, where a slope is usually steepest.
 SHARES = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
 _SEARCH = np.linspace(0, 1, 4097)
+_ZOOM = np.arange(129.0)
 _CUTS = np.linspace([1, 0], [0, 1], 17, axis=1)
 _IDENTITY = Polynomial((0.0, 1.0))
 _MOST_CANCELLATION = 500  # the size of a polynomial's terms over that of its values
@@ -85,14 +86,20 @@ def spread(span: Range, shares: Array) -> Array:
     return points
 
 
-def zoom_to_maximum(function: Callable[[Array], Array], low: float, high: float) -> Range:
+def zoom_to_maximum(
+    function: Callable[[Array], Array], low: float, high: float, needs_place: bool = True
+) -> Range:
     """Return the place and value of the one maximum in an interval. It may be a kink."""
     for _ in range(9):
-        points = np.linspace(low, high, 129)
+        points = _ZOOM * ((high - low) / 128) + low
+        points[-1] = high
         values = function(points)
-        best = int(np.argmax(values))
-        low, high = points[max(best - 1, 0)], points[min(best + 1, 128)]
-    return float(points[best]), float(values[best])
+        best = int(values.argmax())
+        before, after = max(best - 1, 0), min(best + 1, 128)
+        low, high, top = points[before], points[after], values[best]
+        if not needs_place and min(values[before], values[after]) >= top - 4e-16 * abs(top):
+            break
+    return float(points[best]), float(top)
 
 
 class Curve:

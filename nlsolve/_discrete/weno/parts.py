@@ -52,7 +52,7 @@ class Seen(NamedTuple):
 
 def cell_mean(at_nodes: Array) -> Array:
     """The nodes are the last axis but one. A constant comes out exactly."""
-    first, middle, last = np.moveaxis(at_nodes, -2, 0)
+    first, middle, last = (at_nodes[..., node, :] for node in range(3))
     with np.errstate(all="ignore"):
         return middle + NODE_WEIGHTS[0] * ((first - middle) + (last - middle))
 
