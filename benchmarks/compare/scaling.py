@@ -137,8 +137,9 @@ def auto_against_the_best():
             for m, call in calls.items()
             if times[m] < 2.5 * min(times.values()) or m == "auto"
         }
-        times = median_times(close, rounds=7)
-        worst = max(worst, times["auto"] / min(times.values()))
+        # Ratios within a round: the worst of 60 ratios of medians would show only the noise.
+        times = turn_about(close, rounds=11)
+        worst = max(worst, *(np.median(times["auto"] / other) for other in times.values()))
     return worst
 
 

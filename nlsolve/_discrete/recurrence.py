@@ -48,6 +48,7 @@ def _cached_search(data: bytes, mass: float, loose: int) -> Recurrence | None:
 
 def _search(weights: Array, mass: float, loose: int) -> Recurrence | None:
     size, tolerance = len(weights), _MISFIT * mass
+    loose = 1 if 3 < size <= 2 * _LOOSE + 1 else loose  # or too few would show the pattern
     if size <= 2 * loose + 1:
         return _assemble(weights, np.zeros(1), 0, 1, mass, coefficients=weights[:1])
     inner = slice(loose, size - loose)
