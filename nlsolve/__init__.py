@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ._models import (
         LWR,
         Average,
+        Crowd,
         Equation,
         Flow,
         MultiClass,
@@ -31,6 +32,7 @@ __all__ = [
     "LWR",
     "Average",
     "BlowUpError",
+    "Crowd",
     "Equation",
     "Flow",
     "ModelWarning",
@@ -64,7 +66,9 @@ _HOMES = {
     "solve": "._driver.solve",
     "stencil": "._stencil",
     "sweep": "._analysis.sweep",
-    **dict.fromkeys(["LWR", "NonlocalFlux", "PairInteraction", "Flow", "Ramp"], "._models"),
+    **dict.fromkeys(
+        ["LWR", "NonlocalFlux", "PairInteraction", "Flow", "Ramp", "Crowd"], "._models"
+    ),
     **dict.fromkeys(["System", "Equation", "Average", "MultiClass", "MultiLane"], "._models"),
 }
 

@@ -1,6 +1,6 @@
-"""Piecewise-constant initial data, whose cell averages are exact.
+"""Initial data whose cell averages are exact: steps, and single vehicles or people.
 
-In two dimensions they vary along x.
+In two dimensions the steps vary along x.
 
 >>> import nlsolve as nl
 >>> nl.initial.Piecewise(breaks=[0, 1], values=[0.1, 0.9, 0.3])([-1, 0.5, 2])
@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from . import _checks
+from ._input.foreign import native
 from ._math.steps import Steps
 
-__all__ = ["Piecewise", "Riemann"]
+__all__ = ["Piecewise", "Points", "Riemann"]
 
 
 @dataclass(frozen=True)
@@ -57,3 +58,46 @@ class Piecewise(Steps):
 
     def _steps(self) -> tuple[Any, Any]:
         return self.breaks, self.values
+
+
+@dataclass(frozen=True, repr=False)
+class Points:
+    """Vehicles or people, each a bump of mass exactly 1 that no wall cuts or lets through.
+
+    Parameters
+    ----------
+    positions : sequence of float, or of (x, y)
+        Or a table with the column "x", and in two dimensions "y".
+    width : float, optional
+        Of each bump, a raised cosine along each axis. The default is about the least at which the
+        density stays under the model's jam density, and at least two cells.
+
+    Examples
+    --------
+    >>> import nlsolve as nl
+    >>> cars = nl.initial.Points([120, 135, 410])
+    >>> road = nl.LWR(None, nl.velocities.Greenshields(30, 0.15))
+    >>> print(f"{nl.diagnostics.mass(nl.solve(road, cars, 1, domain=(0, 900), dx=5).u)[-1]:.6f}")
+    3.000000
+    """
+
+    positions: Any
+    width: float | None = None
+
+    def __post_init__(self) -> None:
+        given = native(self.positions)
+        if hasattr(given, "keys") and "x" in given.keys():  # noqa: SIM118 - a Series has no `in`
+            given = np.transpose([given["x"], given["y"]]) if "y" in given else given["x"]
+        places = np.atleast_1d(_checks.real_array("positions", given))
+        if places.shape[1:] not in ((), (2,)):
+            raise ValueError(
+                f"positions has the shape {places.shape}; give a number or a pair (x, y) for each "
+                "point, or a table with the columns 'x' and 'y'"
+            )
+        rows = places.tolist()
+        _checks.settle(self, positions=tuple(map(tuple, rows) if places.ndim > 1 else rows))
+        if self.width is not None:
+            _checks.settle(self, width=_checks.number("width", self.width, above=0))
+
+    def __repr__(self) -> str:
+        return f"Points({_checks.shown(self.positions)}, width={self.width})"

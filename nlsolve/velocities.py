@@ -22,6 +22,7 @@ __all__ = [
     "Newell",
     "Triangular",
     "Underwood",
+    "Weidmann",
 ]
 
 
@@ -129,12 +130,10 @@ class Triangular(_WithWaveSpeed):
         return self._critical
 
 
-@dataclass(frozen=True)
-class Newell(_WithWaveSpeed):
-    """v = v_max (1 - exp(-wave_speed / v_max (rho_max / u - 1))), and 0 above ``rho_max``.
+class _BySpacing(_Velocity):
+    """A speed that rises to its greatest exponentially with the spacing 1 / u."""
 
-    In a jam, waves run backward at ``wave_speed``.
-    """
+    wave_speed: Any
 
     def _spaced(self, u: Any) -> tuple[Any, Any]:
         """Return the density, and the exponential, which below that density is all but 0."""
@@ -150,6 +149,34 @@ class Newell(_WithWaveSpeed):
 
     def _steepest_at(self) -> float:
         return self.rho_max * min(self.wave_speed / self.v_max / 2, 1)
+
+
+@dataclass(frozen=True)
+class Newell(_WithWaveSpeed, _BySpacing):
+    """v = v_max (1 - exp(-wave_speed / v_max (rho_max / u - 1))), and 0 above ``rho_max``.
+
+    In a jam, waves run backward at ``wave_speed``.
+    """
+
+
+@dataclass(frozen=True)
+class Weidmann(_BySpacing):
+    """v = v_max (1 - exp(-gamma (1 / u - 1 / rho_max))), and 0 above ``rho_max``.
+
+    The defaults are Weidmann's for pedestrians, in metres and seconds.
+    """
+
+    v_max: float = 1.34
+    rho_max: float = 5.4
+    gamma: float = 1.913
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        gamma = _checks.number("gamma", self.gamma, above=0)
+        _checks.settle(self, gamma=gamma, wave_speed=self.v_max * gamma / self.rho_max)
+
+    def _check_densities(self, name: str, low: float, high: float) -> None:
+        pass
 
 
 @dataclass(frozen=True)

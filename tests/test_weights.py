@@ -198,7 +198,8 @@ def test_methods_give_the_same_run_across_tiles(kernel, scheme):
 @pytest.mark.parametrize(
     ("kernel", "method"),
     [
-        (Linear(4), "direct"),
+        (Linear(3), "direct"),
+        (Linear(4), "recursive"),
         (Linear(900), "recursive"),
         (Custom(lambda s: 900 - s, 900), "recursive"),
         (Exponential(900), "recursive"),

@@ -183,6 +183,7 @@ class Transport:
         positive: float,
         negative: float,
     ) -> None: ...
+    def into_vacuum(self, w: Array, u: Array) -> Array: ...
 
 class Operator:
     behind: int
@@ -333,6 +334,7 @@ class End:
 
 class Space:
     seen: Array
+    moved: Any
     def watch(self) -> None: ...
 
 class CalledSpace(Space):
@@ -392,6 +394,32 @@ class March:
     def __init__(self, space: Space, table: Array, rows: int, histories: list[History]) -> None: ...
     def advance(self, times: Array, sizes: Array) -> int: ...
 
+def rescale_or_fill(values: Array, scale: Array, fill: float) -> None: ...
+
+class CornerSignal:
+    def __init__(self, corners: Array, margin: int, derivative: int | None, dx: float) -> None: ...
+    def at_faces(self, axis: int) -> Array: ...
+
+class FaceSpeeds:
+    def __init__(
+        self,
+        program: Interpreter,
+        columns: Array,
+        signals: list[CornerSignal],
+        drift: Array,
+        axis: int,
+        out: Array,
+    ) -> None: ...
+    def run(self, t: float, part: int, parts: int) -> None: ...
+
+def relax(
+    neighbours: Array, weights: Array, given: Array, rates: Array, tolerance: float, x: Array
+) -> bool: ...
+
+class FastMarching:
+    def __init__(self, distance: Array, links: Array, spacing: list[float]) -> None: ...
+    def run(self) -> None: ...
+
 class AxisOperator:
     watches: bool
     def __init__(
@@ -404,6 +432,7 @@ class AxisOperator:
         slopes: Slopes,
         ghosts: int,
         walls: tuple[bool, bool],
+        apertures: Array,
     ) -> None: ...
     def run(
         self,

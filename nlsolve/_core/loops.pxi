@@ -49,6 +49,11 @@ include "operators/weno.pxi"
 include "operators/central.pxi"
 include "operators/pair.pxi"
 include "operators/plane.pxi"
+include "operators/plane_speeds.pxi"
+
+# The ways out of a floor.
+include "geometry/eikonal.pxi"
+include "geometry/relaxation.pxi"
 
 # The time loop, and what it steps.
 include "stepping/ends.pxi"

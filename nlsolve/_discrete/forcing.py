@@ -17,7 +17,6 @@ from .._math.python_calls import scattered
 from .._math.tracing.graph import Trace
 from .._math.tracing.program import Bounds, Enclosure, program_of
 from .._models import Form
-from .grid import mesh
 from .stepper import Problem
 
 _CHECKED_TIMES = scattered(3)
@@ -142,7 +141,7 @@ def factor_on_grid(
     """Return a speed factor at the faces across an axis, or else at the centres."""
     if given is None:
         return None
-    points = mesh([a.edges if k == axis else a.centres for k, a in enumerate(problem.grid)])
+    points = problem.points(axis)
     if not isinstance(given, UserFunction):
         return Factor(np.full(points[0].shape, given), problem.start)
     ring = axis if axis is not None and problem.boundary.periodic(axis) else None
@@ -211,8 +210,7 @@ class Forcing(Influences):
         self.factors = [factor_on_grid(problem, given, k) for k, given in enumerate(self._given)]
         self.source, self.has_source = None, source is not None
         if source is not None:
-            centres = mesh([axis.centres for axis in problem.grid])
-            self.source = on_grid(problem, source, centres, None, [problem.state])
+            self.source = on_grid(problem, source, problem.points(), None, [problem.state])
 
     @functools.cached_property
     def _factors_at_centres(self) -> list[Factor | None]:

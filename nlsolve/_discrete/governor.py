@@ -73,6 +73,7 @@ class Governor(BaseGovernor):
             resumed
             or forcing.source is not None
             or problem.boundary.has("wall")
+            or problem.floor is not None
             or (problem.entrances is not None and problem.entrances.span is None)
             or (self._chooses_alpha and problem.boundary.varies)
             or not all(axis.keeps_range(problem.span) for axis in axes)

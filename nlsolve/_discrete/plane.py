@@ -18,7 +18,7 @@ from .._core import loops
 from .._math.curve import extent, hull
 from .axis import NOTHING, Recipe
 from .grid import shape_of
-from .plane_methods import Each
+from .plane_methods import Each, one_by_one
 from .stepper import Problem, Stepper, blow_up
 
 EMPTY = np.empty((0, 1))
@@ -38,7 +38,7 @@ class Motion(NamedTuple):
 def threads(count: int) -> Iterator[Each]:
     """Share out the items of each call. The threads last one batch, so none survives a fork."""
     if count == 1:
-        yield lambda function, items: [function(item) for item in items]
+        yield one_by_one
         return
 
     def each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -87,6 +87,19 @@ class PlaneStepper(Stepper):
         self._seen = self._space.seen.reshape(count, 2, 3, 2)
         self._march = loops.March(self._space, method.table, method.rows, list(histories))
         self._failed = self._rows[0, 0]
+        self._floor = floor = problem.floor
+        if floor is not None:
+            cells = np.arange(self._rows[0, 0].size).reshape(self._rows.shape[2:])[self._inner]
+            self._off_floor = cells[~floor.cells], floor.filled(cells)[~floor.cells]
+
+    def _apertures(self, component: int, axis: int) -> Array:
+        assert self._floor is not None
+        return self._floor.apertures[axis]
+
+    def _fill_walls(self, u: Array) -> None:
+        """Off the floor a state repeats the nearest cell, and so adds nothing to its range."""
+        walls, nearest = self._off_floor
+        u.reshape(-1)[walls] = u.reshape(-1)[nearest]
 
     def _axis_operators(
         self,
@@ -98,6 +111,9 @@ class PlaneStepper(Stepper):
     ) -> list[loops.AxisOperator]:
         shape, walls = shape_of(self._problem.grid), self._boundaries[component].walls(axis)
         band = max((2**15 if calls_python else 2**12) // shape[1], 1 if axis else 6)
+        apertures = np.empty(0)
+        if self._floor is not None:
+            apertures = self._floor.low_faces(self._apertures(component, axis), axis, self._ghosts)
         return [
             loops.AxisOperator(
                 shape,
@@ -107,6 +123,7 @@ class PlaneStepper(Stepper):
                 slopes=slopes,
                 ghosts=self._ghosts,
                 walls=walls,
+                apertures=apertures.ravel(),
             )
             for _ in range(self._threads)
         ]
@@ -116,12 +133,17 @@ class PlaneStepper(Stepper):
         """Compute the averages of a state that has its ghost cells."""
 
     @abstractmethod
-    def _motion(self, component: int, axis: int, t: float) -> Motion:
+    def _motion(self, component: int, axis: int, t: float, each: Each) -> Motion:
         """Return what moves a component under the last averages."""
 
     @abstractmethod
     def _source(self, component: int, t: float, u: Array) -> Array | None:
         """Return a component's source under the last averages, given all the components."""
+
+    def _let_out(
+        self, c: int, k: int, motion: Motion, arrays: tuple[Array, Array, Array], ratio: float
+    ) -> None:
+        """Take from a sweep's result what leaves by any exits."""
 
     def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
         """Take note of the last step, and tell whether its size was out of date."""
@@ -142,6 +164,9 @@ class PlaneStepper(Stepper):
                 taken = self._march.advance(times, sizes)
             finally:
                 self._space.call = None  # or the stepper would be in a cycle
+        for c, u in enumerate(self._now if self._floor else ()):
+            self._fill_walls(u)
+            self._spans[self._march.current][c] = extent(u[self._inner])
         if not self._may_retry(times[taken], taken, len(sizes)) and self._march.failed_row >= 0:
             raise blow_up(self._problem.grid, self._failed[self._inner], times[taken + 1])
         return taken
@@ -165,6 +190,8 @@ class PlaneStepper(Stepper):
 
     def _prepare(self, u: Array, t: float, each: Each) -> None:
         for c, own in enumerate(u):
+            if self._floor and self._recipe.reconstructs:  # whose limiter looks some cells around
+                self._fill_walls(own)
             self._fill_ghosts(c, own, t)
         self._average(u, t, each)
 
@@ -183,7 +210,7 @@ class PlaneStepper(Stepper):
         if source is None:
             return span
         with np.errstate(all="ignore"):
-            out[self._inner] += dt * source
+            out[self._inner] += dt * (source * self._floor.cells if self._floor else source)
         span = extent(out[self._inner])
         if not np.isfinite(span).all():
             return None
@@ -207,13 +234,14 @@ class PlaneStepper(Stepper):
     ) -> Range | None:
         """``arrays`` are the state whose fluxes count, that which they change, and the result."""
         u, base, out = (array.ravel() for array in arrays)
-        ratio, motion = dt / self._problem.grid[k].dx, self._motion(c, k, t)
+        ratio, motion = dt / self._problem.grid[k].dx, self._motion(c, k, t, each)
         reports = each(
             lambda part: self._operators[c][k][part].run(
                 u, base, out, ratio, *motion, part, self._threads
             ),
             range(self._threads),
         )
+        self._let_out(c, k, motion, arrays, ratio)
         ranges = [hull(*parts) for parts in zip(*(found for _, found in reports), strict=True)]
         for seen, span in zip(self._seen[c, k], ranges, strict=True):
             widen(seen, span)

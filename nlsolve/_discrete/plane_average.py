@@ -8,7 +8,8 @@ from .._checks import Array, Range
 from .._core import loops
 from .._math.curve import Curve, extent, hull
 from .axis import NOTHING
-from .plane_methods import Each, Input, choose_method
+from .floor.average import FloorWeights
+from .plane_methods import Each, Input, choose_method, one_by_one
 from .plane_weights import PlaneStencil
 from .stepper import Problem
 from .weights import fold
@@ -34,7 +35,8 @@ def _repeats(rows: np.ndarray) -> tuple[list[list[int]], np.ndarray, np.ndarray]
 class PlaneAverage:
     """Fills ``values`` from a state that has its ghost cells, with the ``slopes`` along each axis.
 
-    ``averaged`` is then the range of what was averaged, if ``tracks_range``.
+    ``averaged`` is then the range of what was averaged, if ``tracks_range``. It covers a
+    ``margin`` of points beyond the domain too. For ``is_mean`` and ``walls``, see `Averaged`.
     """
 
     def __init__(
@@ -44,6 +46,9 @@ class PlaneAverage:
         beta: Curve,
         slopes: list[loops.Slopes],
         tracks_range: bool,
+        is_mean: bool,
+        margin: int = 0,
+        walls: Array | None = None,
     ) -> None:
         self._beta, self._slopes, self.tracks_range = beta, slopes, tracks_range
         self.corners = stencil.axis is None
@@ -54,12 +59,14 @@ class PlaneAverage:
                 first[k],
                 np.moveaxis(layers, k + 1, 0),
                 axis.cells,
-                axis.cells + 2,
+                axis.cells + 2 + margin,
                 problem.boundary.periodic(k),
             )
             layers = np.moveaxis(folded, 0, k + 1)
         self._layers = layers
-        self.values = np.empty([a.cells + (stencil.axis in (None, k)) for k, a in enumerate(grid)])
+        first = [offset - margin for offset in first]
+        shape = [a.cells + (stencil.axis in (None, k)) + 2 * margin for k, a in enumerate(grid)]
+        self.values = np.empty(shape)
         self._method = choose_method(problem.convolution, layers, self.values)
         self.method = self._method.name
         # The ghosted state's row and column for each row and column of the extended one.
@@ -71,7 +78,19 @@ class PlaneAverage:
         )
         start = min(max(-first[1], 0), len(self._columns))
         self._middle = slice(start, min(max(grid[1].cells - first[1], start), len(self._columns)))
-        self._repeats = _repeats(self._rows)
+        self._repeats, self._floor = _repeats(self._rows), None
+        if problem.floor is not None:
+            self._floor = FloorWeights(problem.floor, problem.boundary, ghost_cells(slopes), walls)
+            if is_mean and walls is None:
+                self._normalise(self._floor, margin)
+
+    def _normalise(self, floor: FloorWeights, margin: int) -> None:
+        def read(band: slice) -> list[Array]:
+            cells = floor.cells[self._rows[band]]
+            return [cells, *[0 * cells] * (len(self._layers) - 1)]
+
+        self._method(Input(read, self._extend, *self._repeats), one_by_one)
+        floor.normalise_by(self.values, float(self._layers[0].sum()), margin)
 
     def __call__(self, u: Array, each: Each) -> None:
         spans = [NOTHING]
@@ -79,6 +98,8 @@ class PlaneAverage:
             Input(functools.partial(self._read, u, spans), self._extend, *self._repeats), each
         )
         self.averaged = hull(*spans)
+        if self._floor is not None:
+            self._floor.normalise(self.values, u, self._beta)
 
     def _slopes_in(self, u: Array, rows: np.ndarray, cells: Array) -> Array:
         """Return the slopes along both axes in some rows, which hold ``cells``."""
@@ -99,12 +120,15 @@ class PlaneAverage:
         if len(y.fans) and not y.everywhere:
             lines = ny, 1, len(cells), pitch
             y.mend_ends(cells.ravel()[ghosts - y.reach :], lines, 0, ny, slopes[1].ravel()[ghosts:])
+        if self._floor is not None:
+            self._floor.flatten(slopes, rows)
         return slopes
 
     def _read(self, u: Array, spans: list[Range], band: slice) -> list[Array]:
         """Return beta of some rows, and its slopes if they have weights."""
         rows = self._rows[band]
-        cells = u[rows[0] : rows[-1] + 1] if _is_a_run(rows) else u[rows]
+        index = slice(rows[0], rows[-1] + 1) if _is_a_run(rows) else rows
+        cells = u[index]
         layers = [cells if self._beta.is_identity else self._beta(cells)]
         if self.tracks_range:
             spans.append(extent(layers[0][:, 1:-1]))
@@ -119,7 +143,7 @@ class PlaneAverage:
                     layers[k] = high - low
                     if self.tracks_range:  # between two cells, beta may have an extremum
                         spans += [extent(edge[:, 1:-1]) for edge in (low, high)]
-        return layers
+        return layers if self._floor is None else self._floor.hidden(layers, index)
 
     def _extend(self, layers: list[Array]) -> Array:
         extended = np.empty((len(layers), len(layers[0]), len(self._columns)))

@@ -88,7 +88,9 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
                 average.tracks_range |= clamps
             elif not axis.merged:
                 stencil = stencil or local_weights(axis.stencil.first, k, self._recipe.reconstructs)
-                average = PlaneAverage(self._problem, stencil, axis.beta, self._slopes, clamps)
+                average = PlaneAverage(
+                    self._problem, stencil, axis.beta, self._slopes, clamps, axis.law.is_mean
+                )
             averages.append(average)
         return averages
 
@@ -105,7 +107,7 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
             if average is not None:
                 average(u[0], each)
 
-    def _motion(self, component: int, axis: int, t: float) -> Motion:
+    def _motion(self, component: int, axis: int, t: float, each: Each) -> Motion:
         average, factor = self._averages[axis], self.forcing.factor(axis, t)
         motion = Motion(average.values, average.corners, average.averaged) if average else Motion()
         return motion if factor is None else motion._replace(factor=factor)

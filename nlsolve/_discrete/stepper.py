@@ -16,13 +16,15 @@ from .._math.lattice import Lattice
 from .._models import Form, Model
 from .boundary import Boundary
 from .counts import CountedRamp
-from .grid import Grid
+from .floor import Floor
+from .grid import Grid, mesh
 
 if TYPE_CHECKING:
     from .entrances import Entrances
     from .forcing import Influences
 
 TOTALS = ("inflow", "outflow", "source")
+EVACUATED = "evacuated"
 QUEUE = "queue"  # the total, and the start of the name of each entrance's own
 
 
@@ -59,6 +61,7 @@ class Problem:
     peak_range: Range | None = None  # which the first data's smooth extrema reach between cells
     ramps: Sequence[CountedRamp] = ()
     entrances: "Entrances | None" = None  # those, and the ends that count a flow
+    floor: Floor | None = None  # off which the state repeats that of the nearest cell
 
     @functools.cached_property
     def span(self) -> Range:
@@ -76,7 +79,18 @@ class Problem:
         if self.state.ndim == len(self.grid):
             return self.span
         own = extent(self.state[component])
-        return hull(own, self.boundary.by_component[component].data_range() or own)
+        return hull(own, self.boundary.by_component[component].data_range() or own, *self.outdoors)
+
+    @property
+    def outdoors(self) -> list[Range]:
+        """Return the range of the state beyond the exits, if there are any."""
+        return [(0.0, 0.0)] if self.form and self.form.has_exits else []
+
+    def points(self, along: int | None = None) -> list[Array]:
+        """Return the middles of the faces across an axis, or else the cells' centres."""
+        if self.floor is not None:
+            return self.floor.points(along)
+        return mesh([a.edges if k == along else a.centres for k, a in enumerate(self.grid)])
 
     @property
     def reach(self) -> int:

@@ -9,11 +9,13 @@ import xarray as xr
 from .._checks import Range
 from .._discrete.boundary import Boundary
 from .._discrete.grid import Axis, Grid
-from .._discrete.stepper import QUEUE, TOTALS
+from .._discrete.stepper import EVACUATED, QUEUE, TOTALS
 from .._errors import warn_of_model
 from .._input.coordinates import axis_of, is_whole, recorded_axis
 from .._input.gate import read_data
 from .._math.callables import function
+from ..initial import Points
+from .initial_state import has_cells
 from .past import ATTRIBUTE, VARIABLE
 
 FORMAT = 1
@@ -22,7 +24,7 @@ RUNNING_RANGES = ("component_ranges", "alpha_ranges")
 
 @dataclass(frozen=True)
 class Earlier:
-    """``initial`` as a function or one labelled frame, with its time and running values."""
+    """``initial`` as a function, points or one labelled frame, with its time and running values."""
 
     frame: Any
     stamp: xr.DataArray | None = None
@@ -33,12 +35,12 @@ class Earlier:
 
     @property
     def is_labelled(self) -> bool:
-        return not callable(self.frame) and any(d in self.frame.coords for d in self.frame.dims)
+        return has_cells(self.frame) and any(d in self.frame.coords for d in self.frame.dims)
 
     @property
     def knows_of_grid(self) -> int:
         """Return 2 for data with positions, 1 for an array, and 0 for a number or a function."""
-        return 0 if callable(self.frame) else bool(self.frame.ndim) + self.is_labelled
+        return bool(self.frame.ndim) + self.is_labelled if has_cells(self.frame) else 0
 
     def same(self, name: str, value: object) -> bool:
         return name in self.attrs and self.attrs[name] == repr(value)
@@ -65,9 +67,16 @@ class Earlier:
                 found[axis.name] = sides
         return found
 
-    def default_boundary(self, grid: Grid) -> Any:
-        """Return the ring or the walls of the run that is continued, and else open ends."""
-        return (self.closed_ends(grid) if self.stamp is not None else None) or "outflow"
+    def boundary_from(self, given: Any, grid: Grid, has_floor: bool) -> Any:
+        """By default it is the ring or the walls of the run that is continued, or of a floor."""
+        walls = {"x": "wall", "y": "wall"} if has_floor else {}
+        if given is None:
+            return walls | (self.closed_ends(grid) if self.stamp is not None else {}) or "outflow"
+        return (
+            walls | given
+            if isinstance(given, dict) and given and given.keys() <= walls.keys()
+            else given
+        )
 
     def warn_of_opened_ends(self, grid: Grid, boundary: Boundary, left_out: list[str]) -> None:
         """Warn if axes whose boundary was ``left_out`` had another in the earlier run."""
@@ -88,7 +97,7 @@ class Earlier:
 
 
 def _counts_mass(name: str) -> bool:
-    return name in TOTALS or name.startswith(QUEUE)
+    return name in (*TOTALS, EVACUATED) or name.startswith(QUEUE)
 
 
 def _sides_of(centres: xr.DataArray, axis: Axis) -> tuple[str, str] | None:
@@ -120,6 +129,8 @@ def check_format(attrs: dict[Any, Any], name: str) -> None:
 
 
 def read_earlier(initial: Any, in_plane: bool) -> Earlier:
+    if isinstance(initial, Points):
+        return Earlier(initial)
     if callable(initial):
         return Earlier(function("initial", initial, "lambda x: np.exp(-x**2)"))
     if isinstance(initial, xr.Dataset | xr.DataArray):

@@ -3,14 +3,17 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from .. import _checks
 from .._checks import Array, Range
+from .._discrete.floor import Floor
 from .._discrete.grid import Axis, Grid, shape_of
 from .._math.curve import extent, zoom_to_maximum
 from .._math.formula import is_called_as
 from .._math.gate import UserFunction
 from .._math.integrate import interval_means, rectangle_means
+from .._math.shapes import place
 from .._math.steps import Steps, regrid
 
 _PLANE_TOLERANCE = 1e-6  # a curved jump costs the square of what a jump on a line does
@@ -31,7 +34,31 @@ class Initial(NamedTuple):
         return self._replace(data=traced(self.data, "initial", len(self.grid)))
 
 
-def cell_averages(initial: Initial) -> Array:
+def has_cells(data: Any) -> bool:
+    """Tell an array from a function, and from points."""
+    return isinstance(data, xr.DataArray)
+
+
+def on_floor(initial: Initial, floor: Floor) -> Array:
+    """Return the state, which is 0 off the floor. There the data may have gaps."""
+    data = initial.data
+    if callable(data):
+        values = cell_averages(initial, gaps=True)
+    elif (is_known := np.isfinite(data)).all():
+        values = cell_averages(initial)
+    else:
+        known = cell_averages(initial._replace(data=is_known.astype(float)))
+        values = cell_averages(initial._replace(data=np.where(is_known, data, 0)))
+        values = values / np.where(known > 1e-9, known, np.nan)
+    if (gaps := floor.cells & ~np.isfinite(values)).any():
+        raise ValueError(
+            "initial must be finite on the floor but has NaN or infinite values, the first at "
+            f"{place(floor.anchors[:, gaps][:, 0])}; fill them"
+        )
+    return np.where(floor.cells, values, 0)
+
+
+def cell_averages(initial: Initial, gaps: bool = False) -> Array:
     """Return the state. It may be a view of the user's array, so only read it."""
     data, grid, faces = initial
     if is_called_as(data, Steps):
@@ -40,7 +67,7 @@ def cell_averages(initial: Initial) -> Array:
         values = _checks.real_array("initial", function_means(data, "initial", grid[:1]))
         values = values.reshape(-1, *[1] * (len(grid) - 1))
     elif callable(data):
-        values = _checks.real_array("initial", function_means(data, "initial", grid))
+        values = _checks.real_array("initial", function_means(data, "initial", grid), gaps=gaps)
     else:
         values = data
         for k, edges in enumerate(faces):

@@ -15,7 +15,7 @@ from .._input.coordinates import UnevenAxis, axis_of, part_within, slack_of
 from .._input.foreign import common_units, lengths, units_of
 from .._input.labels import FLAW
 from .._input.tables import DOUBT, ROWS, UNNAMED
-from .initial_state import Initial
+from .initial_state import Initial, has_cells
 from .slips import warn_of_holes, warn_of_mixed_lengths
 
 _SLIVER = 8  # data with more cells than this are not meant to be cut down to under two
@@ -42,7 +42,8 @@ def read_domain(domain: Any) -> tuple[list[Range], str | None]:
     ends, units = lengths("domain", domain)
     if ends.shape not in ((2,), (2, 2)):
         raise ValueError(
-            f"domain must be (a, b) or ((ax, bx), (ay, by)), not {_checks.shown(domain)}"
+            "domain must be (a, b) or ((ax, bx), (ay, by)), a shapely polygon or a boolean "
+            f"DataArray, not {_checks.shown(domain)}"
         )
     return [_checks.interval("domain", tuple(pair)) for pair in ends.reshape(-1, 2).tolist()], units
 
@@ -88,9 +89,9 @@ def _domain_is_needed() -> ValueError:
     )
 
 
-def place(data: Any, domain: Any, cells: Any, dx: Any = None) -> Initial:
-    """Put a function, or one frame in the labelled form, on its grid."""
-    shape = () if callable(data) else data.shape
+def place(data: Any, domain: Any, cells: Any, dx: Any = None, gaps: bool = False) -> Initial:
+    """Put a function, points or one labelled frame on its grid. That may have ``gaps``."""
+    shape = data.shape if has_cells(data) else ()
     if len(shape) > 2:
         raise ValueError(f"initial has the dims {data.dims}; select one frame over x, or x and y")
     if 0 in shape:
@@ -100,7 +101,7 @@ def place(data: Any, domain: Any, cells: Any, dx: Any = None) -> Initial:
         grid = tuple(
             _plain_axis(name, wish, None) for name, wish in zip("xy", wishes, strict=False)
         )
-        return Initial(data if callable(data) else _checked_values(data), grid)
+        return Initial(_checked_values(data) if has_cells(data) else data, grid)
     if data.dims == ("y", "x"):
         data = data.transpose()
     axes, faces, rows = [], [], []
@@ -113,13 +114,13 @@ def place(data: Any, domain: Any, cells: Any, dx: Any = None) -> Initial:
         faces.append(edges)
         rows.append(used)
     warn_of_mixed_lengths(axes)
-    return Initial(_checked_values(data, tuple(rows)), tuple(axes), tuple(faces))
+    return Initial(_checked_values(data, tuple(rows), gaps), tuple(axes), tuple(faces))
 
 
-def _checked_values(data: xr.DataArray, rows: tuple[slice, ...] = ()) -> Array:
+def _checked_values(data: xr.DataArray, rows: tuple[slice, ...] = (), gaps: bool = False) -> Array:
     part = data.variable if all(used == slice(None) for used in rows) else data.variable[rows]
     values = _checks.real_array("initial", part.values, gaps=True)
-    if not np.isfinite(values).all():
+    if not gaps and not np.isfinite(values).all():
         place = np.argwhere(~np.isfinite(values))[0].tolist() if values.ndim else []
         where = ", ".join(
             f"{dim} = {data[dim].values[used][k]:g}" if dim in data.coords else f"index [{k}]"

@@ -12,8 +12,10 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array
 from .._discrete.boundary import Boundary
+from .._discrete.floor import Floor
 from .._discrete.grid import Axis, Grid
-from .._discrete.stepper import QUEUE, Past
+from .._discrete.stepper import EVACUATED, QUEUE, Past
+from .._input import floors
 from .._input.clock import Clock
 from .._input.coordinates import coordinate
 from .._math.units import product, quotient
@@ -31,6 +33,7 @@ _LONG_NAMES = {
     "inflow": "cumulative mass in through the left end",
     "outflow": "cumulative mass out through the right end",
     "source": "cumulative mass from the source",
+    EVACUATED: "mass that has left by the exits",
     QUEUE: "mass that waits to enter",
 }
 
@@ -45,8 +48,8 @@ def choose_fields(
     if not names:
         raise ValueError(f"fields is empty; name some of {', '.join(map(repr, available))}")
     chosen = {_checks.choice("fields", name, available): available[name] for name in names}
-    if "u" in chosen:  # whose continuation needs each queue
-        chosen |= {name: () for name in available if name.startswith(f"{QUEUE}_")}
+    if "u" in chosen:  # whose continuation needs each queue, and those who have left
+        chosen |= {name: () for name in available if name.startswith((f"{QUEUE}_", EVACUATED))}
     if not model._components:
         return chosen
     return {
@@ -67,6 +70,13 @@ def label_dims(model: Model, form: Form | None) -> tuple[tuple[str, tuple[Any, .
     return ("component", model._components), ("average", tuple(averages)), ("direction", ("x", "y"))
 
 
+def floor_label(floor: Floor | None, model: Model, form: Form | None) -> xr.Variable | None:
+    if floor is None or form is None:
+        return None
+    groups = zip(map(str, model._components or [""]), form.components, strict=True)
+    return floors.coordinate(floor, {name: own.exits for name, own in groups if form.has_exits})
+
+
 @dataclass(frozen=True)
 class Layout:
     """Everything about a result but its numbers."""
@@ -81,6 +91,7 @@ class Layout:
     at_faces: bool
     labels: tuple[tuple[str, tuple[Any, ...]], ...]
     state_labels: tuple[tuple[str, str], ...]
+    floor: xr.Variable | None
 
     def frame_shapes(self) -> dict[str, tuple[int, ...]]:
         sizes = {dim: len(labels) for dim, labels in self.labels}
@@ -93,6 +104,7 @@ class Layout:
         mass, speed = product(state, length), quotient(length, time)
         averaged = {"state": state, "velocity": speed, None: None}[self.model._averages]
         units = {"u": state, "w": averaged, "flux": quotient(mass, time), "velocity": speed}
+        mass = product(mass, length) if name == EVACUATED else mass
         if name in self.carried:
             long_name, unit = "viscosity of the Lax-Friedrichs flux", speed
         elif name.startswith(f"{QUEUE}_"):
@@ -135,6 +147,8 @@ class Layout:
             labels.update({name: labels[name].copy() for name in ("domain", "walls")})
         for name in self.carried:
             ds.coords[name] = "time", frames[name][:count], dict(self._attributes(name))
+        if self.floor is not None:
+            ds.coords[floors.FLOOR] = self.floor.copy()
         return ds
 
 

@@ -189,6 +189,9 @@ class Run:
     def frame(self, names: Collection[str]) -> dict[str, Any]:
         """Return at least the named fields of the present, valid until the next step."""
         frame = self.stepper.observe(self.t, names) | self.stepper.carried()
+        if floor := self._problem.floor:
+            in_space = (name for name in frame if "x" in self.stepper.fields.get(name, ()))
+            frame |= {name: np.where(floor.cells, frame[name], 0) for name in in_space}
         return mirrored_frame(frame) if self._problem.model._is_reversed else frame
 
     def attributes(self) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from .boundary_input import kinds_of, read_boundary, sides_by_component, stamps_
 from .components import about
 from .flow_input import GivenRamps
 from .progress import Progress
-from .result import Layout, MemoryRecorder, choose_fields, label_dims
+from .result import Layout, MemoryRecorder, choose_fields, floor_label, label_dims
 from .run import Run, warn_if_range_matters
 from .slips import warn_of_long_horizons
 from .start import Start
@@ -60,18 +60,19 @@ def solve(
 
     Parameters
     ----------
-    model : LWR, NonlocalFlux, PairInteraction, System, MultiClass or MultiLane
+    model : LWR, NonlocalFlux, PairInteraction, System, MultiClass, MultiLane or Crowd
         The equation.
     initial : float, callable, array, table or result
         A constant; a function of x, or of (x, y), which is averaged over each cell; cell
         averages, indexed [x, y]; a table of xarray, pandas or polars that is labelled with cell
-        centres or bins, regridded if the grid differs; or an earlier result, continued from its
-        last frame. For a system, a dict of those by component, or data with that dim.
+        centres or bins, regridded if the grid differs; `nlsolve.initial.Points`; or an earlier
+        result, continued from its last frame. For a system, a dict of those by component, or data
+        with that dim.
     times : time or sequence of times
         One time gives frames at the start and then, a sequence exactly those frames. Times
         are numbers, dates or durations; with the last two, the model counts in ``time_unit``.
-    domain : (a, b) or ((ax, bx), (ay, by)), optional
-        The outer faces of the grid.
+    domain : (a, b) or ((ax, bx), (ay, by)), shapely polygon or boolean DataArray, optional
+        The outer faces of the grid, or a floor, whose edge is a wall.
     cells : int or (nx, ny), optional
         The number of cells.
     dx : float or (dx, dy), optional
@@ -82,8 +83,8 @@ def solve(
     boundary : str, (left, right) or {"x": ..., "y": ...}, optional
         "outflow", "periodic" or "wall". Each of a pair may also be a value, a function of t,
         a table over ``time``, or over ``time`` and ``x``, or a `Flow`. The default is "outflow",
-        or the ring or the walls of the result being continued. For a system, a side may be a
-        dict by component.
+        or the ring or the walls of a floor or of the result being continued. For a system, a side
+        may be a dict by component.
     start : time, optional
         The initial time: 0, or that of the result being continued.
     time_unit : {"s", "min", "h"}, optional
@@ -111,7 +112,7 @@ def solve(
         The state ``u`` over (time, x) or (time, x, y). Flux models add the nonlocal average
         ``w``, ``velocity`` and ``flux``, and on an open road ``inflow`` and ``outflow``.
         A `Flow` or a `Ramp` adds ``queue``. A system's have the dim ``component``, and its ``w``
-        the dim ``average``.
+        the dim ``average``. A floor adds the coordinate ``floor``, and a `Crowd` ``evacuated``.
 
     Raises
     ------
@@ -144,7 +145,7 @@ def solve(
 
     given = Start(model, initial, domain, cells, dx)
     earlier, grid = given.earlier, given.grid
-    asked = earlier.default_boundary(grid) if boundary is None else boundary
+    asked = earlier.boundary_from(boundary, grid, given.plan is not None)
     sides = sides_by_component(asked, len(grid), model._components)
     gate = Gate()
     form = model._admit(gate, len(grid))
@@ -159,7 +160,10 @@ def solve(
         earlier.warn_of_opened_ends(grid, ends, left_out)
     units = _state_units(model, given.units, ends)
 
-    states, is_scalar = given.states(), form is None or bool(form.laws)
+    rings = list(map(ends.periodic, range(len(grid))))
+    floor = given.plan.on(grid, rings) if given.plan else None
+    shown, is_scalar = given.states(floor, rings), form is None or bool(form.laws)
+    states = list(map(floor.filled, shown)) if floor else shown
     state = states[0] if is_scalar else np.array(states)
     problem = Problem(
         model=model,
@@ -181,6 +185,7 @@ def solve(
         peak_range=_peak_range(model, given, state, ends)
         if scheme._resolves_peaks and is_scalar
         else None,
+        floor=floor,
     )
     run = Run(problem, scheme, dt, cfl, bar)
     warn_of_long_horizons(model, grid, ends)
@@ -189,13 +194,23 @@ def solve(
     carried = tuple(run.stepper.carried())
     at_faces, labels = run.stepper.at_faces, label_dims(model, form)
     layout = Layout(
-        model, grid, ends, timeline, stored, carried, units, at_faces, labels, scheme._state_labels
+        model,
+        grid,
+        ends,
+        timeline,
+        stored,
+        carried,
+        units,
+        at_faces,
+        labels,
+        scheme._state_labels,
+        floor_label(floor, model, form),
     )
     recorder: Recorder
     if path is None:
         recorder = MemoryRecorder(layout)
     else:
-        as_stored = np.array(states) if model._components else states[0]
+        as_stored = np.array(shown) if model._components else shown[0]
         continued = as_stored if timeline.continues else None
         recorder = StoreRecorder(path, layout, run.attributes(), continued)
     with contextlib.closing(bar):

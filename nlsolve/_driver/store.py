@@ -13,6 +13,7 @@ from .. import _checks
 from .._checks import Array
 from .._discrete.stepper import Past
 from .._input.clock import clock_of
+from .._input.floors import FLOOR
 from .._input.gate import stored_time
 from . import attempt, zarr_files
 from .earlier import RUNNING_RANGES, check_format
@@ -26,7 +27,7 @@ _SETTINGS = ("model", "scheme", "boundary")
 _VISCOSITIES = ("alpha", "alpha_x", "alpha_y")
 # Attributes that a run may lack, and that an earlier run must then not leave behind.
 _OPTIONAL = (*_VISCOSITIES, *RUNNING_RANGES, ATTRIBUTE, "first_range", "flux_slope*")
-_LABELS_OF_SETTINGS = ("periodic", "walls", "location")
+_LABELS_OF_SETTINGS = ("periodic", "walls", "location", "exits")
 _FOREIGN = "was not written by solve(store=...), nor in its layout"
 
 
@@ -145,6 +146,8 @@ class StoreRecorder:
                 f"store={str(self._path)!r} holds {list(stored.data_vars)}, but this run gives "
                 f"{list(layout.fields)}; pass the same fields=, or choose another path"
             )
+        if _floor_in(stored) != _floor_in(self._empty):
+            raise self._refusal("has another floor", None)
         for name, array in self._files.arrays_over_time().items():
             dims = ("time", *layout.fields.get(name, ()))
             is_packed = {"scale_factor", "add_offset"} & self._files.attributes(name).keys()
@@ -183,7 +186,8 @@ class StoreRecorder:
         for name in self._layout.carried:
             if name not in files.arrays_over_time():
                 files.add_series(name, self._empty[name].attrs)
-        for name in [*self._layout.fields, *(axis.name for axis in self._layout.grid)]:
+        places = [name for name in ("x", "y", FLOOR) if name in self._empty]
+        for name in [*self._layout.fields, *places]:
             _replace(files.attributes(name), _LABELS_OF_SETTINGS, self._empty[name].attrs)
 
     def record(
@@ -208,6 +212,10 @@ class StoreRecorder:
         self._files.close()
         attempt.note_end(self._path)
         return _open(self._path)
+
+
+def _floor_in(ds: xr.Dataset) -> tuple[bytes, Any] | None:
+    return (ds[FLOOR].values.tobytes(), ds[FLOOR].attrs.get("outline")) if FLOOR in ds else None
 
 
 def _is_optional(name: str) -> bool:

@@ -2,6 +2,7 @@
 
 from .base import FluxModel, Model, checked_kernel, checked_model
 from .classes import MultiClass
+from .crowd import Crowd
 from .flows import Flow, Ramp
 from .form import Averaged, Form, Law
 from .lanes import MultiLane
@@ -14,6 +15,7 @@ __all__ = [
     "LWR",
     "Average",
     "Averaged",
+    "Crowd",
     "Equation",
     "Flow",
     "FluxModel",

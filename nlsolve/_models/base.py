@@ -1,5 +1,6 @@
 """What the solver asks of a model."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -69,6 +70,7 @@ class Model:
 
     _state_name = "state"
     _has_one_unit = False  # whether its components must all be in the same units
+    _needs_floor = False  # whether even a rectangle is one
 
     def __repr__(self) -> str:
         return describe_fields(self)
@@ -116,6 +118,11 @@ class Model:
         """Tell whether the equation itself is chosen from the range of the data."""
         return False
 
+    @property
+    def _jam(self) -> float:
+        """Return the density that single vehicles or people must not be packed beyond."""
+        return math.inf
+
     def _check_data(self, name: str, low: float, high: float) -> None:
         """Refuse initial or boundary data for which the model has no meaning."""
 
@@ -124,7 +131,8 @@ def checked_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise TypeError(
             "model must be an nl.LWR(...), nl.NonlocalFlux(...), nl.PairInteraction(...), "
-            f"nl.System(...), nl.MultiClass(...) or nl.MultiLane(...), not {_checks.shown(model)}"
+            "nl.System(...), nl.MultiClass(...), nl.MultiLane(...) or nl.Crowd(...), "
+            f"not {_checks.shown(model)}"
         )
     return model
 

@@ -1,17 +1,13 @@
 """Classes of vehicles that share one road."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from .. import _checks
-from ..velocities import Greenshields
 from .base import checked_parts
 from .form import Averaged, Form
-from .jam import jam_density
+from .jam import stopping
 from .scalar import LWR
 from .terms import Function, Term
 from .traffic import Traffic, component_of
@@ -74,7 +70,7 @@ class MultiClass(Traffic):
         density = Term(total, "the total density", tuple(range(count)))
         components, averages = [], []
         for k, (name, model) in enumerate(self.classes.items()):
-            speed = Term(_stopping(model.velocity), f"the velocity of {name!r}", (count + k,))
+            speed = Term(stopping(model.velocity), f"the velocity of {name!r}", (count + k,))
             of = density
             if model.average == "velocity":
                 of = density._replace(function=_composed(speed.function, total), name=speed.name)
@@ -92,14 +88,6 @@ def _total(sizes: tuple[float, ...]) -> Function:
         return sum(others, first)
 
     return total
-
-
-def _stopping(velocity: Function) -> Function:
-    jam = math.inf if type(velocity) is Greenshields else jam_density(velocity)
-    if jam == math.inf:
-        return lambda w: np.maximum(velocity(w), 0)
-    inside = jam * (1 - 1e-15)
-    return lambda w: np.where(w < jam, np.maximum(velocity(np.minimum(w, inside)), 0), 0)
 
 
 def _composed(outer: Any, inner: Function) -> Function:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._math.gate import Gate, UserFunction
 from .._math.kernel import Kernel
+from .._math.shapes import Shape
 from .flows import Ramp
 from .terms import Function, Term
 
@@ -19,7 +20,8 @@ Factor = Function | float | None
 class Averaged(NamedTuple):
     """kernel * of, perhaps delayed, or its derivative along an axis. No kernel is the local value.
 
-    The weights of one that ``is_mean`` should sum to 1.
+    The weights of one that ``is_mean`` should sum to 1. On a floor it is then the mean over that
+    alone, unless walls count as the ``wall_density``.
     """
 
     kernel: Kernel | None
@@ -28,16 +30,21 @@ class Averaged(NamedTuple):
     derivative: int | None = None
     label: Any = None
     is_mean: bool = True
+    wall_density: float | None = None
 
 
 class Component(NamedTuple):
-    """All but the sources have an entry for each axis. No flux is the identity."""
+    """All but the sources have an entry for each axis. No flux is the identity.
+
+    With ``exits``, the direction of the walk to them is added to its velocity.
+    """
 
     fluxes: tuple[Function | None, ...]
     velocities: tuple[Term, ...]
     factors: tuple[Factor, ...]
     source: Term | None
     ramps: tuple[Ramp, ...] = ()
+    exits: Shape | None = None
 
     @property
     def has_source(self) -> bool:
@@ -148,6 +155,10 @@ class Form:
     def is_traffic(self) -> bool:
         """Tell whether it is on a line, with every flux the density times a speed."""
         return all(own.fluxes == (None,) for own in self.components)
+
+    @property
+    def has_exits(self) -> bool:
+        return any(own.exits is not None for own in self.components)
 
     @property
     def has_gradient(self) -> bool:

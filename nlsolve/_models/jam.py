@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from .._math.diagram import first_zero, wherever_defined
 from .._math.formula import is_built_in
 from .._math.gate import UserFunction
-from ..velocities import Underwood, _Velocity
+from ..velocities import Greenshields, Underwood, _Velocity
 from .terms import Function
 
 
@@ -14,3 +16,12 @@ def jam_density(velocity: Function) -> float:
     if isinstance(velocity, _Velocity) and is_built_in(velocity):
         return math.inf if isinstance(velocity, Underwood) else velocity.rho_max
     return first_zero(wherever_defined(UserFunction(velocity, "velocity", "u")))
+
+
+def stopping(velocity: Function) -> Function:
+    """Return a velocity that is 0 from the jam density on."""
+    jam = math.inf if type(velocity) is Greenshields else jam_density(velocity)
+    if jam == math.inf:
+        return lambda w: np.maximum(velocity(w), 0)
+    inside = jam * (1 - 1e-15)
+    return lambda w: np.where(w < jam, np.maximum(velocity(np.minimum(w, inside)), 0), 0)

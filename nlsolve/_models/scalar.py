@@ -12,6 +12,7 @@ from ..velocities import Greenshields
 from .base import FluxModel, checked_delay, checked_kernel
 from .flows import Ramp, Source, checked_source, functions_in, ramps_in
 from .form import Averaged, Component, Form
+from .jam import jam_density
 from .terms import Function, Term, summed
 
 
@@ -126,6 +127,10 @@ class LWR(_Scalar):
             [Component((None,), (velocity,), (self.speed_factor,), *self._sources(1))],
             [Averaged(self.kernel, Term(inner, "velocity", (0,)), self.delay)],
         )
+
+    @property
+    def _jam(self) -> float:
+        return jam_density(self.velocity)
 
     def _check_data(self, name: str, low: float, high: float) -> None:
         check_sign(name, low, high)

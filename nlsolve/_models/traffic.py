@@ -47,6 +47,10 @@ class Traffic(FluxModel):
                 f"model: {type(self).__name__} is one-dimensional; in two dimensions use nl.System"
             )
 
+    @property
+    def _jam(self) -> float:
+        return min(model._jam for model in self._parts.values())
+
     def _check_data(self, name: str, low: float, high: float) -> None:
         check_sign(name, low, high)
 

@@ -49,6 +49,8 @@ class FaceScheme(Scheme):
     def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
         if form is None:
             return type(model).__name__
+        if form.has_exits and self._recipe(form).viscous:
+            return "a Crowd, since its viscosity would change what a door passes"
         if len(boundary.axes) > 1 and self._recipe(form).quadrature not in PLANE_QUADRATURES:
             known = " and ".join(map(repr, PLANE_QUADRATURES))
             return f"two dimensions, where the quadratures are {known}"

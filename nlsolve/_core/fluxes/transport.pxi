@@ -30,7 +30,7 @@ cdef class Transport:
         self.velocity = velocity
         self.positive = positive
         self.negative = negative
-        self.extrema = np.empty((0, 2))
+        self.extrema, self.speed = np.empty((0, 2)), np.empty(0)
         self.inner = beyond_quadratic(velocity, &self.outer)
         if rule == GODUNOV:
             beyond_quadratic(flux, &self.parabola)
@@ -42,6 +42,16 @@ cdef class Transport:
         cdef double low = self.positive * averaged.low + self.negative * averaged.high
         cdef double high = self.positive * averaged.high + self.negative * averaged.low
         clamp_at(Interval(low, high), count, w)
+
+    def into_vacuum(self, const double[::1] w, const double[::1] u):
+        """The fluxes from some states behind a face, with nothing ahead of it."""
+        fluxes = np.zeros(u.shape[0])
+        cdef double[::1] out = fluxes, nothing_ahead = np.zeros(u.shape[0])
+        if self.speed.shape[0] < u.shape[0]:
+            self.reserve(u.shape[0])
+        if u.shape[0]:
+            self.between(&w[0], NULL, &u[0], &nothing_ahead[0], u.shape[0], &out[0])
+        return fluxes
 
     cdef inline int fluxes(
         self, const double[::1] w, const double[::1] factor, const double[::1] u,

@@ -11,6 +11,24 @@ def mix_states(double keep, const double[::1] old, double[::1] out):
         mix(keep, &old[0], out.shape[0], &out[0])
 
 
+def rescale_or_fill(double[::1] values, const double[::1] scale, double fill):
+    """values *= scale, but `fill` where the scale is 0."""
+    cdef Py_ssize_t j
+    cdef double product
+    with nogil:
+        for j in range(values.shape[0]):
+            product = values[j] * scale[j]
+            values[j] = fill if scale[j] == 0 else product
+
+
+cdef void flatten_at_walls(
+    const double* apertures, Py_ssize_t stride, Py_ssize_t count, double* slope
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(count):
+        slope[j] = slope[j] if smaller(apertures[j], apertures[j + stride]) > 0 else 0
+
+
 cdef void collect_row(
     const double[::1] a, const double[::1] b, Py_ssize_t count, double[::1] out
 ) noexcept nogil:
@@ -22,7 +40,10 @@ cdef void collect_row(
 
 
 cdef class AxisOperator:
-    """out = base - ratio * (differences along one axis of the fluxes of u), in bands of rows."""
+    """out = base - ratio * (differences along one axis of the fluxes of u), in bands of rows.
+
+    On a floor, `apertures` lie as a state does, with the open share of each cell's low face.
+    """
 
     cdef Transport transport
     cdef Slopes slopes
@@ -30,12 +51,14 @@ cdef class AxisOperator:
     cdef bint low_wall, high_wall, finite
     cdef public bint watches  # whether it finds the ranges that it meets
     cdef Interval seen[WATCHED]
+    cdef const double[::1] apertures
     cdef double[::1] w, factor, slope, flux
 
     def __init__(
         self, shape, Py_ssize_t axis, Py_ssize_t band, *, Transport transport, Slopes slopes,
-        Py_ssize_t ghosts, walls
+        Py_ssize_t ghosts, walls, apertures
     ):
+        self.apertures = apertures
         self.nx, self.ny = shape
         self.axis = axis
         self.ghosts = ghosts
@@ -115,7 +138,11 @@ cdef class AxisOperator:
                 &u[first - stride], Lines(self.nx, stride, self.ny, 1), start - 1, stop + 1,
                 &slope[0],
             )
+        if self.apertures.shape[0] and slope.shape[0]:
+            flatten_at_walls(&self.apertures[first - stride], stride, slope.shape[0], &slope[0])
         self.transport.fluxes(w, factor, u[first - stride:], slope, stride, flux)
+        if self.apertures.shape[0]:
+            multiply(&self.apertures[first], faces, &flux[0])
         self.close_walls(start, stop, flux)
         for i in range(stop - start):
             at = first + i * self.pitch

@@ -12,7 +12,7 @@ cdef class Space:
     cdef readonly object seen
     cdef Interval* met  # the same
     cdef Py_ssize_t watched
-    cdef double[:, ::1] moved
+    cdef readonly double[:, ::1] moved
     cdef bint watches
 
     def __init__(self, Py_ssize_t components, Py_ssize_t watched):
@@ -45,7 +45,7 @@ cdef class Space:
 
 
 cdef class CalledSpace(Space):
-    """Python's call(stage) takes each stage, as a dict, and widens `seen`."""
+    """Python's call(stage) takes each stage, as a dict, widens `seen` and fills `moved`."""
 
     cdef public object call
 

@@ -12,6 +12,10 @@ from ..._checks import Array
 Each = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
 
+def one_by_one(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    return [function(item) for item in items]
+
+
 def share_of(values: int) -> int:
     """Return how many to take at once: enough to pay for a call, in shares that fit the cache."""
     return min(max(values // 12, 2**15), 2**17)

@@ -17,10 +17,14 @@ from ..weights import Stencil, exact_weights, face_weights, slope_weights, warn_
 
 
 class Weights(NamedTuple):
-    """Those of the values, and of their slopes if there are any, on a line or in the plane."""
+    """Those of the values, and of their slopes if there are any, on a line or in the plane.
+
+    In the plane a gradient is found from the average, whose weights are ``undifferenced``.
+    """
 
     line: list[Stencil]
     plane: PlaneStencil | None = None
+    undifferenced: PlaneStencil | None = None
 
     @property
     def values(self) -> Array:
@@ -49,7 +53,7 @@ class Weights(NamedTuple):
         return float(abs(changes[near]).sum()) / 2, float(abs(self.values[near]).sum())
 
 
-def _distinct(keys: list[Any]) -> tuple[list[int], list[int]]:
+def distinct(keys: list[Any]) -> tuple[list[int], list[int]]:
     """Return where each distinct key first is, and the number among those of every key."""
     places = [keys.index(key) for key in keys]
     firsts = sorted(set(places))
@@ -66,13 +70,13 @@ class Averages:
 
     def __init__(self, problem: Problem, form: Form, recipe: Recipe) -> None:
         given = form.averages
-        firsts, quantity = _distinct([_meaning(problem, form, a.of) for a in given])
+        firsts, quantity = distinct([_meaning(problem, form, a.of) for a in given])
         self.quantities = [given[k].of for k in firsts]
         keys = [(q, a.kernel, a.derivative) for q, a in zip(quantity, given, strict=True)]
-        firsts, convolution = _distinct(keys)
+        firsts, convolution = distinct(keys)
         weigh = _on_line if len(problem.grid) == 1 else _in_plane
         self.convolutions = [(quantity[k], weigh(problem, given[k], recipe)) for k in firsts]
-        firsts, self.places = _distinct(
+        firsts, self.places = distinct(
             [(c, a.delay) for c, a in zip(convolution, given, strict=True)]
         )
         self.signals = [(convolution[k], given[k]) for k in firsts]
@@ -129,11 +133,12 @@ def _in_plane(problem: Problem, average: Averaged, recipe: Recipe) -> Weights:
         warn_unless_normalized(stencil.layers[0].sum(), average.kernel, "exact")
     axis = average.derivative
     if axis is None:
-        return Weights([], stencil)
+        return Weights([], stencil, stencil)
     # The central difference between the corners on either side.
     ahead, behind = (
         np.pad(stencil.layers, [widths if k == axis + 1 else (0, 0) for k in range(3)])
         for widths in [(2, 0), (0, 2)]
     )
     first = stencil.first[0] - (axis == 0), stencil.first[1] - (axis == 1)
-    return Weights([], PlaneStencil(first, (ahead - behind) / (2 * problem.grid[axis].dx), None))
+    differenced = PlaneStencil(first, (ahead - behind) / (2 * problem.grid[axis].dx), None)
+    return Weights([], differenced, stencil)

@@ -10,8 +10,9 @@ from ..._math.curve import Curve, hull, magnitude
 from ..._math.lattice import Lattice
 from ..._models import Form, Term
 from ..axis import Recipe, unless_identity
+from ..floor import Exits, headings
 from ..forcing import check_trace, factor_on_grid
-from ..grid import Axis, mesh
+from ..grid import Axis
 from ..held_fans import HeldFans
 from ..reconstruction import NEARLY_LOCAL, Limiting, Reconstruction
 from ..stepper import Problem
@@ -89,7 +90,7 @@ class Equations:
     def __init__(self, problem: Problem, form: Form, recipe: Recipe) -> None:
         self._problem, self.form, grid = problem, form, problem.grid
         self.averages = Averages(problem, form, recipe)
-        self.centres = mesh([axis.centres for axis in grid])
+        self.centres = problem.points()
         self.count = len(form.components)
         spans = [problem.span_of(c) for c in range(self.count)]
         self.first_ranges = np.reshape(problem.carried.get("component_ranges", spans), (-1, 2))
@@ -99,13 +100,11 @@ class Equations:
             for c, (low, high) in enumerate(self.first_ranges.tolist())
         ]
         self._check_traces()
-        faces = [
-            mesh([self._faces(k) if k == along else a.centres for k, a in enumerate(grid)])
-            for along in range(len(grid))
-        ]
+        faces = [self._faces(along) for along in range(len(grid))]
         self.velocities = [
             list(map(self._evaluated, own.velocities, faces)) for own in form.components
         ]
+        self.exits = self._find_exits() if form.has_exits else []
         self.sources = [
             None if own.source is None else self._evaluated(own.source, self.centres)
             for own in form.components
@@ -114,6 +113,19 @@ class Equations:
             [factor_on_grid(problem, f, k) for k, f in enumerate(form.factors(problem.gate, c))]
             for c in range(self.count)
         ]
+
+    def _find_exits(self) -> list[Exits]:
+        """Add the way to them to the velocities."""
+        problem, names, found = self._problem, self._problem.model._components, []
+        kernels = list(filter(None, problem.model._kernels))
+        assert problem.floor is not None
+        for c, own in enumerate(self.form.components):
+            exits = Exits(problem.floor, own.exits, f"exits[{names[c]!r}]" if names else "exits")
+            exits.check_reached_by(problem.state[c])
+            for velocity, drift in zip(self.velocities[c], headings(exits, kernels), strict=True):
+                velocity.drift = drift
+            found.append(exits)
+        return found
 
     def _limiting(self, given: Limiting) -> Limiting:
         """A nearly local average gives the shocks of a local system, which only minmod splits."""
@@ -170,21 +182,22 @@ class Equations:
         is_ring = self._problem.boundary.periodic(along)
         return numbers % axis.cells if is_ring else np.clip(numbers, 0, last)
 
-    def _faces(self, along: int) -> Array:
-        grid = self._problem.grid
-        numbers = np.arange(-(len(grid) == 1), grid[along].cells + 1)
-        return grid[along].edges[self._index(along, grid[along], numbers, grid[along].cells)]
+    def _faces(self, along: int) -> list[Array]:
+        axis = self._problem.grid[along]
+        numbers = np.arange(-(len(self._problem.grid) == 1), axis.cells + 1)
+        index = self._index(along, axis, numbers, axis.cells)
+        return [values.take(index, along) for values in self._problem.points(along)]
 
     def quantities(self, behind: int, ahead: int) -> list[Evaluated | int]:
         """Return what is averaged: a component's number, or a function that covers the ghosts."""
-        points = mesh(
-            [
-                axis.centres[
-                    self._index(k, axis, np.arange(-behind, axis.cells + ahead), axis.cells - 1)
-                ]
+        cells = np.ix_(
+            *(
+                self._index(k, axis, np.arange(-behind, axis.cells + ahead), axis.cells - 1)
                 for k, axis in enumerate(self._problem.grid)
-            ]
+            )
         )
+        is_read = any(term.function is not None for term in self.averages.quantities)
+        points = [values[cells] for values in self.centres if is_read]
         return [
             term.reads[0] if term.function is None else self._evaluated(term, points)
             for term in self.averages.quantities

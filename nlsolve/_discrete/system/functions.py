@@ -1,6 +1,6 @@
 """A system's function at fixed points, for Python and for the core."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -20,8 +20,10 @@ class Evaluated(OnGrid):
     """A function that ``reads`` some signals, whose values are of about the size ``scale``.
 
     Where it is NaN, it is tried again a rounding error nearer to 0, so that a jam of one ulp
-    above 1 does not spoil (1 - w)**1.5, nor a vacuum of -1e-20 a root.
+    above 1 does not spoil (1 - w)**1.5, nor a vacuum of -1e-20 a root. A ``drift`` is added to it.
     """
+
+    drift: Array | None = None
 
     def __init__(
         self, function: UserFunction, points: list[Array], reads: tuple[int, ...], scale: float
@@ -36,6 +38,10 @@ class Evaluated(OnGrid):
             self._program = program_of(trace, True)
 
     def __call__(self, t: float, *signals: Array) -> Array:
+        values = self._without_drift(t, signals)
+        return values if self.drift is None else values + self.drift
+
+    def _without_drift(self, t: float, signals: Sequence[Array]) -> Array:
         if self._program is not None:
             return self._program([*self.columns, *signals], self.shape, t)
         values = super().__call__(t, *signals)
@@ -47,6 +53,18 @@ class Evaluated(OnGrid):
     def of(self, t: float, signals: Sequence[Array]) -> Array:
         """Return the values, given all the signals."""
         return self(t, *(signals[k] for k in self.reads))
+
+    def in_plane(
+        self, signals: Mapping[int, loops.CornerSignal], axis: int, out: Array
+    ) -> loops.FaceSpeeds | None:
+        """Return it for one thread, if it is traced. It reads those of all the ``signals``."""
+        if self._program is None:
+            return None
+        read, drift = (
+            [signals[k] for k in self.reads],
+            out[:0] if self.drift is None else self.drift,
+        )
+        return loops.FaceSpeeds(self._program.interpreter(), self.columns, read, drift, axis, out)
 
     def field(self, block: int, is_sparse: bool = False) -> loops.Field:
         """Return it for one thread. One that ``is_sparse`` may be 0 in most cells, as a ramp."""

@@ -1,26 +1,23 @@
 """A system in two dimensions. Its averages are found at the cells' corners."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Array
-from ..._math.curve import Curve
+from ..._math.curve import extent
 from ..axis import Recipe
-from ..plane import Motion, PlaneStepper, threads
-from ..plane_average import PlaneAverage
+from ..plane import Motion, PlaneStepper, threads, widen
 from ..plane_methods import Each
-from ..stepper import Problem
+from ..stepper import EVACUATED, TOTALS, Problem
+from .corners import CornerAverages, between
 from .coupling import Look
 from .equations import Equations
-from .functions import Evaluated
 from .past import Pasts
 from .stepper import SystemStepper
 
-
-def _between(values: Array, axis: int) -> Array:
-    with np.errstate(all="ignore"):
-        return 0.5 * (values[:, :-1] + values[:, 1:] if axis else values[:-1] + values[1:])
+_LEFT = TOTALS.index("outflow")
 
 
 class SystemPlaneStepper(SystemStepper, PlaneStepper):
@@ -31,12 +28,22 @@ class SystemPlaneStepper(SystemStepper, PlaneStepper):
         corners = tuple(axis.cells + 1 for axis in problem.grid)
         self._pasts = Pasts(problem, [given for _, given in averages.signals], corners)
         super().__init__(problem, recipe, reach + 1, self._pasts.histories)
-        self._quantities = equations.quantities(reach + 1, reach + 1)
-        slopes, identity = [equations.plain_slopes(reach)] * 2, Curve(None, problem.span)
-        self._convolutions = [
-            PlaneAverage(problem, weights.plane, identity, slopes, False)
-            for _, weights in averages.convolutions
-            if weights.plane is not None
+        self._corners = CornerAverages(problem, equations, self._pasts.each)
+        self._speeds = [np.empty(velocity.shape) for velocity in equations.velocities[0]]
+        self._compiled = [
+            [
+                [
+                    v.in_plane(self._corners.signals, k, self._speeds[k])
+                    for _ in range(self._threads)
+                ]
+                for k, v in enumerate(own)
+            ]
+            for own in equations.velocities
+        ]
+        self._doors = [
+            [own.transport() for own in carriers]
+            for carriers in equations.carriers
+            if equations.exits
         ]
         self._operators = [
             [
@@ -53,52 +60,69 @@ class SystemPlaneStepper(SystemStepper, PlaneStepper):
         if averages.places:
             is_directed = not problem.model._components and self._shown_averages > 1
             self.fields = {"u": ("x", "y"), "w": directed[not is_directed :]} | self.fields
+        if equations.exits:
+            self.fields[EVACUATED] = ()
+            np.asarray(self._march.totals)[_LEFT] = problem.carried.get(EVACUATED, 0)
         self._begin(recipe)
 
+    def _apertures(self, component: int, axis: int) -> Array:
+        exits = self._equations.exits
+        return exits[component].apertures[axis] if exits else super()._apertures(component, axis)
+
     def _average(self, u: Array, t: float, each: Each) -> None:
-        averages = self._equations.averages
-        values = [q.of(t, list(u)) if isinstance(q, Evaluated) else u[q] for q in self._quantities]
-        for convolution, (q, _) in zip(self._convolutions, averages.convolutions, strict=True):
-            convolution(values[q], each)
-        faces: list[list[Array]] = []
-        for (number, _), history in zip(averages.signals, self._pasts.each, strict=True):
-            corners = present = self._convolutions[number].values
-            if history is not None:
-                corners = np.empty_like(present)
-                history.pass_through(present.ravel(), corners.ravel())
-            faces.append([_between(corners, 1), _between(corners, 0)])
-        # No velocity reads a component, so those only hold their places.
-        self._faces = [[*u, *(faces[place][k] for place in averages.places)] for k in range(2)]
-        self._centred: list[Array] | None = None
+        self._corners.compute(u, t, each)
 
-    def _in_cells(self) -> list[Array]:
-        if self._centred is None:
-            self._centred = [_between(w, 0) for w in self._faces[0][self._equations.count :]]
-        return self._centred
-
-    def _motion(self, component: int, axis: int, t: float) -> Motion:
+    def _motion(self, component: int, axis: int, t: float, each: Each) -> Motion:
         factor = self._equations.factors[component][axis]
-        motion = Motion(self._equations.velocities[component][axis].of(t, self._faces[axis]))
+        if parts := list(filter(None, self._compiled[component][axis])):
+            each(lambda k: parts[k].run(t, k, len(parts)), range(len(parts)))
+            motion = Motion(self._speeds[axis])
+        else:
+            velocity = self._equations.velocities[component][axis]
+            motion = Motion(velocity.of(t, self._corners.at_faces(axis)))
         return motion if factor is None else motion._replace(factor=factor(t))
+
+    def _let_out(
+        self, c: int, k: int, motion: Motion, arrays: tuple[Array, Array, Array], ratio: float
+    ) -> None:
+        if not self._equations.exits:
+            return
+        exits, drift = self._equations.exits[c], self._equations.velocities[c][k].drift
+        assert drift is not None
+        doors, u, out = exits.doors[k], arrays[0][self._inner], arrays[2][self._inner]
+        cells, faces = (doors.i, doors.j), doors.faces(k)
+        # An exit within the floor has another heading on each side.
+        speeds = motion.w[faces] - drift[faces] + doors.headings
+        if speeds.size:
+            widen(self._seen[c, k, 1], extent(speeds))
+        outward = np.maximum(speeds * np.sign(doors.headings), 0)
+        left = ratio * doors.shares * self._doors[c][k].into_vacuum(outward, u[cells])
+        np.subtract.at(out, cells, left)
+        area, moved = math.prod(axis.dx for axis in self._problem.grid), self._space.moved
+        moved[_LEFT, c] = k * moved[_LEFT, c] + area * (left.sum() + k * out[exits.within].sum())
+        if k:
+            out[exits.within] = 0
+
+    def totals(self) -> dict[str, Any]:
+        return {EVACUATED: np.array(self._march.totals)[_LEFT]} if self._equations.exits else {}
 
     def _source(self, component: int, t: float, u: Array) -> Array | None:
         source = self._equations.sources[component]
-        return None if source is None else source.of(t, [*u, *self._in_cells()])
+        return None if source is None else source.of(t, [*u, *self._corners.in_cells()])
 
     def _look(self) -> Look:
         self._pasts.look_at(self._t)
         with threads(self._threads) as each:
             self._prepare(self._now, self._t, each)
-        return self._look_with(
-            [*self.state.copy(), *self._in_cells()], self._in_cells(), self._faces
-        )
+        in_cells, faces = self._corners.in_cells(), list(map(self._corners.at_faces, range(2)))
+        return self._look_with([*self.state.copy(), *in_cells], in_cells, faces)
 
     def _last_try(self) -> tuple[Array, Array]:
         rows = self._recipe.method.rows
         return self._seen, self._rows[(self._march.current + 1) % rows][self._inner]
 
     def _in_result(self, at_faces: Array, axis: int) -> Array:
-        return _between(at_faces, axis)
+        return between(at_faces, axis)
 
     def attributes(self) -> dict[str, Any]:
-        return self._attributes({convolution.method for convolution in self._convolutions})
+        return self._attributes(self._corners.methods)

@@ -110,7 +110,14 @@ class SystemStepper(GovernedStepper):
                     for u, *own in zip(self.state, self._equations.carriers, speeds, strict=True)
                 ]
             )
+            if self._equations.exits:
+                fields["velocity"] *= self._walking_speeds()
         return fields
+
+    def _walking_speeds(self) -> Array:
+        """A crowd's velocity is that of its people, and not the direction that its form has."""
+        both = zip(np.maximum(self.state, 1e-100), self._equations.carriers, strict=True)
+        return np.array([[carrier.flux(u) / u] for u, (carrier, _) in both])
 
     def _speed(self, velocity: Array, factor: Array | None, axis: int) -> Array:
         return self._in_result(
@@ -135,7 +142,7 @@ class SystemStepper(GovernedStepper):
         names, form = self._problem.model._components, self._equations.form
         for c, k in np.ndindex(self._equations.count, len(form.places)):
             slope = self._equations.carriers[c][k].slope_at_zero
-            if form.components[c].fluxes[k] is not None:
+            if form.components[c].fluxes[k] is not None and not form.has_exits:
                 suffix = (
                     f"_of_{names[c]}" if names else f"_{form.places[k]}" * (len(form.places) > 1)
                 )

@@ -1,0 +1,111 @@
+"""The direction in which a group walks to its exits.
+
+Exact shortest walks meet in single points, such as door posts, which pass nobody. The time to empty
+a room would then grow with every refinement. So the walks are rounded over a length r, by a
+viscosity in the eikonal equation: |grad S|² = 1 + r div grad S. For exp(-S / r) that is linear.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import Array
+from ..._core import loops
+from ..._math.kernel import Kernel
+from .exits import Exits
+
+_LEAST_CELLS = 2  # in the rounding length
+_TOLERANCE = 1e-13
+_MOST_SWEEPS = 200  # for each cell in the rounding length
+
+
+def rounding_length(kernel: Kernel) -> float:
+    """Return the root mean square of the distance from the kernel's own centre of mass."""
+    x, y = (np.linspace(*ends, 129)[1::2] for ends in kernel._box)
+    weights = abs(np.nan_to_num(kernel(x[:, None], y), posinf=0)) + 1e-300
+    spreads = [np.cov(at, aweights=weights.sum(1 - k), bias=True) for k, at in enumerate((x, y))]
+    return float(np.sqrt(sum(spreads)))
+
+
+def _both_sides(values: Array, axis: int) -> tuple[Array, Array]:
+    """Return the values behind each face across an axis, and those ahead of it."""
+    around = np.pad(values, [(int(k == axis),) * 2 for k in range(2)], "wrap")
+    return _low_and_high(around, axis)
+
+
+def _low_and_high(values: Array, axis: int) -> tuple[Array, Array]:
+    return (values[:, :-1], values[:, 1:]) if axis else (values[:-1], values[1:])
+
+
+def rounded_distance(exits: Exits, length: float) -> Array:
+    """Return S. People leave evenly along the exits, and S has no slope across a wall.
+
+    The unknown is exp((distance - S) / r), which unlike exp(-S / r) never underflows.
+    """
+    distance, grid = exits.distance, exits.floor.grid
+    cells = np.argsort(distance, axis=None, kind="stable")[: np.isfinite(distance).sum()]
+    numbers, own = np.zeros(distance.shape, np.intc), distance.flat[cells]
+    numbers.flat[cells] = np.arange(len(cells))
+    neighbours, weights = np.empty((len(cells), 4), np.intc), np.empty((len(cells), 4))
+    for k, axis in enumerate(grid):
+        for side, apertures in enumerate(_low_and_high(exits.open_shares(k), k)):
+            neighbours[:, 2 * k + side] = np.roll(numbers, 1 - 2 * side, k).flat[cells]
+            weights[:, 2 * k + side] = apertures.flat[cells] * (length / axis.dx) ** 2
+    diagonal = 1 + weights.sum(axis=1)
+    weights *= np.exp(np.where(weights, own[:, None] - own[neighbours], 0) / length)
+    leaving = exits.widths.flat[cells] * length / (grid[0].dx * grid[1].dx)
+    leaving *= np.exp(np.where(leaving, own, 0) / length)
+    found = _solved(neighbours, weights / diagonal[:, None], leaving / diagonal, diagonal)
+    rounded = distance.copy()
+    rounded.flat[cells] -= length * np.log(found)
+    return rounded
+
+
+def _solved(neighbours: np.ndarray, weights: Array, given: Array, diagonal: Array) -> Array:
+    """Sweeps away from the exits, at Young's best rate, take a fifth of a factorisation's time."""
+    x, rates = np.ones(len(given)), 2 / (1 + np.sqrt(1 - (1 - 1 / diagonal) ** 2))
+    for _ in range(int(_MOST_SWEEPS * np.sqrt(diagonal.max(initial=1)))):
+        if loops.relax(neighbours, weights, given, rates, _TOLERANCE, x):
+            return x
+    return _factorised(neighbours, weights, given)
+
+
+def _factorised(neighbours: np.ndarray, weights: Array, given: Array) -> Array:
+    from scipy import sparse  # slow to import
+    from scipy.sparse.linalg import splu
+
+    size = len(given)
+    others = sparse.csr_matrix(
+        (weights.ravel(), neighbours.ravel(), 4 * np.arange(size + 1)), (size, size)
+    )
+    matrix = (sparse.identity(size) - others).tocsc()
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve(given)
+
+
+def headings(exits: Exits, kernels: Sequence[Kernel]) -> list[Array]:
+    """Return the part along each axis of the direction to walk in, at the faces across it.
+
+    What leads out of a cell is a unit vector down S, and S has no hollow but at an exit. So nobody
+    is stuck, and a cell on a line of symmetry empties both ways.
+    """
+    grid = exits.floor.grid
+    length = min(max(map(rounding_length, kernels)), max(axis.high - axis.low for axis in grid))
+    length = max(length, *(_LEAST_CELLS * axis.dx for axis in grid))
+    rounded = rounded_distance(exits, length)
+    rounded[np.isinf(rounded)] = 0
+    falls, squares = [], np.full(rounded.shape, 1e-300)
+    for k, doors in enumerate(exits.doors):
+        falls.append(
+            np.subtract(*_both_sides(rounded, k)) / grid[k].dx * (exits.open_shares(k) > 0)
+        )
+        low, high = _low_and_high(falls[k], k)
+        outward, cells = np.maximum(np.maximum(high, -low), 0), (doors.i, doors.j)
+        np.maximum.at(
+            outward, cells, doors.shares * abs(doors.headings) * np.exp(rounded[cells] / length)
+        )
+        squares += outward**2
+    for k, (fall, doors) in enumerate(zip(falls, exits.doors, strict=True)):
+        fall /= np.sqrt(np.where(fall > 0, *_both_sides(squares, k)))
+        faces = doors.faces(k)
+        fall[faces] = np.where(exits.apertures[k][faces] > 0, fall[faces], doors.headings)
+    return falls

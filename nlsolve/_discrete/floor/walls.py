@@ -1,0 +1,182 @@
+"""A polygon as a floor of whole cells.
+
+A cell is floor if its centre is. A face is open if the line between the two centres meets no
+wall, however thin. A narrow passage is then given its true width.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._checks import Array
+from ..._errors import warn_of_model
+from ..._math.shapes import Shape, parts_of, place, segments_of, shapely
+from ..grid import Grid, mesh
+from .cells import Floor, Mask, pieces_of, runs_in
+
+_WIDTH_ERROR = 0.05  # of a passage, up to which whole cells will do
+_PARALLEL = 0.7  # the least cosine between the two walls of a passage
+_SIGHT = 3  # cells within which its wall is sought
+_CRUMB = 3  # cells that a sharp corner may cut off
+
+
+def rounding_on(grid: Grid) -> float:
+    """Return a length far above the rounding errors of a position, and far below a cell."""
+    return max(max(1e-7 * a.dx, 1e-14 * abs(a.low), 1e-14 * abs(a.high)) for a in grid)
+
+
+def grown(shape: Shape, distance: float) -> Shape:
+    """Return it ready for many questions."""
+    result = shape.buffer(distance, join_style="mitre")
+    shapely().prepare(result)
+    return result
+
+
+def floor_of_shape(shape: Shape, grid: Grid, rings: Sequence[bool]) -> Floor:
+    # A centre on a wall is then off the floor, whichever way it was rounded.
+    inner = grown(shape, -rounding_on(grid))
+    anchors = np.array(mesh([axis.centres for axis in grid]))
+    cells = shapely().contains_xy(inner, *anchors)
+    is_near = _near_walls(shape, grid)
+    links, lines = zip(*(_links(inner, grid, cells, is_near, k) for k in range(2)), strict=True)
+    _drop_crumbs(cells, links)
+    if not cells.any():
+        raise ValueError("no cell has its centre on the floor of domain; use a smaller dx")
+    _warn_of_closed_passages(shape, grid, np.concatenate(lines))
+    passages = _Passages(shape, grid, cells, links, anchors)
+    for k in range(2):
+        passages.fit(k)
+    return Floor(grid, rings, passages.cells, passages.apertures, anchors, shape)
+
+
+def _near_walls(shape: Shape, grid: Grid) -> Mask:
+    points = shapely().get_coordinates(shape.boundary.segmentize(min(a.dx for a in grid)))
+    i, j = ((p - a.low) // a.dx for p, a in zip(points.T, grid, strict=True))
+    is_near = np.zeros([axis.cells for axis in grid], bool)
+    for di, dj in np.ndindex(3, 3):
+        around = np.clip([i + di - 1, j + dj - 1], 0, np.subtract(is_near.shape, 1)[:, None])
+        is_near[tuple(around.astype(int))] = True
+    return is_near
+
+
+def _links(inner: Shape, grid: Grid, cells: Mask, is_near: Mask, k: int) -> tuple[Mask, Array]:
+    """Return which faces across an axis are open, and the lines through those near a wall."""
+    along, across, margin = grid[k], grid[1 - k], 10 * rounding_on(grid)
+    x = np.r_[along.low + margin, along.centres, along.high - margin]
+    own, near = (np.pad(np.moveaxis(a, k, 0), [(1, 1), (0, 0)], "edge") for a in (cells, is_near))
+    links = own[:-1] & own[1:]
+    i, j = np.nonzero(links & (near[:-1] | near[1:]))
+    ends = np.array([[x[i], across.centres[j]], [x[i + 1], across.centres[j]]])
+    lines = shapely().linestrings(ends.transpose(2, 0, 1)[..., :: 1 - 2 * k])
+    links[i, j] = shapely().contains_properly(inner, lines)
+    return np.moveaxis(links, 0, k).copy(), lines[links[i, j]]
+
+
+def _drop_crumbs(cells: Mask, links: Sequence[Mask]) -> None:
+    """Nobody could ever leave them."""
+    pieces = pieces_of(cells, (links[0][1:-1], links[1][:, 1:-1]))
+    sizes = np.bincount(pieces.ravel())
+    cells &= sizes[pieces] >= min(_CRUMB + 1, sizes[1:].max(initial=0))
+    around = np.pad(cells, 1, "edge")
+    links[0][:] &= around[1:, 1:-1]
+    links[1][:] &= around[1:-1, 1:]
+
+
+def _warn_of_closed_passages(shape: Shape, grid: Grid, lines: Array) -> None:
+    radius, slack = 0.499 * max(axis.dx for axis in grid), 10 * rounding_on(grid)
+    roomy = grown(grown(shape, -radius), radius + slack)
+    for part in parts_of(shape.difference(roomy)):
+        mouths = parts_of(part.buffer(slack).intersection(roomy))
+        if len(mouths) > 1 and not shapely().intersects(grown(part, 0), lines).any():
+            warn_of_model(
+                f"the passage at {place(part.representative_point().coords[0])} is narrower than "
+                "a cell, and is closed on this grid; use a smaller dx, or close it in domain"
+            )
+            return
+
+
+class _Passages:
+    """Each run of open faces along a grid line is a cut through some passage.
+
+    One that is too short gets a further face, and one that is too long smaller apertures. Where
+    the further face needs a cell off the floor, that becomes a twin of its neighbour in the run. A
+    twin is linked to nothing that its neighbour is not, so it cannot lead through a wall.
+    """
+
+    def __init__(
+        self, shape: Shape, grid: Grid, cells: Mask, links: Sequence[Mask], anchors: Array
+    ) -> None:
+        self._grid, self._links, self._anchors = grid, links, anchors
+        self._walls = segments_of(shape.simplify(0).boundary)
+        self.cells, self.apertures = cells, [link.astype(float) for link in links]
+        self._twins: dict[tuple[int, ...], tuple[int, ...]] = {}  # and their neighbours
+
+    def fit(self, k: int) -> None:
+        runs = np.array(runs_in(np.moveaxis(self._links[k], k, 0)))
+        lines, starts, stops = runs[:, runs[2] - runs[1] <= 1 / _WIDTH_ERROR + 1]
+        (lows, one), (highs, other) = (
+            self._wall(k, lines, starts, -1),
+            self._wall(k, lines, stops - 1, 1),
+        )
+        # A cut between walls that are nearly square to each other is through a room's corner.
+        is_cut = ~(abs((one * other).sum(axis=1)) < _PARALLEL) & np.isfinite(lows + highs)
+        apertures = np.moveaxis(self.apertures[k], k, 0)
+        cuts = (values[is_cut].tolist() for values in (lines, starts, stops, lows, highs))
+        for i, start, stop, low, high in zip(*cuts, strict=True):
+            width = stop - start + low + high
+            if abs(low + high) <= _WIDTH_ERROR * width:
+                continue
+            further = [
+                j + way
+                for j, way, own in [(start, -1, low), (stop - 1, 1, high)]
+                if low + high > 0 and own > max(low, high) - 1e-6 and self._widens(k, i, j, way)
+            ]
+            share = min(width / (stop - start + len(further)), 1)
+            apertures[i, start:stop] = share
+            apertures[i, further] = np.minimum(apertures[i, further] + share, 1)
+
+    def _wall(self, k: int, lines: np.ndarray, faces: np.ndarray, way: int) -> tuple[Array, Array]:
+        """Return how many cells beyond the end of some faces the wall lies, and its direction.
+
+        That is where it crosses their line, or else where it has a corner between the centres
+        beside them, as a door post has. A corner's direction is NaN.
+        """
+        along, across, walls = self._grid[k], self._grid[1 - k], self._walls[..., :: 1 - 2 * k]
+        margin, geometry = 10 * rounding_on(self._grid), shapely()
+        x = np.clip(along.edges[lines], along.low + margin, along.high - margin)
+        y, half, step = across.centres[faces], along.dx / 2 + margin, way * across.dx
+        rays = geometry.linestrings(np.transpose([[x, y], [x, y + _SIGHT * step]], (2, 0, 1)))
+        segments = geometry.linestrings(walls)
+        ray, segment = geometry.STRtree(segments).query(rays, "intersects")
+        hits, pair = geometry.get_coordinates(
+            geometry.intersection(rays[ray], segments[segment]), return_index=True
+        )
+        strips = geometry.box(x - half, y, x + half, y + step)
+        strip, corner = geometry.STRtree(geometry.points(walls[:, 0])).query(strips)
+        owners = np.r_[strip, ray[pair]]
+        gaps = abs(np.r_[walls[corner, 0, 1], hits[:, 1]] - y[owners]) / across.dx
+        sides = np.diff(walls[segment[pair]], axis=1)[:, 0]
+        sides = np.r_[np.full((len(strip), 2), np.nan), sides / np.hypot(*sides.T)[:, None]]
+        order = np.argsort(gaps, kind="stable")
+        met, first = np.unique(owners[order], return_index=True)
+        beyond, directions = np.full(len(x), np.inf), np.zeros((len(x), 2))
+        beyond[met], directions[met] = gaps[order[first]] - 0.5, sides[order[first]]
+        return beyond, directions
+
+    def _widens(self, k: int, line: int, j: int, way: int) -> bool:
+        """Make ready the cells on both sides of the face next to the face j, if that can be."""
+        sides = {max(line - 1, 0), min(line, self._grid[k].cells - 1)}
+        if not 0 <= j + way < self._grid[1 - k].cells:
+            return False
+        # Each cell, its neighbour in the run, and the face between them.
+        places = [[(i, n)[:: 1 - 2 * k] for n in (j + way, j, j + (way > 0))] for i in sides]
+        for cell, neighbour, face in places:
+            is_free = self._twins.get(cell) == neighbour or not self.cells[cell]
+            if not (is_free or self._links[1 - k][face]):
+                return False
+        for cell, neighbour, face in places:
+            if not self.cells[cell]:
+                self.cells[cell], self.apertures[1 - k][face], self._twins[cell] = 1, 1, neighbour
+                for own in self._anchors:
+                    own[cell] = own[neighbour]
+        return True

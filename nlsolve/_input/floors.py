@@ -1,0 +1,124 @@
+"""Between a floor plan and the coordinate ``floor``, in which a result records it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks
+from .._checks import Range
+from .._discrete.floor import Floor, floor_of_mask, floor_of_shape, shape_of_mask
+from .._discrete.grid import Grid, shape_of
+from .._math.shapes import Shape, as_text, checked_shape, from_text, is_shape, parts_of, shapely
+from .coordinates import UnevenAxis, axis_of
+from .gate import read_data
+
+FLOOR = "floor"
+_OF_CELLS = "cells"  # the outline of a floor that was given as a mask
+
+
+class Plan(NamedTuple):
+    """A floor as it was given: a polygon, or else a mask with its own grid."""
+
+    shape: Shape | None
+    mask: np.ndarray | None = None
+    grid: Grid = ()
+
+    @property
+    def spans(self) -> list[Range]:
+        if self.shape is None:
+            return [(axis.low, axis.high) for axis in self.grid]
+        left, bottom, right, top = self.shape.bounds
+        return [(left, right), (bottom, top)]
+
+    def has_the_cells_of(self, grid: Grid) -> bool:
+        return shape_of(grid) == shape_of(self.grid) and not any(
+            isinstance(axis, UnevenAxis) for axis in self.grid
+        )
+
+    def on(self, grid: Grid, rings: Sequence[bool]) -> Floor:
+        if self.mask is None:
+            return floor_of_shape(self.shape, grid, rings)
+        if self.has_the_cells_of(grid):
+            return floor_of_mask(self.mask, grid, rings)
+        return floor_of_shape(shape_of_mask(self.mask, self.grid), grid, rings)
+
+
+def read_plan(domain: Any) -> Plan | None:
+    """Return None for a domain that is no floor."""
+    if is_shape(domain):
+        parts = parts_of(checked_shape("domain", domain))
+        if not any(part.area for part in parts):
+            raise ValueError(
+                f"domain is a {domain.geom_type}, which has no area; give a shapely Polygon"
+            )
+        is_mixed = domain.geom_type == "GeometryCollection"  # as shapely.make_valid returns
+        areas = [part for part in parts if part.area]
+        return Plan(shapely().union_all(areas) if is_mixed else shapely().force_2d(domain))
+    if getattr(getattr(domain, "dtype", None), "kind", "") != "b" and np.ndim(domain) < 2:
+        return None
+    if isinstance(domain, xr.DataArray) and (domain.dtype == bool or domain.shape != (2, 2)):
+        return _read_mask("domain", domain)
+    if isinstance(domain, np.ndarray) and domain.dtype == bool:
+        raise TypeError(
+            "domain is a boolean array with no positions; wrap it as xarray.DataArray(mask, "
+            "{'x': x, 'y': y}), with the cells' centres"
+        )
+    return None
+
+
+def _read_mask(name: str, given: xr.DataArray) -> Plan:
+    mask = read_data(name, given.reset_coords(drop=True), "initial")
+    if set(mask.dims) != {"x", "y"} or not {"x", "y"} <= set(mask.coords):
+        raise ValueError(
+            f"{name} has the dims {given.dims}; a floor needs just 'x' and 'y', labelled with the "
+            "cells' centres"
+        )
+    values = _checks.real_array(name, mask.transpose("x", "y").values, gaps=True)
+    if not np.isin(values, (0, 1)).all():
+        raise ValueError(f"{name} must be True on the floor and False off it; pass {name} > 0")
+    if not values.any():
+        raise ValueError(f"{name} is False everywhere; it must be True on the floor")
+    return Plan(None, values == 1, (axis_of(mask["x"]), axis_of(mask["y"])))
+
+
+def coordinate(floor: Floor, exits: Mapping[str, Shape]) -> xr.Variable:
+    outline = _OF_CELLS if floor.outline is None else as_text(floor.outline)
+    attrs = {"long_name": "whether a cell is floor", "outline": outline}
+    if exits:
+        attrs["exits"] = json.dumps({name: json.loads(as_text(e)) for name, e in exits.items()})
+    return xr.Variable(("x", "y"), floor.cells.copy(), attrs)
+
+
+def has_floor(data: Any) -> bool:
+    if not isinstance(data, xr.DataArray | xr.Dataset) or FLOOR not in data.coords:
+        return False
+    return {"x", "y"} <= set(data[FLOOR].dims)
+
+
+def recorded(data: xr.DataArray, name: str) -> xr.DataArray:
+    """Return the text of the "outline" or the "exits", which a sweep may have for each run."""
+    own = data.coords.get(f"{FLOOR}_{name}", data[FLOOR].attrs.get(name, ""))
+    return xr.DataArray(getattr(own, "variable", own))
+
+
+def outline_in(text: str) -> Any:
+    """Return parsed GeoJSON, or None for a mask."""
+    return None if text in ("", _OF_CELLS) else json.loads(text)
+
+
+def exits_in(text: str) -> dict[str, Any]:
+    """Return parsed GeoJSON by the group's name, which is empty if there are no groups."""
+    return json.loads(text or "{}")
+
+
+def plan_from(outline: str, cells: np.ndarray, grid: Grid) -> Plan:
+    return Plan(from_text(outline)) if outline_in(outline) else Plan(None, cells == 1, grid)
+
+
+def recorded_plan(frame: xr.DataArray) -> Plan:
+    grid = axis_of(frame["x"]), axis_of(frame["y"])
+    cells = frame[FLOOR].transpose("x", "y").values
+    return plan_from(str(recorded(frame, "outline").item()), cells, grid)
