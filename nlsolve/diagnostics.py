@@ -5,6 +5,7 @@ as well on a result that was loaded from a file.
 """
 
 from ._analysis.entropy import entropy_violation
+from ._analysis.evacuation import evacuation_time
 from ._analysis.measures import distance, mass, one_sided_lipschitz, total_variation
 from ._analysis.paths import trajectories, travel_time
 from ._analysis.score import score
@@ -12,6 +13,7 @@ from ._analysis.score import score
 __all__ = [
     "distance",
     "entropy_violation",
+    "evacuation_time",
     "mass",
     "one_sided_lipschitz",
     "score",

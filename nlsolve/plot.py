@@ -1,7 +1,8 @@
 """Pictures of results and studies.
 
 Each function draws into ``ax``, or into a new figure, and returns what it drew. Matplotlib is
-imported at the first call. Of a system, each shows the components and their total.
+imported at the first call. Of a system, each shows the components and their total. On a floor
+they draw the walls and the exits.
 """
 
 from __future__ import annotations
@@ -69,7 +70,8 @@ def snapshots(
         drawing.line(ax, a[k], color=color)
         for k, color in zip(later, drawing.shades(len(later)), strict=True)
     ]
-    ax.legend(frameon=False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
     return list(lines)
 
 

@@ -95,6 +95,21 @@ def systems(folder):
     return f"{machine()}\n{table(['', 'measured'], [[k, f'{v:.2f}'] for k, v in rows.items()])}"
 
 
+def crowds(folder):
+    from .crowds import a_floor, against_numpy, set_up
+
+    with timing.one_core():
+        step, start, peer = against_numpy()
+        rows = {
+            "a step on 512² cells with a radius of 16, in ns a cell": step,
+            "time of NumPy's step over that": peer / step,
+            "the same, with the set-up shared among nlsolve's 300 steps": peer / (step + start),
+            "time of 300 steps of `NonlocalFlux` on a floor over the bare rectangle": a_floor(),
+            "set-up of a room of 20 m by 20 m at dx = 0.1, in its steps": set_up(),
+        }
+    return table(["", "measured"], [[name, f"{value:.2f}"] for name, value in rows.items()])
+
+
 def times_to_an_error(found, error_name):
     rows = [
         [name, f"{cells:,}", f"{error:.2e}", f"{time:.4f}"] for name, cells, error, time in found
@@ -129,7 +144,7 @@ def accuracy(folder):
 
 PARTS = {
     part.__name__: part
-    for part in (peers, expert, functions, systems, ratios, accuracy, smooth, pyclaw)
+    for part in (peers, expert, functions, systems, crowds, ratios, accuracy, smooth, pyclaw)
 }  # PyClaw takes over logging
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Runs of nlsolve that the asv suite and the comparison share."""
 
 import numpy as np
+import shapely
 
 import nlsolve as nl
 
@@ -27,6 +28,7 @@ OWN_FUNCTIONS = {
     "ramp": {"source": lambda t, x, u: 0.5 * (abs(x - 0.5) < 0.05) * (1 - u)},
 }
 OWN_KERNEL, OWN_RATIO = nl.kernels.Linear(0.05), RATIO / 2
+ROOM = shapely.box(0, 0, 20, 20) - shapely.Point(18, 10).buffer(0.4)
 
 
 def wave(cells, mean=0.5, amplitude=0.3):
@@ -39,6 +41,17 @@ def crowd(cells, radius, kernel="bump"):
         KERNELS[kernel](2 * radius / cells), nl.fluxes.Logistic(), lambda w: 1 - w
     )
     return model, np.outer(wave(cells), wave(cells, 0.8, 0.2))
+
+
+def evacuation(cells, radius):
+    """Return a crowd in a room with a pillar before its door, and a smooth state."""
+    door, velocity = shapely.LineString([(20, 9.4), (20, 10.6)]), nl.velocities.Greenshields(1.3, 5)
+    model = nl.Crowd(nl.kernels.Bump(20 * radius / cells), velocity, door)
+    return model, 5 * np.outer(wave(cells), wave(cells, 0.8, 0.2))
+
+
+def run_in_room(model, u, steps, **options):
+    return run(model, u, steps, ratio=20 / 8, domain=ROOM, **options)
 
 
 def three_classes(cells=20_000, weights=1000):

@@ -15,6 +15,7 @@ from .._driver.placement import place, read_domain
 from .._driver.solve import solve
 from .._errors import warn_of_model
 from .._input.clock import clock_of
+from .._input.floors import FLOOR, has_floor, read_plan
 from .._input.stamps import read_stamps
 from .._math.callables import describe, function
 from .._models import Model, checked_model
@@ -86,7 +87,8 @@ def convergence(
         raise TypeError(
             "store= has no place in a study, whose runs keep one frame each; leave it out"
         )
-    dim, labels, runs = _runs(model, domain, cells)
+    plan = read_plan(domain)
+    dim, labels, runs = _runs(model, plan.spans if plan else domain, cells)
     is_exact = callable(reference) or isinstance(reference, dict)
     if isinstance(reference, str):
         _checks.choice("reference", reference, ("finest", "successive"))
@@ -250,7 +252,8 @@ def _exact(solution: Any, like: xr.DataArray) -> xr.DataArray:
         raise ValueError(f"reference must be {wanted} for this model, or a result")
     parts = (dim and split("reference", solution, like[dim].values.tolist())) or [solution]
     means = [_checks.real_array("reference", _means(part, t, grid)) for part in parts]
-    return xr.DataArray(np.reshape(means, like.shape), like.coords, like.dims)
+    exact = xr.DataArray(np.reshape(means, like.shape), like.coords, like.dims)
+    return exact.where(like[FLOOR], 0) if has_floor(like) else exact
 
 
 def _means(solution: Any, t: float, grid: Grid) -> Array:

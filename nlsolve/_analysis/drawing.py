@@ -19,8 +19,10 @@ from matplotlib.lines import Line2D
 from .._checks import Array
 from .._input.clock import clock_of
 from .._input.coordinates import UnevenAxis
+from .._input.floors import FLOOR, has_floor
 from .._input.stamps import read_stamps
 from .._math.steps import repeat
+from .drawing_floors import draw_floor
 from .labelled import face_side, field_of, grid_of
 
 _PIXELS = 1000
@@ -109,12 +111,13 @@ def line(ax: Axes, frame: xr.DataArray, **style: Any) -> Line2D:
 
 
 def _limits(a: xr.DataArray) -> tuple[float, float]:
+    a = a.where(a[FLOOR] == 1) if has_floor(a) else a
     return float(a.min()), float(a.max())
 
 
 def _pixels(frame: xr.DataArray) -> Array:
     """Return the rows of an image, in which uneven cells take several pixels."""
-    values = frame.values
+    values = (frame.where(frame[FLOOR] == 1) if has_floor(frame) else frame).values
     for k, axis in enumerate(grid_of(frame, "ds")):
         if isinstance(axis, UnevenAxis):
             pixels = np.linspace(axis.low, axis.high, max(_PIXELS, 2 * axis.cells))
@@ -126,7 +129,10 @@ def _image(ax: Axes, frame: xr.DataArray, limits: tuple[float, float]) -> AxesIm
     x, y = grid_of(frame, "ds")
     ax.set(xlabel=label(frame["x"]), ylabel=label(frame["y"]), title=moment(frame))
     extent = x.low, x.high, y.low, y.high
-    return ax.imshow(_pixels(frame), origin="lower", extent=extent, vmin=limits[0], vmax=limits[1])
+    image = ax.imshow(_pixels(frame), origin="lower", extent=extent, vmin=limits[0], vmax=limits[1])
+    if has_floor(frame):
+        draw_floor(ax, frame)
+    return image
 
 
 def panels(a: xr.DataArray, axes: Any) -> list[Artist]:

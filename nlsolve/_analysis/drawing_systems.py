@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from .._input.floors import has_floor
 from . import drawing
 from .labelled import field_of, grid_of
 
@@ -29,7 +30,10 @@ def parts_of(ds: Any, field: str) -> Parts:
     dim = next((dim for dim in _DIMS if dim in a.dims), None)
     if dim is None:
         return []
-    parts = [(name, a.isel({dim: k}, drop=True)) for k, name in enumerate(a[dim].values.tolist())]
+    parts = [
+        (name, a.isel({dim: k}, drop=not has_floor(a)))
+        for k, name in enumerate(a[dim].values.tolist())
+    ]
     if dim == "component" and len(parts) > 1 and a.name in _ADDITIVE:
         parts.append((None, a.sum(dim, skipna=False, keep_attrs=True)))
     return [(name, drawing.frames_of(part, field)) for name, part in parts]

@@ -19,9 +19,10 @@ from .._input.labels import FLAW
 from .._input.stamps import read_stamps
 from .labelled import cell_means, face_side, field_of, is_reversed, on_ring
 
+_COUNTS = ("inflow", "outflow", "queue", "evacuated")  # which have no place
 # The result's name for each quantity, by the names that measurements go by.
 _FIELDS = {"density": "u", "speed": "velocity", "flow": "flux"}
-_FIELDS |= {name: name for name in ("u", "velocity", "flux", "w", "inflow", "outflow", "queue")}
+_FIELDS |= {name: name for name in ("u", "velocity", "flux", "w", *_COUNTS)}
 PLACES = ("time", "x", "y")
 _COARSE = 4  # measured times between two frames, from which those are too far apart
 
@@ -58,7 +59,7 @@ def read_measurements(measured: Any, field: str | None = None) -> list[Measureme
         parts = [(wanted, parts[0][1])]
     if wanted and wanted not in [name for name, _ in parts]:
         raise ValueError(f"field={field!r} is not among the measured {[name for name, _ in parts]}")
-    found = [(name, _labelled(part)) for name, part in parts if wanted in (None, name)]
+    found = [(name, _labelled(part, name)) for name, part in parts if wanted in (None, name)]
     return [Measurement(name or _field_of(data), data) for name, data in found]
 
 
@@ -96,13 +97,14 @@ def _unnamed(names: list[Any]) -> ValueError:
     return ValueError(f"measured has {names}; name its parts 'density', 'speed' or 'flow'")
 
 
-def _labelled(part: Any) -> xr.DataArray:
+def _labelled(part: Any, field: str | None) -> xr.DataArray:
     if not is_table(part):
         raise TypeError(
             "measured must be a table or a DataArray that is labelled with times and positions, "
             f"or a dict of those by quantity, not {_checks.shown(part)}"
         )
-    data = read_data("measured", part, "field").compute()
+    is_count = (field or _field_named(getattr(part, "name", None))) in _COUNTS
+    data = read_data("measured", part, "boundary" if is_count else "field").compute()
     data = data.copy(data=_checks.real_array("measured", data.values, gaps=True))
     if FLAW in data.attrs:
         warn_of_model(f"in measured, {data.attrs[FLAW]}; such points are left out")

@@ -14,9 +14,11 @@ from .. import _checks
 from .._checks import Array
 from .._input.clock import clock_of
 from .._input.coordinates import is_whole
+from .._input.floors import FLOOR, has_floor, recorded
 from .._input.foreign import lengths
 from .._input.gate import read_result
 from .._math.curve import VACUUM
+from .floor_paths import Walls
 from .labelled import grid_of, is_reversed, labelled, on_ring, times_of
 
 _MOST_SUBSTEPS = 1e6
@@ -32,7 +34,9 @@ def _slope_at_zero(ds: xr.Dataset) -> Any:
         known = {**ds.attrs, **ds.data_vars}
         own = [xr.DataArray(next((known[k] for k in pair if k in known), 1.0)) for pair in keys]
         return xr.concat(xr.broadcast(*own), ds["component"]) if "component" in ds.dims else own[0]
-    is_unit = re.match(r"LWR|Multi|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model)
+    is_unit = re.match(
+        r"LWR|Multi|Crowd|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model
+    )
     slopes = [
         xr.DataArray(ds.get(name, ds.attrs.get(name, 1.0 if is_unit else np.nan))) for name in names
     ]
@@ -62,7 +66,7 @@ class _Flow:
         self.ds = ds = read_result("ds", ds)
         if {"u", "flux", "velocity"} <= set(ds.data_vars):
             speed = _speed_of_mass(ds)
-        elif "velocity" in ds and str(ds.attrs.get("model")).startswith(("LWR", "Multi")):
+        elif "velocity" in ds and str(ds.attrs.get("model")).startswith(("LWR", "Multi", "Crowd")):
             speed = ds["velocity"]
         else:
             raise ValueError(
@@ -81,6 +85,8 @@ class _Flow:
         self._ends = np.array([(axis.low, axis.high) for axis in self.grid]).T[..., None]
         self._stops = np.where(np.array(walls).T[..., None], self._ends, [[[-np.inf]], [[np.inf]]])
         self._dx = np.array([[axis.dx] for axis in self.grid])
+        if has_floor(ds):  # whose faces a point must stay before
+            self._stops += 1e-7 * self._dx * [[[1]], [[-1]]]
 
     def check_inside(self, name: str, points: Array) -> None:
         if self.outside(points, np.array(False)).any():
@@ -91,24 +97,44 @@ class _Flow:
             )
 
     def apply(self, function: Any, output_dims: list[str]) -> xr.DataArray:
-        """Call ``function(frames, rings)`` for each run of a sweep."""
+        """Call ``function(frames, rings, walls)`` for each run of a sweep, and each component."""
+        speed, count, plans = self.speed.compute(), len(self.rings), []
+        if count == 2 and has_floor(self.ds):
+            group = speed.coords.get("component", "")
+            plans = [
+                self.ds[FLOOR].compute(),
+                *(recorded(self.ds, n) for n in ("outline", "exits")),
+                group,
+            ]
+
+        def call(frames: Array, *others: Any) -> Array:
+            rings, plan = others[:count], others[count:]
+            if not plan or np.isnan(frames).all():
+                return function(frames, np.array(rings)[:, None], None)
+            walls = Walls(self.grid, list(map(bool, rings)), plan[0], *map(str, plan[1:]))
+            return function(walls.floor.filled(frames), np.array(rings)[:, None], walls)
+
         return xr.apply_ufunc(
-            lambda frames, *rings: function(frames, np.array(rings)[:, None]),
-            self.speed.compute(),
+            call,
+            speed,
             *self.rings,
-            input_core_dims=[self.dims, *[[]] * len(self.rings)],
+            *plans,
+            input_core_dims=[self.dims, *[[]] * count, ["x", "y"], [], [], []][
+                : 1 + count + len(plans)
+            ],
             output_core_dims=[output_dims],
             exclude_dims={"direction"},
             vectorize=True,
         )
 
     def paths(self, starts: Array, first_frames: np.ndarray) -> xr.DataArray:
-        def walk(frames: Array, rings: np.ndarray) -> Array:
+        def walk(frames: Array, rings: np.ndarray, walls: Walls | None) -> Array:
             path = [np.where(first_frames == 0, starts, np.nan)]
+            points = walls.placed(starts) if walls else path[0]
             for k in range(len(frames) - 1):
-                _, points = deque(self.follow(frames, rings, k, path[-1]), maxlen=1)[0]
+                _, points = deque(self.follow(frames, rings, k, points, walls), maxlen=1)[0]
                 points = np.where(self.outside(points, rings), np.nan, points)
-                path.append(np.where(first_frames == k + 1, starts, points))
+                path.append(points := np.where(first_frames == k + 1, starts, points))
             return np.array(path).swapaxes(1, 2)
 
         return self.apply(walk, ["time", "vehicle", "direction"])
@@ -120,7 +146,7 @@ class _Flow:
         )
 
     def follow(
-        self, frames: Array, rings: np.ndarray, k: int, points: Array
+        self, frames: Array, rings: np.ndarray, k: int, points: Array, walls: Walls | None = None
     ) -> Iterator[tuple[float, Array]]:
         """Yield the time and the points after each substep from frame k to the next."""
         from scipy.ndimage import map_coordinates  # slow to import
@@ -138,6 +164,7 @@ class _Flow:
         length = self._ends[1] - self._ends[0]
 
         def speed(share: float, at: Array) -> Array:
+            at = walls.where_to_read(at) if walls else at
             at = np.where(rings, (at - self._ends[0]) % length + self._ends[0], at)
             index = [np.full(at.shape[1], share), *np.nan_to_num((at - origin) / self._dx)]
             return np.array(
@@ -154,9 +181,11 @@ class _Flow:
         steps = max(2, math.ceil(crossings))
         for before, after in itertools.pairwise(np.linspace(0, 1, steps + 1)):
             middle = points + span / (2 * steps) * speed(before, points)
-            points = np.clip(
-                points + span / steps * speed((before + after) / 2, middle), *self._stops
-            )
+            middle = walls.moved(points, middle, leaves=False) if walls else middle
+            moved = points + span / steps * speed((before + after) / 2, middle)
+            if walls:
+                moved = walls.moved(points, moved)
+            points = np.clip(moved, *self._stops)
             yield self.times[k] + after * span, points
 
 
@@ -190,7 +219,7 @@ def trajectories(ds: xr.Dataset, starts: Any) -> xr.DataArray:
     -------
     xarray.DataArray
         Over (time, vehicle), and ``direction`` in two dimensions. A position is NaN once it has
-        left the domain. On a ring it counts on beyond the end, lap after lap.
+        left the domain or passed an exit. On a ring it counts on beyond the end, lap after lap.
     """
     flow = _Flow(ds)
     given, _ = lengths("starts", starts, flow.grid[0].units)
@@ -235,7 +264,7 @@ def travel_time(ds: xr.Dataset, origin: float, destination: float) -> xr.DataArr
     flow.check_inside("origin", np.array([[origin]]))
     flow.check_inside("destination", np.array([[destination]]))
 
-    def measure(frames: Array, rings: np.ndarray) -> Array:
+    def measure(frames: Array, rings: np.ndarray, _: None) -> Array:
         way, length = destination - origin, axis.high - axis.low
         sign = math.copysign(1, frames.sum() if rings.any() else way)
         way = (sign * way % length or length) if rings.any() else abs(way)

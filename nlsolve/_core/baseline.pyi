@@ -408,9 +408,14 @@ class FaceSpeeds:
         signals: list[CornerSignal],
         drift: Array,
         axis: int,
-        out: Array,
     ) -> None: ...
-    def run(self, t: float, part: int, parts: int) -> None: ...
+    def set_time(self, t: float) -> None: ...
+    def without_drift(self, i: Array, j: Array) -> Array: ...
+
+class SpectralFilter:
+    spectra: Array
+    def __init__(self, weights: Array, signs: list[int], phases: Array, rows: int) -> None: ...
+    def filtered(self, start: int, stop: int) -> Array: ...
 
 def relax(
     neighbours: Array, weights: Array, given: Array, rates: Array, tolerance: float, x: Array
@@ -421,6 +426,7 @@ class FastMarching:
     def run(self) -> None: ...
 
 class AxisOperator:
+    speeds: FaceSpeeds | None
     watches: bool
     def __init__(
         self,

@@ -25,6 +25,7 @@ include "averages/sloped.pxi"
 include "averages/moments.pxi"
 include "averages/halved.pxi"
 include "averages/rows.pxi"
+include "averages/spectra.pxi"
 include "averages/sparse_sums.pxi"
 include "averages/history.pxi"
 
@@ -48,8 +49,8 @@ include "operators/weno_balance.pxi"
 include "operators/weno.pxi"
 include "operators/central.pxi"
 include "operators/pair.pxi"
-include "operators/plane.pxi"
 include "operators/plane_speeds.pxi"
+include "operators/plane.pxi"
 
 # The ways out of a floor.
 include "geometry/eikonal.pxi"

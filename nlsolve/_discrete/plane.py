@@ -133,16 +133,14 @@ class PlaneStepper(Stepper):
         """Compute the averages of a state that has its ghost cells."""
 
     @abstractmethod
-    def _motion(self, component: int, axis: int, t: float, each: Each) -> Motion:
+    def _motion(self, component: int, axis: int, t: float) -> Motion:
         """Return what moves a component under the last averages."""
 
     @abstractmethod
     def _source(self, component: int, t: float, u: Array) -> Array | None:
         """Return a component's source under the last averages, given all the components."""
 
-    def _let_out(
-        self, c: int, k: int, motion: Motion, arrays: tuple[Array, Array, Array], ratio: float
-    ) -> None:
+    def _let_out(self, c: int, k: int, arrays: tuple[Array, Array, Array], ratio: float) -> None:
         """Take from a sweep's result what leaves by any exits."""
 
     def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
@@ -234,14 +232,14 @@ class PlaneStepper(Stepper):
     ) -> Range | None:
         """``arrays`` are the state whose fluxes count, that which they change, and the result."""
         u, base, out = (array.ravel() for array in arrays)
-        ratio, motion = dt / self._problem.grid[k].dx, self._motion(c, k, t, each)
+        ratio, motion = dt / self._problem.grid[k].dx, self._motion(c, k, t)
         reports = each(
             lambda part: self._operators[c][k][part].run(
                 u, base, out, ratio, *motion, part, self._threads
             ),
             range(self._threads),
         )
-        self._let_out(c, k, motion, arrays, ratio)
+        self._let_out(c, k, arrays, ratio)
         ranges = [hull(*parts) for parts in zip(*(found for _, found in reports), strict=True)]
         for seen, span in zip(self._seen[c, k], ranges, strict=True):
             widen(seen, span)

@@ -107,7 +107,7 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
             if average is not None:
                 average(u[0], each)
 
-    def _motion(self, component: int, axis: int, t: float, each: Each) -> Motion:
+    def _motion(self, component: int, axis: int, t: float) -> Motion:
         average, factor = self._averages[axis], self.forcing.factor(axis, t)
         motion = Motion(average.values, average.corners, average.averaged) if average else Motion()
         return motion if factor is None else motion._replace(factor=factor)

@@ -79,12 +79,15 @@ class Problem:
         if self.state.ndim == len(self.grid):
             return self.span
         own = extent(self.state[component])
-        return hull(own, self.boundary.by_component[component].data_range() or own, *self.outdoors)
+        return hull(
+            own, self.boundary.by_component[component].data_range() or own, *self.crowded(component)
+        )
 
-    @property
-    def outdoors(self) -> list[Range]:
-        """Return the range of the state beyond the exits, if there are any."""
-        return [(0.0, 0.0)] if self.form and self.form.has_exits else []
+    def crowded(self, component: int) -> list[Range]:
+        """Return the range of a group with exits: empty beyond them, and jammed before them."""
+        return (
+            [(0.0, self.model._part(component)._jam)] if self.form and self.form.has_exits else []
+        )
 
     def points(self, along: int | None = None) -> list[Array]:
         """Return the middles of the faces across an axis, or else the cells' centres."""

@@ -8,9 +8,9 @@ import numpy as np
 from .._checks import Array
 from .._discrete.floor import Floor
 from .._discrete.floor.cells import pieces_of
+from .._discrete.floor.homes import cells_of, homes_of, is_on
 from .._discrete.grid import Axis, Grid, shape_of
 from .._errors import warn_of_model
-from .._math.shapes import shapely
 from ..initial import Points
 
 _GROWTH = 1.2  # of the width, from one try to the next
@@ -21,7 +21,7 @@ def density_of(
 ) -> Array:
     """Without a width, they get the least from two cells on at which they fit under the jam."""
     places = _kept(points, grid, floor)
-    homes = _homes(places, grid, floor)
+    homes = homes_of(floor, places) if floor else cells_of(grid, places)
     width = points.width or 2 * max(axis.dx for axis in grid)
     longest = max(axis.high - axis.low for axis in grid)
     if not points.width:  # at less, even one alone would be too dense
@@ -42,40 +42,17 @@ def _kept(points: Points, grid: Grid, floor: Floor | None) -> Array:
         raise ValueError(f"initial is Points on a {len(grid)}-D domain; give {wanted} for each")
     places = given.reshape(-1, len(grid))
     ends = np.array([(axis.low, axis.high) for axis in grid]).T
-    is_on = ((ends[0] <= places) & (places <= ends[1])).all(axis=1)
-    if floor is not None and floor.outline is not None:
-        is_on &= shapely().intersects_xy(floor.outline, *places.T)
-    elif floor is not None:
-        is_on &= floor.cells[tuple(_cells_of(places, grid).T)]
-    if not is_on.all():
-        first = ", ".join(f"{x:.6g}" for x in places[is_on.argmin()])
+    is_kept = ((ends[0] <= places) & (places <= ends[1])).all(axis=1)
+    if floor is not None:
+        is_kept &= is_on(floor, places)
+    if not is_kept.all():
+        first = ", ".join(f"{x:.6g}" for x in places[is_kept.argmin()])
         warn_of_model(
-            f"{np.count_nonzero(~is_on)} of the {len(places)} points of initial are "
+            f"{np.count_nonzero(~is_kept)} of the {len(places)} points of initial are "
             f"{'off the floor' if floor else 'outside the domain'}, the first at ({first}), and "
             "are dropped; check their units and their origin"
         )
-    return places[is_on]
-
-
-def _cells_of(places: Array, grid: Grid) -> np.ndarray:
-    cells = (places - [axis.low for axis in grid]) // [axis.dx for axis in grid]
-    return np.clip(cells, 0, np.subtract(shape_of(grid), 1)).astype(int)
-
-
-def _homes(places: Array, grid: Grid, floor: Floor | None) -> np.ndarray:
-    """Return the nearest cell that each can see. Its own may belong to the room beyond a wall."""
-    cells = _cells_of(places, grid)
-    if floor is None or floor.outline is None or not len(cells):
-        return cells
-    offsets = np.array(list(np.ndindex(5, 5))) - 2
-    around = np.clip(cells[:, None] + offsets, 0, np.subtract(shape_of(grid), 1))
-    around = np.stack([own[around[..., 0], around[..., 1]] for own in floor.nearest], -1)
-    anchors = np.moveaxis(floor.anchors[:, around[..., 0], around[..., 1]], 0, -1)
-    ends = np.stack(np.broadcast_arrays(places[:, None], anchors), 2)
-    lengths = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=2)
-    shapely().prepare(floor.outline)
-    is_hidden = ~shapely().covers(floor.outline, shapely().linestrings(ends)) & (lengths > 0)
-    return around[np.arange(len(cells)), np.lexsort([lengths, is_hidden])[:, 0]]
+    return places[is_kept]
 
 
 def _shares(at: float, home: int, width: float, axis: Axis, is_ring: bool) -> tuple[Array, Array]:

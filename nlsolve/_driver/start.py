@@ -25,6 +25,7 @@ from .placement import place, read_domain
 from .points import density_of
 
 _WORKING_STATES = 6
+_ON_A_FLOOR = 30
 
 
 def _labelled_as(axis: Axis, mask: Axis) -> Axis:
@@ -56,9 +57,10 @@ class Start:
         if self.plan and self.plan.has_the_cells_of(self.grid):
             self.grid = tuple(map(_labelled_as, self.grid, self.plan.grid))
         elif not self.plan and model._needs_floor and len(self.grid) == 2:
-            self.plan = Plan(None, np.ones(shape_of(self.grid), bool), self.grid)
+            self.plan = Plan(None, np.broadcast_to(True, shape_of(self.grid)), self.grid)
         size = math.prod(shape_of(self.grid))
-        states = _WORKING_STATES * size * len(self.parts)
+        each = _ON_A_FLOOR if self.plan else _WORKING_STATES
+        states = each * size * len(self.parts)
         _checks.fits_in_memory(f"a grid of {size:,} cells", states, "use fewer cells")
 
     def _inherited_plan(self, domain: Any) -> Plan | None:

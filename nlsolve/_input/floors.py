@@ -98,7 +98,7 @@ def has_floor(data: Any) -> bool:
     return {"x", "y"} <= set(data[FLOOR].dims)
 
 
-def recorded(data: xr.DataArray, name: str) -> xr.DataArray:
+def recorded(data: xr.DataArray | xr.Dataset, name: str) -> xr.DataArray:
     """Return the text of the "outline" or the "exits", which a sweep may have for each run."""
     own = data.coords.get(f"{FLOOR}_{name}", data[FLOOR].attrs.get(name, ""))
     return xr.DataArray(getattr(own, "variable", own))

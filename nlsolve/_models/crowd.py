@@ -140,11 +140,11 @@ def _turn(terms: list[tuple[float, float]]) -> Function:
     """``terms`` has the avoidance of each group that is seen, and its jam density."""
 
     def turn(*gradients: Any) -> Any:
-        x = y = 0
-        for (avoidance, jam), (along_x, along_y) in zip(terms, gradients, strict=True):
-            size = -avoidance / np.sqrt(along_x * along_x + (along_y * along_y + jam * jam))
-            x, y = x + size * along_x, y + size * along_y
-        return x, y
+        turns = [
+            gradient * (-avoidance / np.sqrt(gradient[0] ** 2 + gradient[1] ** 2 + jam**2))
+            for (avoidance, jam), gradient in zip(terms, gradients, strict=True)
+        ]
+        return sum(turns[1:], turns[0]) if turns else (0, 0)
 
     return turn
 

@@ -89,19 +89,29 @@ cdef class DirectAverage(Average):
 
 
 cdef inline Inlined sum_mirrored(
-    const Packed* x, const Packed* mirror, const double* weights, Py_ssize_t size, Packed* total
+    const Packed* x, const Packed* mirror, const double* weights, Py_ssize_t size, Packed* total,
+    int sign, bint are_packed
 ) noexcept nogil:
-    """total[r] = sum over k of weights[k] (x[r + k] + mirror[r - k]), for an even size."""
+    """total[r] = sum over k of weights[k] (x[r + k] + sign mirror[r - k]), for an even size.
+
+    Weights that `are_packed` fill a register each.
+    """
     cdef Packed values, later, image, earlier, first, second
     cdef Py_ssize_t r, k
     for r in range(MIRRORED_REGISTERS):
         total[r] = zeros()
     for k in range(0, size, 2):
-        first, second = repeated(weights[k]), repeated(weights[k + 1])
+        if are_packed:
+            first, second = pack(weights + k * WIDTH), pack(weights + (k + 1) * WIDTH)
+        else:
+            first, second = repeated(weights[k]), repeated(weights[k + 1])
         later, image = x[k], mirror[-k - 1]
         for r in range(MIRRORED_REGISTERS):
             values, earlier, later, image = later, image, held(x[r + k + 1]), held(mirror[r - k])
-            total[r] = held(total[r] + first * (values + image) + second * (later + earlier))
+            if sign > 0:
+                total[r] = held(total[r] + first * (values + image) + second * (later + earlier))
+            else:
+                total[r] = held(total[r] + first * (values - image) + second * (later - earlier))
 
 
 cdef class MirroredAverage(DirectAverage):
@@ -149,7 +159,7 @@ cdef class MirroredAverage(DirectAverage):
         for j in range(length // MIRRORED_REGISTERS):
             sum_mirrored(
                 strips + self.skip, strips + self.size - 1 - self.skip, &self.half[0],
-                self.half.shape[0], total,
+                self.half.shape[0], total, 1, False,
             )
             for r in range(MIRRORED_REGISTERS // DEPTH):
                 scatter(total + r * DEPTH, start, out + r * DEPTH)

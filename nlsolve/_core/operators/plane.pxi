@@ -3,7 +3,8 @@
 # A state is stored flat, row by row, with `ghosts` cells all round. A neighbour in x is
 # a whole row away and one in y is adjacent, so both sweeps run along memory.
 #
-# Needs: arrays/elementwise, fluxes/slopes, fluxes/transport, operators/updates.
+# Needs: arrays/elementwise, fluxes/slopes, fluxes/transport, operators/updates,
+# operators/plane_speeds.
 
 def mix_states(double keep, const double[::1] old, double[::1] out):
     """out = keep old + (1 - keep) out."""
@@ -50,6 +51,7 @@ cdef class AxisOperator:
     cdef Py_ssize_t nx, ny, axis, ghosts, pitch, stride, band
     cdef bint low_wall, high_wall, finite
     cdef public bint watches  # whether it finds the ranges that it meets
+    cdef public FaceSpeeds speeds  # which then stand in for w
     cdef Interval seen[WATCHED]
     cdef const double[::1] apertures
     cdef double[::1] w, factor, slope, flux
@@ -117,7 +119,12 @@ cdef class AxisOperator:
         cdef double[::1] w = self.w[:faces], flux = self.flux[:faces]
         cdef double[::1] factor = self.factor[:faces if factors.shape[0] else 0]
         cdef double[::1] slope = self.slope[:0 if self.slopes.limiter == FLAT else faces + stride]
-        if averages.shape[0]:
+        if self.speeds is not None:
+            for i in range(stop + 1 - self.axis - start):
+                at = i * self.pitch + self.speeds.count
+                self.speeds.fill_row(start + i, &self.w[i * self.pitch])
+                fill_at(self.w[at - 1], self.pitch - self.speeds.count, &self.w[at])
+        elif averages.shape[0]:
             self.collect(averages, corners, start, stop, self.w)
         else:
             fill(0, w)

@@ -17,9 +17,11 @@ cdef class CornerSignal:
         self.corners, self.margin, self.scale = corners, margin, 0.25 / dx
         self.apart = 0 if derivative is None else 1 if derivative else corners.shape[1]
 
-    cdef void fill_row(self, int axis, Py_ssize_t i, Py_ssize_t count, double* out) noexcept nogil:
+    cdef void fill_row(
+        self, int axis, Py_ssize_t i, Py_ssize_t start, Py_ssize_t count, double* out
+    ) noexcept nogil:
         """Each face takes the mean of its two corners."""
-        cdef const double* a = &self.corners[i + self.margin, self.margin]
+        cdef const double* a = &self.corners[i + self.margin, start + self.margin]
         cdef const double* b = a + (self.corners.shape[1] if axis else 1)
         cdef Py_ssize_t j, apart = self.apart
         cdef double scale = self.scale
@@ -36,7 +38,7 @@ cdef class CornerSignal:
         cdef double[:, ::1] out = values
         with nogil:
             for i in range(rows):
-                self.fill_row(axis, i, out.shape[1], &out[i, 0])
+                self.fill_row(axis, i, 0, out.shape[1], &out[i, 0])
         return values
 
 
@@ -44,34 +46,48 @@ cdef class CornerSignal:
 cdef class FaceSpeeds:
     """A `program` of the time, some `columns` and some `signals`, plus a `drift` if that has rows.
 
-    It goes row by row, so that the signals never leave the cache. Each thread has its own.
+    A sweep asks for one row at a time, so that nothing leaves the cache. Each thread has its own.
     """
 
     cdef Interpreter program
-    cdef const double[:, ::1] columns
-    cdef const double[:, ::1] drift
+    cdef const double[:, ::1] columns, drift
     cdef list signals
-    cdef double[:, ::1] rows, out
+    cdef double[:, ::1] rows
+    cdef Py_ssize_t count
     cdef int axis
 
-    def __init__(self, Interpreter program, columns, list signals, drift, int axis, out):
+    def __init__(self, Interpreter program, columns, list signals, drift, int axis):
         self.program, self.signals, self.drift, self.axis = program, signals, drift, axis
-        self.columns, self.out = columns.reshape(len(columns), out.size), out
-        self.rows = scratch(len(signals), out.shape[1])
+        _, rows, self.count = columns.shape
+        self.columns = columns.reshape(len(columns), rows * self.count)
+        self.rows = scratch(len(signals), self.count)
 
-    def run(self, double t, Py_ssize_t part, Py_ssize_t parts):
-        """Fill one share of the rows of `out`."""
-        cdef Py_ssize_t i, k, rows = self.out.shape[0], count = self.out.shape[1]
+    def set_time(self, double t):
+        self.program.set_time(t)
+
+    cdef void evaluate(
+        self, Py_ssize_t i, Py_ssize_t j, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t k
         cdef void* signal
-        with nogil:
-            self.program.set_time(t)
-            for i in range(rows * part // parts, rows * (part + 1) // parts):
-                for k in range(self.columns.shape[0]):
-                    self.program.bind(k, &self.columns[k, i * count])
-                for k in range(self.rows.shape[0]):
-                    signal = item_of(<void*>self.signals, k)
-                    (<CornerSignal>signal).fill_row(self.axis, i, count, &self.rows[k, 0])
-                    self.program.bind(self.columns.shape[0] + k, &self.rows[k, 0])
-                self.program.run(count, &self.out[i, 0])
-                if self.drift.shape[0]:
-                    add_scaled(1, &self.drift[i, 0], count, &self.out[i, 0])
+        for k in range(self.columns.shape[0]):
+            self.program.bind(k, &self.columns[k, i * self.count + j])
+        for k in range(self.rows.shape[0]):
+            signal = item_of(<void*>self.signals, k)
+            (<CornerSignal>signal).fill_row(self.axis, i, j, count, &self.rows[k, 0])
+            self.program.bind(self.columns.shape[0] + k, &self.rows[k, 0])
+        self.program.run(count, out)
+
+    cdef void fill_row(self, Py_ssize_t i, double* out) noexcept nogil:
+        self.evaluate(i, 0, self.count, out)
+        if self.drift.shape[0]:
+            add_scaled(1, &self.drift[i, 0], self.count, out)
+
+    def without_drift(self, const Py_ssize_t[::1] i, const Py_ssize_t[::1] j):
+        """Return the values at some faces."""
+        values = np.empty(i.shape[0])
+        cdef double[::1] out = values
+        cdef Py_ssize_t k
+        for k in range(i.shape[0]):
+            self.evaluate(i[k], j[k], 1, &out[k])
+        return values

@@ -107,5 +107,5 @@ def headings(exits: Exits, kernels: Sequence[Kernel]) -> list[Array]:
     for k, (fall, doors) in enumerate(zip(falls, exits.doors, strict=True)):
         fall /= np.sqrt(np.where(fall > 0, *_both_sides(squares, k)))
         faces = doors.faces(k)
-        fall[faces] = np.where(exits.apertures[k][faces] > 0, fall[faces], doors.headings)
+        fall[faces] = np.where(exits.open_shares(k)[faces] > 0, fall[faces], doors.headings)
     return falls

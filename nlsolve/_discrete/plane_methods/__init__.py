@@ -4,6 +4,7 @@ from ..._checks import Array
 from .base import Each, Input, Method, one_by_one
 from .direct import DirectSum
 from .halved import halved
+from .row_transforms import RowTransforms, is_symmetric
 from .separable import LEAST_COST, MOST_TERMS, Separable, separate
 from .transforms import Transforms
 
@@ -16,6 +17,7 @@ def choose_method(name: str, layers: Array, values: Array) -> Method:
             f"convolution={name!r} is one-dimensional; use 'auto', 'separable', 'fft' or 'direct'"
         )
     methods: list[Method] = [DirectSum(layers, values), Transforms(layers, values)]
+    methods += [RowTransforms(layers, values)] if is_symmetric(layers) else []
     may_pay = name == "auto" and methods[0].cost > LEAST_COST
     if (may_pay or name == "separable") and (terms := separate(layers, values.shape)):
         methods += [Separable(layers, values, terms), *halved(layers, values, terms)]

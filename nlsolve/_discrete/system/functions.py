@@ -9,7 +9,7 @@ from ..._core import loops
 from ..._math.gate import UserFunction
 from ..._math.tracing.graph import Graph, Op, Trace
 from ..._math.tracing.polynomial import expand
-from ..._math.tracing.program import program_of
+from ..._math.tracing.program import Enclosure, program_of
 from ..axis import PARTIAL
 from ..forcing import OnGrid
 
@@ -33,7 +33,7 @@ class Evaluated(OnGrid):
         self._program, self.line = None, None
         if (trace := self.trace) is not None:
             self.line = _as_line(trace) if len(reads) == 1 else None
-            if reads and any(node.op in PARTIAL for node in trace.nodes):
+            if reads and _may_be_nan(trace):
                 trace = _nudged(trace, len(reads), self._slack)
             self._program = program_of(trace, True)
 
@@ -55,16 +55,14 @@ class Evaluated(OnGrid):
         return self(t, *(signals[k] for k in self.reads))
 
     def in_plane(
-        self, signals: Mapping[int, loops.CornerSignal], axis: int, out: Array
+        self, signals: Mapping[int, loops.CornerSignal], axis: int
     ) -> loops.FaceSpeeds | None:
         """Return it for one thread, if it is traced. It reads those of all the ``signals``."""
         if self._program is None:
             return None
-        read, drift = (
-            [signals[k] for k in self.reads],
-            out[:0] if self.drift is None else self.drift,
-        )
-        return loops.FaceSpeeds(self._program.interpreter(), self.columns, read, drift, axis, out)
+        drift = np.empty((0, 1)) if self.drift is None else self.drift
+        read = [signals[k] for k in self.reads]
+        return loops.FaceSpeeds(self._program.interpreter(), self.columns, read, drift, axis)
 
     def field(self, block: int, is_sparse: bool = False) -> loops.Field:
         """Return it for one thread. One that ``is_sparse`` may be 0 in most cells, as a ramp."""
@@ -91,6 +89,13 @@ def _as_line(trace: Trace) -> tuple[float, float, float] | None:
         return None
     (offset, slope), floor = found.polynomial
     return slope, offset, floor
+
+
+def _may_be_nan(trace: Trace) -> bool:
+    """A root of 1 + g**2, for one, cannot."""
+    if not any(node.op in PARTIAL for node in trace.nodes):
+        return False
+    return bool(Enclosure(trace).over(np.tile([-1e30, 1e30], (1, trace.inputs))).may_be_nan[0])
 
 
 def _nudged(trace: Trace, signals: int, slack: float) -> Trace:

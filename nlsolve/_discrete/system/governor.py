@@ -126,7 +126,7 @@ class SystemGovernor(BaseGovernor):
         ranges = np.ones((self._equations.count, len(self._axes), 3, 2))
         for c, own in enumerate(self._problem.boundary.by_component):
             ranges[c, :, _STATE] = hull(
-                extent(look.signals[c]), *own.ranges_at(look.t), *self._problem.outdoors
+                extent(look.signals[c]), *own.ranges_at(look.t), *self._problem.crowded(c)
             )
             for k, (velocity, factor) in enumerate(
                 zip(look.velocities[c], look.factors[c], strict=True)

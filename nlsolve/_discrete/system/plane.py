@@ -29,17 +29,6 @@ class SystemPlaneStepper(SystemStepper, PlaneStepper):
         self._pasts = Pasts(problem, [given for _, given in averages.signals], corners)
         super().__init__(problem, recipe, reach + 1, self._pasts.histories)
         self._corners = CornerAverages(problem, equations, self._pasts.each)
-        self._speeds = [np.empty(velocity.shape) for velocity in equations.velocities[0]]
-        self._compiled = [
-            [
-                [
-                    v.in_plane(self._corners.signals, k, self._speeds[k])
-                    for _ in range(self._threads)
-                ]
-                for k, v in enumerate(own)
-            ]
-            for own in equations.velocities
-        ]
         self._doors = [
             [own.transport() for own in carriers]
             for carriers in equations.carriers
@@ -54,6 +43,9 @@ class SystemPlaneStepper(SystemStepper, PlaneStepper):
             ]
             for c, carriers in enumerate(equations.carriers)
         ]
+        for c, k in np.ndindex(equations.count, 2):
+            for operator in self._operators[c][k]:
+                operator.speeds = equations.velocities[c][k].in_plane(self._corners.signals, k)
         self._space.watch()
         directed = "direction", "x", "y"
         self.fields = {"u": ("x", "y"), "velocity": directed, "flux": directed}
@@ -72,27 +64,25 @@ class SystemPlaneStepper(SystemStepper, PlaneStepper):
     def _average(self, u: Array, t: float, each: Each) -> None:
         self._corners.compute(u, t, each)
 
-    def _motion(self, component: int, axis: int, t: float, each: Each) -> Motion:
-        factor = self._equations.factors[component][axis]
-        if parts := list(filter(None, self._compiled[component][axis])):
-            each(lambda k: parts[k].run(t, k, len(parts)), range(len(parts)))
-            motion = Motion(self._speeds[axis])
-        else:
+    def _motion(self, component: int, axis: int, t: float) -> Motion:
+        factor, motion = self._equations.factors[component][axis], Motion()
+        compiled = [own.speeds for own in self._operators[component][axis] if own.speeds]
+        for speeds in compiled:
+            speeds.set_time(t)
+        if not compiled:
             velocity = self._equations.velocities[component][axis]
             motion = Motion(velocity.of(t, self._corners.at_faces(axis)))
         return motion if factor is None else motion._replace(factor=factor(t))
 
-    def _let_out(
-        self, c: int, k: int, motion: Motion, arrays: tuple[Array, Array, Array], ratio: float
-    ) -> None:
+    def _let_out(self, c: int, k: int, arrays: tuple[Array, Array, Array], ratio: float) -> None:
         if not self._equations.exits:
             return
-        exits, drift = self._equations.exits[c], self._equations.velocities[c][k].drift
-        assert drift is not None
+        exits, turns = self._equations.exits[c], self._operators[c][k][0].speeds
+        assert turns is not None  # a crowd's are always traced
         doors, u, out = exits.doors[k], arrays[0][self._inner], arrays[2][self._inner]
         cells, faces = (doors.i, doors.j), doors.faces(k)
         # An exit within the floor has another heading on each side.
-        speeds = motion.w[faces] - drift[faces] + doors.headings
+        speeds = turns.without_drift(*faces) + doors.headings
         if speeds.size:
             widen(self._seen[c, k, 1], extent(speeds))
         outward = np.maximum(speeds * np.sign(doors.headings), 0)

@@ -1,0 +1,70 @@
+"""When a crowd has left."""
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks
+from .._checks import Array
+from .._discrete.stepper import EVACUATED
+from .._errors import warn_of_model
+from .._input.clock import clock_of
+from .._input.gate import stored_time
+from .labelled import labelled, times_of
+from .measures import mass
+
+_COARSE = 0.25  # of the time until then, above which two frames are too far apart
+_ROUNDING = 1e-12
+
+
+def evacuation_time(ds: xr.Dataset, share: float = 0.99) -> xr.DataArray:
+    """Return the time at which a share of a crowd has left, linear between the frames.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset
+        The result of a `Crowd`, or a sweep of them. Groups count together, unless one is selected.
+    share : float
+        Of all who are in the room in the first frame or had left by then, from 0 to 1.
+
+    Returns
+    -------
+    xarray.DataArray
+        A number, a date or a duration, as ``ds.time`` is. It is NaN or NaT if the run ends sooner.
+    """
+    if not (isinstance(ds, xr.Dataset) and {"u", EVACUATED} <= set(ds.data_vars)):
+        raise TypeError(
+            "ds must be the whole result of an nl.Crowd, with the fields 'u' and 'evacuated', not "
+            f"{_checks.shown(list(ds.data_vars) if isinstance(ds, xr.Dataset) else ds)}"
+        )
+    if not 0 < _checks.number("share", share) <= 1:
+        raise ValueError(f"share must be above 0 and at most 1, such as 0.99, not {share!r}")
+    if "time" in ds.coords:
+        ds = ds.assign_coords(time=stored_time("ds", ds))
+    times = times_of(ds, "ds")
+    left, inside = ds[EVACUATED], mass(ds["u"].isel(time=0, drop=True))
+    if "component" in left.dims:
+        left, inside = (part.sum("component", skipna=False) for part in (left, inside))
+    wanted = (inside + left.isel(time=0, drop=True)) * (share - _ROUNDING)
+    frames = xr.apply_ufunc(_crossing, (left - wanted).compute(), input_core_dims=[["time"]])
+    after = np.ceil(np.nan_to_num(frames.values)).astype(int)
+    before = np.maximum(after - 1, 0)
+    if (times[after] - times[before] > _COARSE * (times[after] - times[0])).any():
+        warn_of_model(
+            "ds has too few frames to tell when the crowd has left; solve with more times, such as "
+            "np.linspace(0, end, 101)"
+        )
+    values = ds["time"].values
+    found = values[before] + (values[after] - values[before]) * (frames.values - before)
+    units = clock_of(ds["time"]).units if values.dtype.kind in "fi" else None
+    return labelled(frames.copy(data=found), "evacuation_time", "evacuation time", units)
+
+
+def _crossing(excess: Array) -> Array:
+    """Return where along the last axis it first reaches 0, in frames, or else NaN."""
+    after = (excess >= 0).argmax(axis=-1)[..., None]
+    low, high = (
+        np.take_along_axis(excess, k, -1)[..., 0] for k in (np.maximum(after - 1, 0), after)
+    )
+    return np.where(
+        high >= 0, after[..., 0] - high / np.where(high > low, high - low, np.inf), np.nan
+    )

@@ -1,0 +1,104 @@
+# Averages in the plane whose rows have been transformed: a sum down the column of each frequency.
+#
+# Needs: arrays/packed, arrays/elementwise, averages/direct.
+
+cdef enum:
+    LINE = 8  # values in a cache line
+
+
+@cython.final
+cdef class SpectralFilter:
+    """`spectra` are over the layers, the rows and the frequencies, and so are the real `weights`.
+
+    A layer's rows of weights are their own mirror image times its one of the `signs`. Its sums are
+    multiplied by its complex `phases`.
+    """
+
+    cdef readonly object spectra
+    cdef const double[:, ::1] rows, weights, phases
+    cdef const Py_ssize_t[::1] signs
+    cdef Py_ssize_t size, half, height, lines
+
+    def __init__(self, weights, signs, phases, Py_ssize_t rows):
+        layers, self.size, frequencies = weights.shape
+        self.height, self.lines = rows + MIRRORED_REGISTERS, (2 * frequencies - 1) // LINE + 1
+        self.signs, self.half = np.array(signs, np.intp), (self.size + 3) // 4 * 2
+        # An odd number of cache lines keeps the rows out of each other's cache sets.
+        self.rows = stacked = scratch(layers * self.height, LINE * (self.lines | 1))
+        self.spectra = stacked.view(complex).reshape(layers, self.height, -1)
+        self.phases = turns = scratch(layers, LINE * self.lines)
+        turns.view(complex)[:, :frequencies] = phases
+        # Each register's weights lie together, once for each part of a complex number.
+        half, used = np.zeros((layers, self.half, self.lines * LINE)), (self.size + 1) // 2
+        half[:, :used, :2 * frequencies] = weights[:, :used].repeat(2, 2)
+        half[:, self.size // 2:] /= 2  # the middle row is its own image
+        half = half.reshape(layers, self.half, -1, WIDTH).swapaxes(1, 2)
+        self.weights = half.reshape(layers * self.lines, -1).copy()
+
+    def filtered(self, Py_ssize_t start, Py_ssize_t stop):
+        """Return the sum of all layers for some rows, with some frequencies too many."""
+        cdef Py_ssize_t line, layer, count = stop - start
+        cdef Py_ssize_t whole = (count - 1) // MIRRORED_REGISTERS * MIRRORED_REGISTERS
+        result = np.empty((count, self.rows.shape[1]))
+        cdef double[:, ::1] out = result
+        cdef double[:, ::1] columns = scratch(
+            LINE // WIDTH, WIDTH * (whole + MIRRORED_REGISTERS + self.size)
+        )
+        with nogil:
+            for line in range(self.lines):
+                for layer in range(self.signs.shape[0]):
+                    self.gather_line(
+                        &self.rows[layer * self.height + start, line * LINE],
+                        count + self.size - 1, &columns[0, 0], columns.shape[1],
+                    )
+                    self.filter_line(
+                        layer, line, &columns[0, 0], columns.shape[1], count, &out[0, line * LINE]
+                    )
+        return result.view(complex)
+
+    cdef inline void gather_line(
+        self, const double* x, Py_ssize_t count, double* columns, Py_ssize_t length
+    ) noexcept nogil:
+        cdef Py_ssize_t i, j, pitch = self.rows.shape[1]
+        for i in range(count):
+            prefetch(x + i * pitch + 2 * LINE)  # no processor foresees so many rows
+            for j in range(LINE // WIDTH):
+                unpack(pack(x + i * pitch + j * WIDTH), columns + j * length + i * WIDTH)
+
+    cdef inline void filter_line(
+        self, Py_ssize_t layer, Py_ssize_t line, const double* columns, Py_ssize_t length,
+        Py_ssize_t count, double* out
+    ) noexcept nogil:
+        cdef double sums[MIRRORED_REGISTERS * LINE]
+        cdef Packed total[MIRRORED_REGISTERS]
+        cdef Py_ssize_t j, r, top = 0, pitch = self.rows.shape[1]
+        cdef const Packed* x
+        cdef const double* w
+        while top < count:
+            for j in range(LINE // WIDTH):
+                x = <const Packed*>(columns + j * length) + top
+                w = &self.weights[layer * self.lines + line, j * self.half * WIDTH]
+                if self.signs[layer] > 0:
+                    sum_mirrored(x, x + self.size - 1, w, self.half, total, 1, True)
+                else:
+                    sum_mirrored(x, x + self.size - 1, w, self.half, total, -1, True)
+                for r in range(MIRRORED_REGISTERS):
+                    unpack(total[r], sums + r * LINE + j * WIDTH)
+            for r in range(min(count - top, <Py_ssize_t>MIRRORED_REGISTERS)):
+                prefetch(out + 2 * LINE)
+                turn_line(sums + r * LINE, &self.phases[layer, line * LINE], layer > 0, out)
+                out += pitch
+            top += MIRRORED_REGISTERS
+
+
+cdef inline void turn_line(
+    const double* z, const double* phases, bint adds, double* out
+) noexcept nogil:
+    """Store or add the products of some complex numbers."""
+    cdef double products[LINE]
+    cdef Py_ssize_t j
+    for j in range(0, LINE, 2):
+        products[j] = z[j] * phases[j] - z[j + 1] * phases[j + 1]
+        products[j + 1] = z[j + 1] * phases[j] + z[j] * phases[j + 1]
+    for j in range(LINE):
+        out[j] = products[j] + out[j] if adds else products[j]
