@@ -7,13 +7,13 @@ In two dimensions the steps vary along x.
 array([0.1, 0.9, 0.3])
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from . import _checks
-from ._input.foreign import native
 from ._math.steps import Steps
 
 __all__ = ["Piecewise", "Points", "Riemann"]
@@ -85,9 +85,10 @@ class Points:
     width: float | None = None
 
     def __post_init__(self) -> None:
-        given = native(self.positions)
-        if hasattr(given, "keys") and "x" in given.keys():  # noqa: SIM118 - a Series has no `in`
-            given = np.transpose([given["x"], given["y"]]) if "y" in given else given["x"]
+        given = self.positions
+        names = list(given if isinstance(given, Mapping) else getattr(given, "columns", ()))
+        if "x" in names:
+            given = np.transpose([given["x"], given["y"]]) if "y" in names else given["x"]
         places = np.atleast_1d(_checks.real_array("positions", given))
         if places.shape[1:] not in ((), (2,)):
             raise ValueError(

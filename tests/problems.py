@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import shapely.affinity
 from hypothesis import strategies as st
 from strategies import untraced
 
@@ -98,6 +99,19 @@ DELAYS = {
     "window": lambda unit: K.Linear(0.06 * unit),
     "fading": lambda unit: K.Exponential(0.03 * unit),
 }
+_SQUARE = shapely.box(0, 0, 1, 1)
+FLOORS = {
+    "square": _SQUARE,
+    "pillar": _SQUARE - shapely.Point(0.613, 0.471).buffer(0.171),
+    "partition": _SQUARE
+    - shapely.LineString([(0.313, -0.1), (0.571, 0.713)]).buffer(0.003, cap_style="flat"),
+    "corner": _SQUARE - shapely.box(0, 0.613, 0.417, 1),
+}
+EXITS = {
+    "door": shapely.LineString([(1, 0.213), (1, 0.571)]),
+    "line": shapely.LineString([(0.813, 0.717), (0.917, 0.913)]),
+    "stairs": shapely.box(0.717, -1, 0.913, 0.171),
+}
 SYSTEMS = ("classes", "lanes", "system")
 FIRST_ORDER = ["godunov", "lax-friedrichs", "modified-lax-friedrichs"]
 SCHEMES = {name: name for name in [*FIRST_ORDER, "muscl", "weno", "ctm"]} | {
@@ -151,6 +165,8 @@ class Problem:
     source: str | float | None = None
     delay: str | float | None = None
     ramp: str | None = None
+    floor: str | None = None
+    exit: str | None = None  # of a crowd
     by_reverse: bool = False  # whether a reflection is posed as reverse=True
     names: str = "ab"  # of a system's components, in the order in which it lists them
     hidden: bool = False  # from the tracer
@@ -191,7 +207,8 @@ class Problem:
             return False
         if self.kind == "pair":
             return True
-        if self.factor or self.source or self.has_wall or self.delay or self.is_system:
+        is_walled = self.has_wall or (self.plane and self.floor)
+        if self.factor or self.source or is_walled or self.delay or self.is_system:
             return False
         brakes = self.flux == "linear" and self.velocity in BRAKING and self.kernel in FALLING
         return brakes or (self.kernel is None and not self.scheme.startswith("central"))
@@ -324,7 +341,24 @@ class Problem:
         }
         return nl.System({name: equations[name] for name in self.names}, averages)
 
+    def _placed(self, shape):
+        length, origin = self.units.length, self.units.origin
+        return shapely.affinity.affine_transform(shape, [length, 0, 0, abs(length), origin, 0])
+
+    def domain(self):
+        units = self.units
+        x = sorted([units.origin, units.origin + units.length])
+        if self.plane and self.floor:
+            return self._placed(FLOORS[self.floor])
+        return (x, (0, abs(units.length))) if self.plane else x
+
     def model(self):
+        if self.kind == "crowd":
+            velocity = self._of_state(VELOCITIES[self.velocity], self.units.speed)
+            walls = self.units.state if self.smooth else None
+            return nl.Crowd(
+                self._kernel(), velocity, self._placed(EXITS[self.exit]), wall_density=walls
+            )
         if self.is_system:
             return self._system() if self.kind == "system" else self._traffic()
         state, speed, sign = self.units.state, self.units.speed, np.sign(self.units.length)
@@ -409,8 +443,7 @@ class Problem:
                     "a": initial,
                     "b": units.state * other[:: int(np.sign(units.length))] / 2,
                 }
-            x = sorted([units.origin, units.origin + units.length])
-            options["domain"] = (x, (0, abs(units.length))) if self.plane else x
+            options["domain"] = self.domain()
             options["start"] = units.epoch
         return nl.solve(
             self.model(),
@@ -441,6 +474,8 @@ LEVELS = st.sampled_from([0.0, 1.0]) | st.integers(1, 99).map(lambda k: k / 100)
 
 @st.composite
 def problems(draw):
+    if draw(one_of([*[False] * 15, True])):
+        return draw(crowds())
     problem = draw(scalar_problems())
     change = draw(one_of([*[None] * 12, "delay", "system", "both"]))
     if change is not None and problem.kind != "pair":
@@ -448,6 +483,27 @@ def problems(draw):
     is_road = not problem.plane and (problem.kind != "pair" or problem.can_count_pairs)
     return (
         draw(counted(problem)) if is_road and draw(one_of([False, False, False, True])) else problem
+    )
+
+
+@st.composite
+def crowds(draw):
+    problem = Problem(
+        "crowd",
+        draw(one_of(["godunov", "muscl", "minmod"])),
+        (draw(LEVELS), draw(LEVELS)),
+        ("wall", "wall"),
+        draw(one_of([0.2, 0.4])),
+        plane=True,
+    )
+    return problem.but(
+        smooth=draw(st.booleans()),
+        kernel=draw(one_of(ROUND)),
+        horizon=draw(one_of([0.125, 0.31])),
+        flux="logistic",  # in that it keeps a state between 0 and 1
+        velocity=draw(one_of(["greenshields", "triangular", "root"])),
+        floor=draw(one_of(FLOORS)),
+        exit=draw(one_of(EXITS)),
     )
 
 
@@ -509,6 +565,7 @@ def scalar_problems(draw):
         frames=tuple(sorted(draw(st.sets(one_of([0.5, 0.25, 0.375, 0.8125]), max_size=2)))),
         kernel=draw(perhaps({"plane": ROUND, "pair": ONE_SIDED}.get(kind, KERNELS))),
         horizon=draw(one_of([0.125, 0.31, 0.07, 1.3, 0.011])),
+        floor=draw(perhaps(FLOORS)) if kind == "plane" else None,
     )
     if kind == "pair":
         return problem.but(

@@ -9,11 +9,14 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.signal import correlate2d
 
 import nlsolve as nl
 from nlsolve._discrete.halving import find_halving
 from nlsolve._discrete.moments import find_blocks
+from nlsolve._discrete.plane_methods import Input, one_by_one
 from nlsolve._discrete.plane_methods.halved import Halved
+from nlsolve._discrete.plane_methods.row_transforms import RowTransforms
 from nlsolve.kernels import Bump, Constant, Convex, Custom, Exponential, Gaussian, Linear, Power
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsolve.StabilityWarning", "ignore:the horizon of")
@@ -309,6 +312,37 @@ def test_passes_over_the_plane(kind, shape, sides, scheme, beta, method):
     model = nl.NonlocalFlux(SEPARABLE[kind], nl.fluxes.Logistic(), np.cos, beta=beta)
     options = {"boundary": dict(zip("xy", sides, strict=True)), "fields": ["u", "w"]}
     assert_same_as_direct(method, model, road(*shape), steps=1, scheme=scheme, **options)
+
+
+@many
+@given(
+    st.sampled_from([1.5, 2, 3.3, 6, 11]),
+    st.tuples(*[st.sampled_from([1, 2, 9, 10, 11, 19, 24, 70, 300])] * 2),
+    st.tuples(*[st.sampled_from(["outflow", "periodic", "wall", (0.2, 0.0)])] * 2),
+    st.sampled_from(["godunov", "muscl"]),
+)
+def test_transforms_along_the_rows_only(horizon, shape, sides, scheme):
+    model, calls, call = (
+        nl.NonlocalFlux(Bump(horizon), nl.fluxes.Logistic(), np.cos),
+        [],
+        RowTransforms.__call__,
+    )
+    options = {"boundary": dict(zip("xy", sides, strict=True)), "fields": ["u", "w"]}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(RowTransforms, "__call__", lambda *given: calls.append(call(*given)))
+        assert_same_as_direct("fft", model, road(*shape), steps=1, scheme=scheme, **options)
+    assert calls or min(shape) < 2 * horizon + 3  # where the weights are folded
+
+
+@given(*[st.integers(4, 13)] * 2, *[st.sampled_from([1, -1])] * 2)
+def test_those_take_weights_of_any_size_and_parity(rows, columns, x_sign, y_sign):
+    weights = np.random.default_rng(rows).random((rows, columns))
+    weights += x_sign * weights[::-1]
+    weights += y_sign * weights[:, ::-1].copy()
+    method = RowTransforms(weights[None], values := np.empty((23, 17)))
+    u, none = road(*method.shape), np.empty(0, int)
+    method(Input(lambda band: [u[band]], np.array, [[0, len(u)]], none, none), one_by_one)
+    assert_allclose(values, correlate2d(u, weights, "valid")[:, :17], rtol=0, atol=1e-12)
 
 
 @given(

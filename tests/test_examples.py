@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import find_peaks
 
 from examples import (
     aggregation,
@@ -14,8 +15,11 @@ from examples import (
     crowds,
     demo,
     i35w,
+    juelich,
+    lanes,
     on_ramp,
     overtaking,
+    pillar,
     ring_road,
     room,
     sedimentation,
@@ -27,6 +31,7 @@ from examples import (
 from examples.detector_files import read_links
 from examples.gallery import fjordholm_ruf
 from examples.gallery.report import Report
+from examples.trajectory_files import read_trajectories
 from nlsolve.diagnostics import mass
 
 
@@ -186,3 +191,60 @@ def test_aggregation():
     u = aggregation.main(cells=240).u.isel(time=-1, component=0)
     assert_allclose(u.sel(x=[-1.2, -0.7, 0.5], method="nearest"), 0.5, atol=2e-3)
     assert u.where(abs(u.x + 0.35) > 1.1).max() < 1e-3
+
+
+def test_pillar():
+    at_capacity = 0.99 * 60 / (1.2 * 1.225)
+    assert all(at_capacity * 0.98 < t < at_capacity * 1.1 for t in pillar.main(dx=0.2).values())
+
+
+def test_lanes():
+    across = lanes.one_way(dx=0.05).u.sel(time=3).sel(x=2.5, method="nearest")
+    assert_allclose(across.y[find_peaks(across, prominence=0.02)[0]], [-0.6, 0, 0.6], atol=0.08)
+    east, west = lanes.counterflow(dx=0.125).u.isel(time=-1).sel(x=slice(-1.5, 0))
+    assert np.corrcoef(east.values.ravel(), west.values.ravel())[0, 1] < -0.5
+
+
+WALKS = "# framerate: 25 fps\n# id frame x/m y/m z/m\n1\t0\t0.5\t2.25\t1.8\n1\t50\t0.1\t-1.2\t1.8\n"
+
+
+def test_juelich_on_a_made_up_file():
+    """One person a second leaves, of a block of 36."""
+    rows = [(k, 0, k % 6 * 0.6 - 1.5, k // 6 * 0.6 + 0.4) for k in range(36)]
+    rows += [(k, 25 * (k + 1.5), 0, -1.2) for k in range(36)]
+    np.savetxt("walks.txt", rows, header="framerate: 25 fps")
+    errors = juelich.main("walks.txt", dx=0.25)
+    assert errors.iloc[1, :2].max() < 0.05 < errors.iloc[0, :2].min()
+    assert Path("output/juelich.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (WALKS, "utf-8-sig"),
+        (WALKS.replace("\t", "  ").replace(".", ",").replace("\n", "\r\n\r\n"), "utf-16"),
+        (
+            WALKS.replace("/m", "/cm")
+            .replace("0.5\t2.25", "50\t225")
+            .replace("0.1\t-1.2", "10\t-120"),
+            "cp1252",
+        ),
+    ],
+)
+def test_trajectory_files_as_people_save_them(text, encoding):
+    Path("walks.txt").write_bytes(text.encode(encoding))
+    assert_allclose(read_trajectories("walks.txt"), [[1, 0.5, 2.25, 0], [1, 0.1, -1.2, 2]])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (WALKS[20:], "frame rate"),
+        (WALKS + "2 0 nan 1 1", "line 5"),
+        (WALKS + "2 0 1 1.8", "line 5"),
+    ],
+)
+def test_a_bad_trajectory_file_is_refused(text, words):
+    Path("walks.txt").write_text(text)
+    with pytest.raises(SystemExit, match=words):
+        read_trajectories("walks.txt")

@@ -15,18 +15,18 @@ PAGES = {
     if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
 }
 PUBLIC = {
-    "": "Average BlowUpError Equation Flow LWR ModelWarning MultiClass MultiLane "
+    "": "Average BlowUpError Crowd Equation Flow LWR ModelWarning MultiClass MultiLane "
     "NonlocalFlux PairInteraction Ramp StabilityWarning System __version__ "
     "calibrate convergence diagnostics exact fluxes initial kernels plot schemes solve stencil "
     "sweep velocities",
     ".kernels": "Bump Concave Constant Convex Custom Exponential Gaussian Linear Power",
-    ".velocities": "California Greenberg Greenshields Krystek Newell Triangular Underwood",
+    ".velocities": "California Greenberg Greenshields Krystek Newell Triangular Underwood Weidmann",
     ".fluxes": "Burgers Linear Logistic",
-    ".initial": "Piecewise Riemann",
+    ".initial": "Piecewise Points Riemann",
     ".schemes": "CellTransmission Central Godunov LaxFriedrichs MUSCL ModifiedLaxFriedrichs "
     "Pair WENO",
-    ".diagnostics": "distance entropy_violation mass one_sided_lipschitz score total_variation "
-    "trajectories travel_time",
+    ".diagnostics": "distance entropy_violation evacuation_time mass one_sided_lipschitz score "
+    "total_variation trajectories travel_time",
     ".exact": "riemann",
     ".plot": "animate comparison convergence snapshots spacetime",
 }

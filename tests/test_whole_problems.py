@@ -1,5 +1,6 @@
 """Relations that hold for any problem, whatever features meet in it. They need no oracle."""
 
+import dataclasses
 import tempfile
 from pathlib import Path
 
@@ -66,6 +67,7 @@ def test_mass_balances_and_bounds_hold(problem):
     is_closed = set(problem.sides or ()) <= {"wall"} and not (problem.plane and problem.source)
     if is_closed or {"inflow", "outflow"} <= set(ds):
         gain = ds.get("inflow", 0) - ds.get("outflow", 0) + ds.get("source", 0)
+        gain -= ds.get("evacuated", 0)
         balance, start = np.asarray(mass - gain), mass[0]
         if problem.plane and problem.is_system:  # whose components trade mass that is not counted
             balance, start = balance.sum(axis=1), start.sum()
@@ -104,6 +106,7 @@ def test_the_automatic_step_agrees_with_a_smaller_one_whatever_the_frames(proble
 @settings(many, phases=[Phase.generate])  # a failure takes too long to shrink
 @given(local_jumps() | problems())
 def test_both_orders_approach_each_other(problem):
+    assume(problem.kind != "crowd")  # too dear here, and compared by their evacuation times
     # Where the flow enters through "outflow", each scheme has an inflow of its own.
     sides = problem.sides and tuple(name.replace("outflow", "some") for name in problem.sides)
     first, second = ("pair 1", "pair 2") if problem.kind == "pair" else ("godunov", "muscl")
@@ -201,6 +204,8 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
 )
 def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
     is_traffic = problem.kind in ("density", "velocity")
+    if problem.kind == "crowd":  # whose avoidance has a unit of length built in
+        units = dataclasses.replace(units, length=np.sign(units.length), origin=3.7)
     if problem.kind in ("classes", "lanes") or (is_traffic and units.state > 1):
         problem = problem.but(by_reverse=True)
     # Two published formulas are for forward kernels, and have no mirror image.
@@ -221,7 +226,7 @@ def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
             else nl.schemes.ModifiedLaxFriedrichs
         )
         options = [{"scheme": kind(alpha * speed)} for speed in (1, units.speed)]
-    if is_mirrored and (problem.is_system or problem.delay):
+    if is_mirrored and (problem.is_system or problem.delay or problem.kind == "crowd"):
         # Their own step is from samples, in cells that are counted from the left.
         dt = problem.solve(**options[0]).attrs["dt"] / 2
         assume(problem.end / dt < 20_000)
@@ -235,10 +240,10 @@ def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
 @given(problems(), st.randoms())
 def test_a_dated_table_in_any_order_is_the_array_that_it_holds(problem, random):
     ds, start = problem.solve(), pd.Timestamp("2026-03-29 01:58", tz="Europe/Oslo")
-    rows = ds.u[0].drop_vars("time").to_dataframe().reset_index()
+    rows = ds.u[0].reset_coords(drop=True).to_dataframe().reset_index()
     table = rows.iloc[random.sample(range(len(rows)), len(rows))]
     dates = start + pd.to_timedelta(np.round(problem.times() * 3.6e12), "ns")
-    options = {"domain": ((0, 1), (0, 1)) if problem.plane else (0, 1), "dx": 1 / problem.cells}
+    options = {"domain": problem.domain(), "dx": 1 / problem.cells}
     dated = problem.solve(initial=table, times=dates, time_unit="h", **options)
     assert_allclose(dated.u, ds.u, rtol=1e-9, atol=1e-9)
 

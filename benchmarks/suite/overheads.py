@@ -4,7 +4,7 @@ import numpy as np
 
 import nlsolve as nl
 
-from .workloads import crowd, delayed, run, wave
+from .workloads import crowd, delayed, evacuation, run, run_in_room, wave
 
 
 def timeraw_import():
@@ -25,6 +25,10 @@ def time_cell_averages_of_a_function():
 
 def time_singular_weights():
     nl.stencil(nl.kernels.Custom(lambda s: s**-0.9, 1), 1e-4)
+
+
+def time_set_up_of_a_room():
+    run_in_room(*evacuation(200, 8), 1)
 
 
 def peakmem_line(steps):

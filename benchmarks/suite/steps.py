@@ -9,8 +9,10 @@ from .workloads import (
     OWN_FUNCTIONS,
     OWN_KERNEL,
     OWN_RATIO,
+    ROOM,
     crowd,
     delayed,
+    evacuation,
     run,
     three_classes,
     wave,
@@ -116,3 +118,9 @@ def track_plane(scheme, cells, method):
 @tracked(scheme=["godunov", "muscl"], radius=[16, 200])
 def track_plane_with_a_gaussian(scheme, radius):
     return per_cell_and_step(*crowd(640, radius, "Gaussian"), 2e6, scheme=scheme)
+
+
+@tracked(scheme=["godunov", "muscl"], cells=[200, 512])
+def track_crowd_on_a_floor(scheme, cells):
+    options = {"scheme": scheme, "domain": ROOM, "ratio": 20 / 32}
+    return per_cell_and_step(*evacuation(cells, cells // 32), 2e7, **options)

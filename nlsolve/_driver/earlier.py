@@ -67,16 +67,9 @@ class Earlier:
                 found[axis.name] = sides
         return found
 
-    def boundary_from(self, given: Any, grid: Grid, has_floor: bool) -> Any:
-        """By default it is the ring or the walls of the run that is continued, or of a floor."""
-        walls = {"x": "wall", "y": "wall"} if has_floor else {}
-        if given is None:
-            return walls | (self.closed_ends(grid) if self.stamp is not None else {}) or "outflow"
-        return (
-            walls | given
-            if isinstance(given, dict) and given and given.keys() <= walls.keys()
-            else given
-        )
+    def default_boundary(self, grid: Grid) -> Any:
+        """Return the ring or the walls of the run that is continued, and else open ends."""
+        return (self.closed_ends(grid) if self.stamp is not None else None) or "outflow"
 
     def warn_of_opened_ends(self, grid: Grid, boundary: Boundary, left_out: list[str]) -> None:
         """Warn if axes whose boundary was ``left_out`` had another in the earlier run."""

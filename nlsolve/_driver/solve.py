@@ -145,7 +145,7 @@ def solve(
 
     given = Start(model, initial, domain, cells, dx)
     earlier, grid = given.earlier, given.grid
-    asked = earlier.boundary_from(boundary, grid, given.plan is not None)
+    asked = given.boundary_from(boundary)
     sides = sides_by_component(asked, len(grid), model._components)
     gate = Gate()
     form = model._admit(gate, len(grid))

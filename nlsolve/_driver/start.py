@@ -51,7 +51,8 @@ class Start:
             with about(names, c):
                 self._each.append(read_earlier(part, in_plane))
         self.earlier = joined(self._each)
-        self.plan = self.plan or self._inherited_plan(domain)
+        self._inherited = None if self.plan else self._inherited_plan(domain)
+        self.plan = self.plan or self._inherited
         self.parts = self._placed(domain, cells, dx)
         self.grid = self._common_grid()
         if self.plan and self.plan.has_the_cells_of(self.grid):
@@ -73,6 +74,20 @@ class Start:
                 "domain out to keep them, or drop them with .drop_vars('floor')"
             )
         return None
+
+    def boundary_from(self, given: Any) -> Any:
+        """What is left out is a wall on a new floor, and else as in the run that is continued."""
+        recorded = self.earlier.default_boundary(self.grid)
+        if self.plan is None or (
+            given is None and self._inherited and self.earlier.stamp is not None
+        ):
+            return recorded if given is None else given
+        walls = {"x": "wall", "y": "wall"}
+        if given is None:
+            sides = recorded.items() if isinstance(recorded, dict) else ()
+            return walls | {name: own for name, own in sides if "periodic" in own}
+        is_by_axis = isinstance(given, dict) and given and given.keys() <= walls.keys()
+        return walls | given if is_by_axis else given
 
     def _placed(self, domain: Any, cells: Any, dx: Any) -> list[Initial]:
         """Labelled data go first, and then arrays. The others take their grid from those."""

@@ -27,11 +27,15 @@ def wall_densities(
     floor: Floor, boundary: Boundary, ghosts: int, density: float, exits: Sequence[Exits]
 ) -> Array:
     """Return the density off the floor, in the cells and ghost cells. It is 0 behind an exit."""
-    shares = np.zeros(floor.cells.shape)
-    for doors in (doors for own in exits for doors in own.doors):
-        np.maximum.at(shares, (doors.i, doors.j), doors.shares)
-    is_wall = ~_with_ghosts(floor, boundary, ghosts)
-    return density * is_wall * (1 - floor.padded(floor.filled(shares), ghosts))
+    openings = np.zeros((2, *floor.cells.shape))  # the exits' normals, times their shares
+    for k, doors in (both for own in exits for both in enumerate(own.doors)):
+        openings[k, doors.i, doors.j] = doors.shares * doors.headings
+    places = np.indices([n + 2 * ghosts for n in floor.cells.shape]) - ghosts
+    offsets = places - [floor.padded(own, ghosts) for own in floor.nearest]
+    normals = np.array([floor.padded(own, ghosts) for own in floor.filled(openings)])
+    sizes = np.hypot(*normals)
+    is_behind = (offsets * normals).sum(axis=0) > 0.8 * np.hypot(*offsets) * sizes
+    return density * ~_with_ghosts(floor, boundary, ghosts) * (1 - np.minimum(sizes, 1) * is_behind)
 
 
 class FloorWeights:

@@ -151,7 +151,7 @@ class _Passages:
         hits, pair = geometry.get_coordinates(
             geometry.intersection(rays[ray], segments[segment]), return_index=True
         )
-        strips = geometry.box(x - half, y, x + half, y + step)
+        strips = geometry.box(x - half, y, x + half, y + step + way * margin)
         strip, corner = geometry.STRtree(geometry.points(walls[:, 0])).query(strips)
         owners = np.r_[strip, ray[pair]]
         gaps = abs(np.r_[walls[corner, 0, 1], hits[:, 1]] - y[owners]) / across.dx
