@@ -26,8 +26,11 @@ class Walls:
             self.floor = floor = plan_from(outline, cells, grid).on(grid, rings)
         self._lows, self._dx = np.array([(axis.low, axis.dx) for axis in grid]).T[..., None]
         self._doors = [np.zeros(apertures.shape, bool) for apertures in floor.apertures]
+        self._is_outside = np.zeros(floor.cells.shape, bool)
         if own := exits_in(exits).get(group):
-            for k, doors in enumerate(Exits(floor, from_text(json.dumps(own)), "exits").doors):
+            found = Exits(floor, from_text(json.dumps(own)), "exits")
+            self._is_outside[found.within] = True
+            for k, doors in enumerate(found.doors):
                 self._doors[k][doors.faces(k)] = True
 
     def placed(self, starts: Array) -> Array:
@@ -61,17 +64,18 @@ class Walls:
             aside[k] *= (apertures[face] > 0) & ~self._doors[k][face]
         return points - offsets + aside
 
-    def moved(self, points: Array, targets: Array, leaves: bool = True) -> Array:
+    def moved(self, points: Array, targets: Array, stops: Array, leaves: bool = True) -> Array:
         """Go less than a cell, along each axis in turn. A wall stops that part of the way.
 
-        So does an exit, unless one ``leaves`` by it.
+        So does an exit, unless one ``leaves`` by it. ``stops`` has the domain's own walls.
         """
         points, is_there = np.nan_to_num(points), np.isfinite(targets).all(axis=0)
+        is_there &= ~self._is_outside[self._toward(points, 0, np.zeros(1))]
         for k, apertures in enumerate(self.floor.apertures):
             before, after = (np.nan_to_num([points[k], targets[k]]) - self._lows[k]) // self._dx[k]
             face, crosses = self._toward(points, k, after - before), after != before
             is_door = self._doors[k][face]
             is_there &= ~(crosses & is_door & leaves)
             is_stopped = ~is_there | (crosses & (is_door | (apertures[face] == 0)))
-            points[k] = np.where(is_stopped, points[k], targets[k])
+            points[k] = np.where(is_stopped, points[k], np.clip(targets[k], *stops[:, k]))
         return np.where(is_there, points, np.nan)

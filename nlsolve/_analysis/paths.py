@@ -181,11 +181,11 @@ class _Flow:
         steps = max(2, math.ceil(crossings))
         for before, after in itertools.pairwise(np.linspace(0, 1, steps + 1)):
             middle = points + span / (2 * steps) * speed(before, points)
-            middle = walls.moved(points, middle, leaves=False) if walls else middle
+            middle = walls.moved(points, middle, self._stops, leaves=False) if walls else middle
             moved = points + span / steps * speed((before + after) / 2, middle)
-            if walls:
-                moved = walls.moved(points, moved)
-            points = np.clip(moved, *self._stops)
+            points = (
+                walls.moved(points, moved, self._stops) if walls else np.clip(moved, *self._stops)
+            )
             yield self.times[k] + after * span, points
 
 

@@ -16,6 +16,7 @@ from .cells import Floor, Mask, pieces_of, runs_in
 
 _WIDTH_ERROR = 0.05  # of a passage, up to which whole cells will do
 _PARALLEL = 0.7  # the least cosine between the two walls of a passage
+_STRAIGHT = 0.97  # and that between a wall and the axis along which it runs
 _SIGHT = 3  # cells within which its wall is sought
 _CRUMB = 3  # cells that a sharp corner may cut off
 
@@ -28,6 +29,7 @@ def rounding_on(grid: Grid) -> float:
 def grown(shape: Shape, distance: float) -> Shape:
     """Return it ready for many questions."""
     result = shape.buffer(distance, join_style="mitre")
+    result = result if result.is_valid else result.buffer(0)  # a mitre may be a spike
     shapely().prepare(result)
     return result
 
@@ -83,14 +85,20 @@ def _drop_crumbs(cells: Mask, links: Sequence[Mask]) -> None:
 
 
 def _warn_of_closed_passages(shape: Shape, grid: Grid, lines: Array) -> None:
-    radius, slack = 0.499 * max(axis.dx for axis in grid), 10 * rounding_on(grid)
-    roomy = grown(grown(shape, -radius), radius + slack)
-    for part in parts_of(shape.difference(roomy)):
-        mouths = parts_of(part.buffer(slack).intersection(roomy))
-        if len(mouths) > 1 and not shapely().intersects(grown(part, 0), lines).any():
+    """An oblique passage needs the width of a cell's diagonal."""
+    radius, slack = 0.51 * np.hypot(grid[0].dx, grid[1].dx), 10 * rounding_on(grid)
+    roomy, snapped = grown(grown(shape, -radius), radius + slack), {"grid_size": slack / 100}
+    for part in parts_of(shape.difference(roomy, **snapped)):
+        narrow = grown(part, slack)
+        mouths = parts_of(narrow.intersection(roomy, **snapped))
+        if len(mouths) < 2:
+            continue
+        ways = shapely().multilinestrings(lines[shapely().intersects(narrow, lines)])
+        ways = parts_of(ways.buffer(slack)) if ways else []
+        if not any(shapely().intersects(way, mouths).sum() > 1 for way in ways):
             warn_of_model(
-                f"the passage at {place(part.representative_point().coords[0])} is narrower than "
-                "a cell, and is closed on this grid; use a smaller dx, or close it in domain"
+                f"the passage at {place(part.representative_point().coords[0])} is too narrow for "
+                "these cells, and is closed; use a smaller dx, or close it in domain"
             )
             return
 
@@ -121,15 +129,22 @@ class _Passages:
         # A cut between walls that are nearly square to each other is through a room's corner.
         is_cut = ~(abs((one * other).sum(axis=1)) < _PARALLEL) & np.isfinite(lows + highs)
         apertures = np.moveaxis(self.apertures[k], k, 0)
-        cuts = (values[is_cut].tolist() for values in (lines, starts, stops, lows, highs))
-        for i, start, stop, low, high in zip(*cuts, strict=True):
+        # Beside an oblique wall, the cells that are too many and too few even out.
+        is_straight = [~(abs(side[:, 0]) < _STRAIGHT) for side in (one, other)]
+        columns = lines, starts, stops, lows, highs, *is_straight
+        for i, start, stop, low, high, *may_grow in zip(
+            *(c[is_cut].tolist() for c in columns), strict=True
+        ):
             width = stop - start + low + high
             if abs(low + high) <= _WIDTH_ERROR * width:
                 continue
+            ends = zip([start, stop - 1], [-1, 1], [low, high], may_grow, strict=True)
             further = [
                 j + way
-                for j, way, own in [(start, -1, low), (stop - 1, 1, high)]
-                if low + high > 0 and own > max(low, high) - 1e-6 and self._widens(k, i, j, way)
+                for j, way, own, grows in ends
+                if low + high > 0
+                and own > max(low, high) - 1e-6
+                and self._widens(k, i, j, way, grows)
             ]
             share = min(width / (stop - start + len(further)), 1)
             apertures[i, start:stop] = share
@@ -163,15 +178,18 @@ class _Passages:
         beyond[met], directions[met] = gaps[order[first]] - 0.5, sides[order[first]]
         return beyond, directions
 
-    def _widens(self, k: int, line: int, j: int, way: int) -> bool:
-        """Make ready the cells on both sides of the face next to the face j, if that can be."""
+    def _widens(self, k: int, line: int, j: int, way: int, grows: bool) -> bool:
+        """Make ready the cells on both sides of the face next to the face j, if that can be.
+
+        There are twins only where the floor ``grows``.
+        """
         sides = {max(line - 1, 0), min(line, self._grid[k].cells - 1)}
         if not 0 <= j + way < self._grid[1 - k].cells:
             return False
         # Each cell, its neighbour in the run, and the face between them.
         places = [[(i, n)[:: 1 - 2 * k] for n in (j + way, j, j + (way > 0))] for i in sides]
         for cell, neighbour, face in places:
-            is_free = self._twins.get(cell) == neighbour or not self.cells[cell]
+            is_free = self._twins.get(cell) == neighbour or (grows and not self.cells[cell])
             if not (is_free or self._links[1 - k][face]):
                 return False
         for cell, neighbour, face in places:

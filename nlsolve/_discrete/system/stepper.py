@@ -103,6 +103,7 @@ class SystemStepper(GovernedStepper):
                 [self._speed(*both, k) for k, both in enumerate(zip(*own, strict=True))]
                 for own in zip(look.velocities, look.factors, strict=True)
             ]
+            self._head_for_doors(speeds)
             fields["velocity"] = np.array(speeds)
             fields["flux"] = np.array(
                 [
@@ -113,6 +114,16 @@ class SystemStepper(GovernedStepper):
             if self._equations.exits:
                 fields["velocity"] *= self._walking_speeds()
         return fields
+
+    def _head_for_doors(self, speeds: list[list[Array]]) -> None:
+        """An exit within the floor has another heading on each side, and its face only one."""
+        for c, exits in enumerate(self._equations.exits):
+            for k, (doors, velocity) in enumerate(
+                zip(exits.doors, self._equations.velocities[c], strict=True)
+            ):
+                assert velocity.drift is not None
+                change = doors.shares * (doors.headings - velocity.drift[doors.faces(k)])
+                np.add.at(speeds[c][k], (doors.i, doors.j), change / 2)
 
     def _walking_speeds(self) -> Array:
         """A crowd's velocity is that of its people, and not the direction that its form has."""
