@@ -183,6 +183,24 @@ def test_nobody_stays_behind_an_obstacle_or_on_its_line_of_symmetry(cells, obsta
         assert DOOR.distance(points[-1]) < 2 and floor.distance(points).max() < 0.15
 
 
+@pytest.mark.parametrize(
+    ("floor", "exits"),
+    [
+        (HALL, LineString([(3, 1), (3.1, 2.5)])),
+        (HALL, Point(5.8, 3).buffer(0.4)),
+        (rotate(HALL, 45, (0, 0)), rotate(DOOR, 45, (0, 0))),
+        (box(0, 0, 6, 0.87) | box(0, 0, 1, 4), LineString([(3, 0.87), (4, 0.87)])),
+    ],
+    ids=["within", "area", "diagonal", "beside a widened row"],
+)
+def test_all_paths_end_at_an_exit_of_any_kind(floor, exits):
+    model, times = nl.Crowd(BUMP, WALK, exits), np.linspace(0, 16, 17)
+    ds = nl.solve(model, 0.2, times, domain=floor, dx=0.2, fields=PATHS)
+    starts = np.random.default_rng(0).uniform(floor.bounds[:2], floor.bounds[2:], (200, 2))
+    paths = trajectories(ds, starts[shapely.contains_xy(floor, *starts.T)])
+    assert mass(ds.u)[-1] < 1e-9 and paths[-1].isnull().all()
+
+
 def round_a_disc(x, y, radius=1.0, door=4.0):
     """The exact distance to the line x = door, for those who must go round the origin."""
     r, angle = np.hypot(x, y), np.arctan2(abs(y), x)

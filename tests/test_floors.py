@@ -221,6 +221,19 @@ def test_a_passage_that_the_grid_closes_is_named():
         nl.solve(WIND, 0.5, 0, domain=rooms, dx=0.2)
 
 
+def test_an_oblique_passage_needs_a_cells_diagonal():
+    rooms = rotate(box(0, 0, 4, 3) - box(1.5, 0, 2.5, 1.4) - box(1.5, 1.63, 2.5, 3), 45)
+    with pytest.warns(nl.ModelWarning, match="too narrow"):
+        for shift in np.arange(8) / 40:  # on some of which it is open
+            nl.solve(WIND, 0.5, 0, domain=rooms | box(-1 - shift, 0, -0.5, 1), dx=0.2)
+
+
+def test_a_users_own_coordinate_named_floor_is_no_floor():
+    u = as_mask(np.full((4, 4), 0.5)).assign_coords(floor=(("x", "y"), np.eye(4)))
+    ds = nl.solve(WIND, u, 1, domain=xr.DataArray([[0, 4], [0, 4]]))
+    assert "floor" not in ds and "floor" not in nl.solve(WIND, u, 1) and (ds.u == 0.5).all()
+
+
 def test_only_a_polygon_or_an_exit_needs_shapely():
     code = """if True:
         import sys, numpy as np, xarray as xr

@@ -57,9 +57,7 @@ def read_plan(domain: Any) -> Plan | None:
         is_mixed = domain.geom_type == "GeometryCollection"  # as shapely.make_valid returns
         areas = [part for part in parts if part.area]
         return Plan(shapely().union_all(areas) if is_mixed else shapely().force_2d(domain))
-    if getattr(getattr(domain, "dtype", None), "kind", "") != "b" and np.ndim(domain) < 2:
-        return None
-    if isinstance(domain, xr.DataArray) and (domain.dtype == bool or domain.shape != (2, 2)):
+    if isinstance(domain, xr.DataArray) and (domain.dtype == bool or domain.size > 4):
         return _read_mask("domain", domain)
     if isinstance(domain, np.ndarray) and domain.dtype == bool:
         raise TypeError(
@@ -93,9 +91,11 @@ def coordinate(floor: Floor, exits: Mapping[str, Shape]) -> xr.Variable:
 
 
 def has_floor(data: Any) -> bool:
+    """A user's own coordinate of that name is none."""
     if not isinstance(data, xr.DataArray | xr.Dataset) or FLOOR not in data.coords:
         return False
-    return {"x", "y"} <= set(data[FLOOR].dims)
+    is_recorded = "outline" in data[FLOOR].attrs or f"{FLOOR}_outline" in data.coords
+    return is_recorded and {"x", "y"} <= set(data[FLOOR].dims)
 
 
 def recorded(data: xr.DataArray | xr.Dataset, name: str) -> xr.DataArray:
