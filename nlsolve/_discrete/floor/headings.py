@@ -62,7 +62,7 @@ def rounded_distance(exits: Exits, length: float) -> Array:
 
 
 def _solved(neighbours: np.ndarray, weights: Array, given: Array, diagonal: Array) -> Array:
-    """Sweeps away from the exits, at Young's best rate, take a fifth of a factorisation's time."""
+    """Sweeps away from the exits, at Young's best rate, are far cheaper than a factorisation."""
     x, rates = np.ones(len(given)), 2 / (1 + np.sqrt(1 - (1 - 1 / diagonal) ** 2))
     for _ in range(int(_MOST_SWEEPS * np.sqrt(diagonal.max(initial=1)))):
         if loops.relax(neighbours, weights, given, rates, _TOLERANCE, x):
