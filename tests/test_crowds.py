@@ -349,6 +349,7 @@ def test_the_evacuation_time_is_linear_between_frames_and_has_their_kind():
     assert evacuation_time(ds.isel(time=slice(1, None)), 0.3) == pytest.approx(0.3 * 120 / 6.5)
     assert abs(evacuation_time(dated, 0.325).values - dates[6]) < pd.Timedelta("1ms")
     assert evacuation_time(ds).isnull() and evacuation_time(dated).isnull()
+    assert evacuation_time(ds.isel(time=slice(7, None)), 0.3).isnull()
     with pytest.warns(nl.ModelWarning, match="too few frames"):
         evacuation_time(ds.isel(time=[0, -1]), 0.3)
     with pytest.raises(ValueError, match="share"):

@@ -29,7 +29,8 @@ def evacuation_time(ds: xr.Dataset, share: float = 0.99) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        A number, a date or a duration, as ``ds.time`` is. It is NaN or NaT if the run ends sooner.
+        A number, a date or a duration, as ``ds.time`` is. It is NaN or NaT if the run ends sooner,
+        or if that share had left before its first frame.
     """
     if not (isinstance(ds, xr.Dataset) and {"u", EVACUATED} <= set(ds.data_vars)):
         raise TypeError(
@@ -65,6 +66,5 @@ def _crossing(excess: Array) -> Array:
     low, high = (
         np.take_along_axis(excess, k, -1)[..., 0] for k in (np.maximum(after - 1, 0), after)
     )
-    return np.where(
-        high >= 0, after[..., 0] - high / np.where(high > low, high - low, np.inf), np.nan
-    )
+    found = after[..., 0] - high / np.where(high > low, high - low, np.inf)
+    return np.where((low <= 0) & (high >= 0), found, np.nan)
