@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import correlate2d
 
 import nlsolve as nl
+from nlsolve._core import loops
 from nlsolve._discrete.halving import find_halving
 from nlsolve._discrete.moments import find_blocks
 from nlsolve._discrete.plane_methods import Input, one_by_one
@@ -212,6 +213,34 @@ def test_a_law_in_strips_is_the_direct_sum(kind, sizes, boundary, scheme, steps)
     assert_same_as_direct("recursive", model, u, steps=steps, boundary=boundary, scheme=scheme)
 
 
+VELOCITIES = st.sampled_from(
+    [lambda w: 1.5 - w, lambda w: 0.7 - w, lambda w: 1 - w * w, lambda w: 1 - w**1.5]
+)
+
+
+@many
+@given(
+    POLYNOMIAL,
+    STRIPS,
+    OPEN_ENDS | st.sampled_from(["wall", (0.4, "wall")]),
+    VELOCITIES,
+    st.sampled_from([None, 0.5, lambda t, x: 1 - (x % 9 < 4) / 2, lambda t, x: np.cos(x / 7 + t)]),
+    st.sampled_from(["godunov", "muscl"]),
+)
+def test_any_velocity_factor_and_wall_in_strips_is_the_direct_sum(
+    kind, sizes, boundary, velocity, factor, scheme
+):
+    model = nl.NonlocalFlux(kind(sizes[0]), nl.fluxes.Linear(), velocity, speed_factor=factor)
+    assert_same_as_direct("recursive", model, road(sizes[1]), boundary=boundary, scheme=scheme)
+
+
+@many
+@given(POLYNOMIAL, STRIPS, st.sampled_from(["outflow", "periodic"]), VELOCITIES)
+def test_the_central_scheme_in_strips_is_the_direct_sum(kind, sizes, boundary, velocity):
+    model, u = nl.LWR(kind(sizes[0]), velocity), road(2 * sizes[1] + 16)
+    assert_same_as_direct("recursive", model, u, boundary=boundary, scheme="central")
+
+
 @many
 @given(st.tuples(POLYNOMIAL, POLYNOMIAL), STRIPS, OPEN_ENDS, st.sampled_from([0.4, 1]))
 def test_classes_in_strips_are_the_direct_sum(kinds, sizes, boundary, share):
@@ -241,12 +270,18 @@ def test_a_step_in_strips_that_outgrows_its_ranges_is_refused():
     assert_allclose(fast.u, direct.u, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("scheme", ["godunov", "muscl"])
-def test_strips_depend_on_neither_frames_nor_threads(scheme):
+@pytest.mark.parametrize(
+    ("scheme", "factor"),
+    [
+        *((scheme, None) for scheme in ("godunov", "muscl", "central")),
+        ("godunov", lambda t, x: 1 + np.sin(x / 99 + t) / 9),
+    ],
+)
+def test_strips_depend_on_neither_frames_nor_threads(scheme, factor):
     options = {"domain": (0, 200_000), "dt": 0.25, "scheme": scheme, "fields": "u"}
-    model, u = nl.LWR(Linear(100)), road(200_000)
+    model, u = nl.LWR(Linear(100), speed_factor=factor), road(200_000)
     one = nl.solve(model, u, 2, **options)
-    two = nl.solve(model, u, [0.25, 1, 2], threads=2, **options)
+    two = nl.solve(model, u, [0.5, 1, 2], threads=2, **options)
     assert (one.u[-1] == two.u[-1]).all()
 
 
@@ -380,6 +415,58 @@ def test_the_flux_of_a_parabola_is_the_general_one(shape, flux, velocity, scheme
         for f in (flux, lambda u: np.minimum(flux(u), 9))
     )
     assert_allclose(fast.u, plain.u, rtol=0, atol=1e-14)
+
+
+@many
+@given(
+    st.tuples(*[st.sampled_from([1, 2, 3, 4, 5, 8, 9, 31])] * 2),
+    st.tuples(*[st.sampled_from(["outflow", "periodic", "wall", (lambda t: 0.2 + t, 0.0)])] * 2),
+    st.sampled_from([lambda u: u * (1 - u), lambda u: (u - 0.2) ** 2 - 1]),
+    st.sampled_from([lambda w: 0.45 - w, (lambda w: 1 - w * w, lambda w: w - 2)]),
+    st.sampled_from([None, lambda t, x, y, u: np.sin(x * y) * u]),
+    st.booleans(),
+)
+def test_joined_sweeps_are_the_two_sweeps(shape, sides, flux, velocity, source, has_floor):
+    model, u = nl.NonlocalFlux(Bump(2), flux, velocity, source=source), road(*shape)
+    mask = xr.DataArray(u <= max(u.min(), 0.9), dims=["x", "y"])
+    mask = mask.assign_coords(x=np.arange(shape[0]) + 0.5, y=np.arange(shape[1]) + 0.5)
+    domain = mask if has_floor and min(shape) > 1 else [(0, n) for n in shape]
+    options = {"domain": domain, "boundary": dict(zip("xy", sides, strict=True))}
+    joins, answers = loops.sweeps_join, []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(loops, "sweeps_join", lambda *both: answers.append(joins(*both)))
+        plain = nl.solve(model, u, 0.4, **options)
+    fast = nl.solve(model, u, 0.4, **options)
+    assert any(answers) or shape[1] < 4
+    assert fast.attrs["steps"] == plain.attrs["steps"]
+    assert_allclose(fast.u, plain.u, rtol=0, atol=1e-13)
+
+
+def test_joined_sweeps_do_not_depend_on_the_threads():
+    model, u = nl.NonlocalFlux(Bump(5), nl.fluxes.Logistic(), lambda w: 1 - w), road(301, 257)
+    xr.testing.assert_identical(run(model, u), run(model, u, threads=2))
+
+
+@many
+@given(
+    st.sampled_from([1, 2, 47, 48, 49, 128, 300]),
+    st.sampled_from([3, 47, 97, 700, 6200]),
+    st.sampled_from([20, 47, 48, 49, 95, 97, 400]),
+    st.sampled_from(["godunov", "engquist-osher", "lax-friedrichs"]),
+    st.sampled_from(["direct", "moments"]),
+)
+def test_sums_over_pairs_skip_only_zeros(horizon, cells, period, pair_flux, method):
+    """The data change sign twice in a period, so each part of the flux has gaps of many lengths."""
+    u = np.sin(np.pi * np.arange(cells) / period) * (0.5 + road(cells))
+    alpha = 2.0 if pair_flux == "lax-friedrichs" else None
+    g = {
+        "godunov": lambda a, b: np.maximum(np.maximum(a, 0) ** 2, np.minimum(b, 0) ** 2) / 2,
+        "engquist-osher": lambda a, b: (np.maximum(a, 0) ** 2 + np.minimum(b, 0) ** 2) / 2,
+        "lax-friedrichs": lambda a, b: (a * a + b * b) / 4 + (a - b),
+    }[pair_flux]
+    fast = nl.PairInteraction(Constant(horizon), pair_flux=pair_flux, alpha=alpha)
+    plain = nl.PairInteraction(Constant(horizon), pair_flux=g)
+    assert_allclose(run(fast, u, convolution=method).u, run(plain, u).u, rtol=0, atol=2e-13)
 
 
 def test_a_short_stencil_is_summed_in_strips_too():

@@ -414,8 +414,9 @@ class FaceSpeeds:
 
 class SpectralFilter:
     spectra: Array
+    lines: int
     def __init__(self, weights: Array, signs: list[int], phases: Array, rows: int) -> None: ...
-    def filtered(self, start: int, stop: int) -> Array: ...
+    def filter(self, start: int, stop: int) -> None: ...
 
 def relax(
     neighbours: Array, weights: Array, given: Array, rates: Array, tolerance: float, x: Array
@@ -424,6 +425,21 @@ def relax(
 class FastMarching:
     def __init__(self, distance: Array, links: Array, spacing: list[float]) -> None: ...
     def run(self) -> None: ...
+
+def sweeps_join(x: AxisOperator, y: AxisOperator) -> bool: ...
+
+class JoinedSweeps:
+    def __init__(self, x: AxisOperator, y: AxisOperator, is_ring: bool) -> None: ...
+    def run(
+        self,
+        u: Array,
+        out: Array,
+        ratios: list[float],
+        w: Array,
+        ghosts: list[float],
+        part: int,
+        parts: int,
+    ) -> tuple[tuple[bool, list[tuple[float, float]]], ...]: ...
 
 class AxisOperator:
     speeds: FaceSpeeds | None

@@ -131,7 +131,7 @@ def cheapest(stencil: Stencil, cells: int, mass: float, unfolded: Stencil | None
 
 
 def plan_for_strips(stencil: Stencil, problem: Problem, mass: float) -> Plan:
-    """Plan for a step that could be taken within running sums, which then beat any direct sum."""
+    """Plan for a state that could lie in strips, where running sums beat any direct sum."""
     plan, cells = plan_average(stencil, problem, mass), problem.grid[0].cells
     is_open_choice = problem.convolution == "auto" and plan.method == "direct"
     if is_open_choice and loops.suits_strips(cells, len(plan.stencil.weights) + 4):

@@ -165,21 +165,19 @@ class FaceFluxes:
         elif recipe.reconstructs and not self.axis.merged:
             first = self.axis.stencil.first
             stencils.append(Stencil(first, np.array([-0.5 - first])))  # the value at the face
-        plan = plan_for_strips if self._is_linear_traffic(problem) else plan_average
+        plan = plan_for_strips if self._may_take_strips(problem) else plan_average
         self.plans: list[Plan] = [plan(s, problem, self.mass) for s in stencils]
         self.tiles = tiling(problem, self.plans, self.axis.calls_python)
 
-    def _is_linear_traffic(self, problem: Problem) -> bool:
-        """Tell whether it is upwinding at first order with a linear velocity, and nothing else."""
+    def _may_take_strips(self, problem: Problem) -> bool:
+        """Tell whether it is upwinding at first order, with nothing that needs cells in order."""
         axis, recipe = self.axis, self.recipe
         return (
             axis.direction == 1
             and axis.flux.is_identity
             and axis.beta.is_identity
-            and axis.velocity.is_linear
-            and not (recipe.viscous or recipe.reconstructs or any(self._walls) or problem.entrances)
-            and axis.law.speed_factor is None
-            and not self.forcing.has_source
+            and not (recipe.viscous or recipe.reconstructs or axis.calls_python)
+            and not (problem.entrances or self.forcing.has_source)
         )
 
     def make_operator(self) -> loops.FluxOperator:

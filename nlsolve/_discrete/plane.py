@@ -197,13 +197,7 @@ class PlaneStepper(Stepper):
         self, c: int, state: Array, out: Array, t: float, dt: float, each: Each
     ) -> Range | None:
         """Take a forward Euler step, and return its range if that is finite."""
-        u, splits = state[c], not self._recipe.reconstructs
-        between = self._rows[2, c] if splits else out
-        if self._sweep(c, 0, (u, u, between), t, dt, each) is None:
-            return None
-        if splits:
-            self._fill_ghosts(c, between, t)
-        span = self._sweep(c, 1, (between if splits else u, between, out), t, dt, each)
+        span = self._sweeps(c, state[c], out, t, dt, each)
         source = None if span is None else self._source(c, t, state[self._inner])
         if source is None:
             return span
@@ -214,6 +208,17 @@ class PlaneStepper(Stepper):
             return None
         self._note_state(c, span)
         return span
+
+    def _sweeps(
+        self, c: int, u: Array, out: Array, t: float, dt: float, each: Each
+    ) -> Range | None:
+        splits = not self._recipe.reconstructs
+        between = self._rows[2, c] if splits else out
+        if self._sweep(c, 0, (u, u, between), t, dt, each) is None:
+            return None
+        if splits:
+            self._fill_ghosts(c, between, t)
+        return self._sweep(c, 1, (between if splits else u, between, out), t, dt, each)
 
     def _fill_ghosts(self, component: int, u: Array, t: float) -> None:
         ghosts = self._ghosts
@@ -240,11 +245,15 @@ class PlaneStepper(Stepper):
             range(self._threads),
         )
         self._let_out(c, k, arrays, ratio)
+        return self._note_reports(c, k, reports, arrays[2])
+
+    def _note_reports(self, c: int, k: int, reports: Sequence[Any], out: Array) -> Range | None:
+        """Take what the threads met in a sweep, and return its range if that is finite."""
         ranges = [hull(*parts) for parts in zip(*(found for _, found in reports), strict=True)]
         for seen, span in zip(self._seen[c, k], ranges, strict=True):
             widen(seen, span)
         self._note_state(c, ranges[0])
-        self._failed = arrays[2]
+        self._failed = out
         return ranges[0] if all(finite for finite, _ in reports) else None
 
     def _note_state(self, component: int, span: Range) -> None:

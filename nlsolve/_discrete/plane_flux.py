@@ -2,12 +2,14 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._checks import Array, Range
+from .._core import loops
 from .._math.curve import extent
 from .._models import Law
 from .axis import FluxAxis, Recipe
@@ -49,6 +51,7 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
                 for k, axis in enumerate(self._axes)
             ]
         ]
+        self._joined = self._join_sweeps()
         self._governor = Governor(problem, self._axes, recipe, self.forcing)
         if self._governor.watches:
             self._space.watch()
@@ -93,6 +96,28 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
                 )
             averages.append(average)
         return averages
+
+    def _join_sweeps(self) -> list[loops.JoinedSweeps]:
+        """Return one for each thread, if a step can take both axes in one pass."""
+        (x, y), (along_x, along_y) = self._averages, self._operators[0]
+        is_plain = not (self._recipe.reconstructs or any(self.forcing.factors))
+        if not (is_plain and x is y and x and x.corners):
+            return []
+        pairs, is_ring = zip(along_x, along_y, strict=True), self._problem.boundary.periodic(1)
+        return [loops.JoinedSweeps(*pair, is_ring) for pair in pairs if loops.sweeps_join(*pair)]
+
+    def _sweeps(
+        self, c: int, u: Array, out: Array, t: float, dt: float, each: Each
+    ) -> Range | None:
+        if not self._joined:
+            return super()._sweeps(c, u, out, t, dt, each)
+        problem, w = self._problem, self._motion(c, 0, t).w
+        ghosts = [s.value_at(t) if s.kind == "data" else math.nan for s in problem.boundary.axes[1]]
+        given = u.ravel(), out.ravel(), [dt / axis.dx for axis in problem.grid], w, ghosts
+        parts = range(self._threads)
+        reports = each(lambda part: self._joined[part].run(*given, part, len(parts)), parts)
+        first, second = (self._note_reports(c, k, [r[k] for r in reports], out) for k in range(2))
+        return first and second
 
     def advance(self, times: Array, sizes: Array) -> int:
         if self._governor.watches:

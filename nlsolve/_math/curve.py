@@ -141,12 +141,6 @@ class Curve:
         return known is not None and len(known.coefficients) <= 3 and known.floor == -math.inf
 
     @property
-    def is_linear(self) -> bool:
-        return (
-            self.is_quadratic and len(self.polynomial.coefficients if self.polynomial else ()) < 3
-        )
-
-    @property
     def proportion(self) -> float | None:
         """Return c if the function is c times its argument."""
         match self.polynomial:

@@ -13,6 +13,7 @@ cdef extern from * nogil:
     typedef __m256d nl_packed;
     #define nl_least _mm256_min_pd
     #define nl_most _mm256_max_pd
+    #define nl_by_sign(x, positive, negative) _mm256_blendv_pd(positive, negative, x)
     static inline void nl_gather(const double *x, const Py_ssize_t *start, nl_packed *out) {
         nl_packed even = _mm256_insertf128_pd(
             _mm256_castpd128_pd256(_mm_loadu_pd(x + start[0])), _mm_loadu_pd(x + start[2]), 1);
@@ -30,6 +31,14 @@ cdef extern from * nogil:
     }
     static inline nl_packed nl_shifted(nl_packed before, nl_packed after) {
         return _mm256_shuffle_pd(_mm256_permute2f128_pd(before, after, 0x21), after, 5);
+    }
+    static inline void nl_interleave(nl_packed even, nl_packed odd, double *x) {
+        nl_packed low = _mm256_unpacklo_pd(even, odd), high = _mm256_unpackhi_pd(even, odd);
+        _mm256_storeu_pd(x, _mm256_permute2f128_pd(low, high, 0x20));
+        _mm256_storeu_pd(x + 4, _mm256_permute2f128_pd(low, high, 0x31));
+    }
+    static inline nl_packed nl_advanced(nl_packed before, nl_packed after) {
+        return _mm256_shuffle_pd(before, _mm256_permute2f128_pd(before, after, 0x21), 5);
     }
     #elif defined(__GNUC__)
     #define NL_WIDTH 2
@@ -55,6 +64,15 @@ cdef extern from * nogil:
     static inline nl_packed nl_shifted(nl_packed before, nl_packed after) {
         return (nl_packed){before[1], after[0]};
     }
+    #define nl_advanced nl_shifted
+    static inline void nl_interleave(nl_packed even, nl_packed odd, double *x) {
+        x[0] = even[0], x[1] = odd[0], x[2] = even[1], x[3] = odd[1];
+    }
+    static inline nl_packed nl_by_sign(nl_packed x, nl_packed positive, nl_packed negative) {
+        typedef long long bits __attribute__((vector_size(16)));
+        bits mask = (bits)(x < (nl_packed){0, 0});
+        return (nl_packed)((mask & (bits)negative) | (~mask & (bits)positive));
+    }
     #else
     #define NL_WIDTH 1
     typedef double nl_packed;
@@ -63,6 +81,9 @@ cdef extern from * nogil:
     #define nl_gather(x, start, out) ((out)[0] = (x)[(start)[0]])
     #define nl_scatter(in, start, x) ((x)[(start)[0]] = (in)[0])
     #define nl_shifted(before, after) (before)
+    #define nl_advanced(before, after) (after)
+    #define nl_interleave(even, odd, x) ((x)[0] = (even), (x)[1] = (odd))
+    #define nl_by_sign(x, positive, negative) ((x) < 0 ? (negative) : (positive))
     #endif
     #ifdef __GNUC__
     #define nl_prefetch __builtin_prefetch
@@ -95,11 +116,14 @@ cdef extern from * nogil:
     # out[k] holds x[start[s] + k] for each strip s, for k < DEPTH; scatter is the reverse.
     void gather "nl_gather"(const double* x, const Py_ssize_t* start, Packed* out)
     void scatter "nl_scatter"(const Packed* values, const Py_ssize_t* start, double* x)
+    void interleave "nl_interleave"(Packed even, Packed odd, double* x)
     Packed pack "nl_pack"(const double* values)
     void unpack "nl_unpack"(Packed packed, double* values)
     Packed least "nl_least"(Packed a, Packed b)  # b where a is NaN
     Packed most "nl_most"(Packed a, Packed b)
+    Packed by_sign "nl_by_sign"(Packed x, Packed positive, Packed negative)  # either, for x = 0
     Packed shifted "nl_shifted"(Packed before, Packed after)  # the values one place earlier
+    Packed advanced "nl_advanced"(Packed before, Packed after)  # `before` one place later
     Packed held "nl_held"(Packed packed)  # in a register from here on, and not loaded again
     void prefetch "nl_prefetch"(const double* x)  # which may lie outside any array
     Packed zeros "nl_zeros"()

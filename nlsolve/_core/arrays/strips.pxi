@@ -25,6 +25,14 @@ cdef void join_strips(const double* strips, Py_ssize_t cells, double* out) noexc
             out[strip * rows + j] = strips[j * WIDTH + strip]
 
 
+cdef faces_in_strips(values, Py_ssize_t cells):
+    """Lay out the last axis, which is over the faces. Each strip has both of its outer faces."""
+    rows = cells // WIDTH
+    return values.take(np.add.outer(np.arange(rows + 1), rows * np.arange(WIDTH)).ravel(), -1)
+
+
+# Each ghost row is stored whole, or the next load of it would wait for the cache.
+
 cdef void fill_rows_behind(
     const double* ghosts, Py_ssize_t pitch, Py_ssize_t count, Py_ssize_t cells, double* u
 ) noexcept nogil:
@@ -32,8 +40,7 @@ cdef void fill_rows_behind(
     cdef Py_ssize_t k
     cdef double* row = u - count * WIDTH
     for k in range(count):
-        unpack(pack(row + k * WIDTH + cells - 1), row + k * WIDTH)
-        row[k * WIDTH] = ghosts[k * pitch]
+        unpack(shifted(repeated(ghosts[k * pitch]), pack(row + k * WIDTH + cells)), row + k * WIDTH)
 
 
 cdef void fill_rows_ahead(
@@ -42,8 +49,7 @@ cdef void fill_rows_ahead(
     """`ghosts` has the `count` values after the last strip, `pitch` apart."""
     cdef Py_ssize_t k
     for k in range(count):
-        unpack(pack(u + k * WIDTH + 1), u + cells + k * WIDTH)
-        u[cells + k * WIDTH + WIDTH - 1] = ghosts[k * pitch]
+        unpack(advanced(pack(u + k * WIDTH), repeated(ghosts[k * pitch])), u + cells + k * WIDTH)
 
 
 cdef inline Packed dot_rows(

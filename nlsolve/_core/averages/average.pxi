@@ -18,13 +18,6 @@ cdef class Average:
         with gil:
             raise NotImplementedError
 
-    cdef int slide_over(
-        self, const double* x, Py_ssize_t low, Py_ssize_t high, Py_ssize_t start, Py_ssize_t stop,
-        double* out
-    ) except -1 nogil:
-        """The outputs from `start` to `stop`, which meet only zeros but from `low` to `high`."""
-        return self.slide(x + start, stop - start, out + start)
-
 
 cdef class CalledAverage(Average):
     """Python's call(x, out) fills out, and must keep neither array."""

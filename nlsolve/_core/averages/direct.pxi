@@ -8,7 +8,7 @@
 cdef enum:
     REGISTERS = 12  # of outputs
     FEW_REGISTERS = 3  # for what is left over
-    MIRRORED_REGISTERS = 10  # since twice as many vectors pass
+    MIRRORED_REGISTERS = 8  # since twice as many vectors pass
     LONGEST_STRIP = 640
 
 
@@ -72,19 +72,6 @@ cdef class DirectAverage(Average):
 
     cdef int slide(self, const double* x, Py_ssize_t count, double* out) except -1 nogil:
         correlate(x, &self.weights[0], self.size, count, out)
-        return 0
-
-    cdef int slide_over(
-        self, const double* x, Py_ssize_t low, Py_ssize_t high, Py_ssize_t start, Py_ssize_t stop,
-        double* out
-    ) except -1 nogil:
-        cdef Py_ssize_t count, k, size
-        while start < stop:
-            count = min(stop - start, REGISTERS * WIDTH)
-            k = max(low - start - count + 1, 0)
-            size = min(high - start, self.size) - k
-            correlate(x + start + k, &self.weights[k], size, count, out + start)
-            start += count
         return 0
 
 

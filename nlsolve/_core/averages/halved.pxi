@@ -7,20 +7,30 @@
 cdef enum:
     PIECE = 384  # coarse cells that stay in the fastest cache, in whole blocks of registers
     MOST_TAPS = 16  # of a filter on the even cells, or on the odd ones
+    PAIRED = 6  # registers of even outputs, and of odd ones
 
 
 cdef void thin(
-    const double* x, const double[:, ::1] taps, Py_ssize_t count, double* out
+    const double* x, Py_ssize_t low, Py_ssize_t high, const double[:, ::1] taps, Py_ssize_t count,
+    double* out
 ) noexcept nogil:
-    """Filter a piece for every other output. There is room for a block of them past `count`."""
+    """Filter a piece for every other output. There is room for a block of them past `count`.
+
+    Only the values from `low` to `high` exist, and the others count as 0.
+    """
     cdef double even[PIECE + MOST_TAPS]
     cdef double odd[PIECE + MOST_TAPS]
     cdef Packed total[REGISTERS]
     cdef Py_ssize_t j, r, size = taps.shape[1], blocks = (count - 1) // (REGISTERS * WIDTH) + 1
-    for j in range(count + size - 1):
+    cdef Py_ssize_t pairs = blocks * REGISTERS * WIDTH + size
+    cdef Py_ssize_t start = min((max(low, 0) + 1) // 2, pairs)
+    cdef Py_ssize_t stop = max(min(high // 2, pairs), start)
+    for j in range(start, stop):
         even[j], odd[j] = x[2 * j], x[2 * j + 1]
-    for j in range(count + size - 1, blocks * REGISTERS * WIDTH + size):
-        even[j] = odd[j] = 0
+    for r in range(pairs - stop + start):
+        j = r if r < start else r - start + stop
+        even[j] = x[2 * j] if low <= 2 * j < high else 0
+        odd[j] = x[2 * j + 1] if low <= 2 * j + 1 < high else 0
     for j in range(blocks):
         for r in range(REGISTERS):
             total[r] = zeros()
@@ -30,19 +40,36 @@ cdef void thin(
             unpack(total[r], out + (j * REGISTERS + r) * WIDTH)
 
 
+cdef inline Inlined fill_block(
+    const double* x, const double* of_even, const double* of_odd, Py_ssize_t size, double* out
+) noexcept nogil:
+    """Each load serves an even output and an odd one."""
+    cdef Packed even[PAIRED]
+    cdef Packed odd[PAIRED]
+    cdef Packed values
+    cdef Py_ssize_t k, r
+    for r in range(PAIRED):
+        even[r] = odd[r] = zeros()
+    for k in range(size):
+        for r in range(PAIRED):
+            values = held(pack(x + k + r * WIDTH))
+            even[r], odd[r] = held(even[r] + of_even[k] * values), held(odd[r] + of_odd[k] * values)
+    for r in range(PAIRED):
+        interleave(even[r], odd[r], out + 2 * r * WIDTH)
+
+
 cdef void fill_in(
     const double* x, const double[:, ::1] taps, Py_ssize_t count, double* out
 ) noexcept nogil:
-    """Find `count` outputs from a piece of half as many values."""
-    cdef double even[PIECE]
-    cdef double odd[PIECE]
-    cdef Py_ssize_t j, pairs = (count + 1) // 2
-    correlate(x, &taps[1, 0], taps.shape[1], pairs, even)
-    correlate(x, &taps[0, 0], taps.shape[1], pairs, odd)
-    for j in range(count // 2):
-        out[2 * j], out[2 * j + 1] = even[j], odd[j]
-    if count % 2:
-        out[count - 1] = even[pairs - 1]
+    """Find `count` outputs from half as many values, past which there is room for a block."""
+    cdef double last[REGISTERS * WIDTH]
+    cdef Py_ssize_t j, whole = count // (REGISTERS * WIDTH)
+    for j in range((count - 1) // (REGISTERS * WIDTH) + 1):
+        fill_block(
+            x + j * PAIRED * WIDTH, &taps[1, 0], &taps[0, 0], taps.shape[1],
+            out + j * REGISTERS * WIDTH if j < whole else &last[0],
+        )
+    copy_at(last, count % (REGISTERS * WIDTH), out + whole * REGISTERS * WIDTH)
 
 
 @cython.final
@@ -70,33 +97,19 @@ cdef class HalvedAverage(Average):
         self.thinned, self.averaged = scratch(2, most // 2 + coarse.size + PIECE)
 
     cdef int slide(self, const double* x, Py_ssize_t count, double* out) except -1 nogil:
-        cdef Py_ssize_t piece, size, pairs
+        cdef Py_ssize_t size, pairs
         while count > 0:
             size = min(count, self.most)
             pairs = (size + 1) // 2 + self.up.shape[1] - 1
             self.thin_all(x, size + self.size - 1, pairs + self.coarse.size - 1)
             self.coarse.slide(&self.thinned[0], pairs, &self.averaged[0])
-            for piece in range((size - 1) // (2 * PIECE) + 1):
-                fill_in(
-                    &self.averaged[piece * PIECE], self.up,
-                    min(size - 2 * piece * PIECE, <Py_ssize_t>(2 * PIECE)), out + 2 * piece * PIECE,
-                )
+            fill_in(&self.averaged[0], self.up, size, out)
             x, out, count = x + size, out + size, count - size
         return 0
 
     cdef void thin_all(self, const double* x, Py_ssize_t given, Py_ssize_t wanted) noexcept nogil:
-        cdef double padded[2 * (PIECE + MOST_TAPS)]
-        cdef Py_ssize_t count, start, stop, low, done = 0
+        cdef Py_ssize_t count, start, done = 0
         while done < wanted:
-            count = min(wanted - done, <Py_ssize_t>PIECE)
-            start = 2 * done - self.lead
-            stop = start + 2 * (count + self.down.shape[1] - 1)
-            if 0 <= start and stop <= given:
-                thin(x + start, self.down, count, &self.thinned[done])
-            else:
-                low = min(max(start, 0), given)
-                fill_at(0, stop - start, padded)
-                if low < min(stop, given):
-                    copy_at(x + low, min(stop, given) - low, &padded[low - start])
-                thin(padded, self.down, count, &self.thinned[done])
+            count, start = min(wanted - done, <Py_ssize_t>PIECE), 2 * done - self.lead
+            thin(x + start, -start, given - start, self.down, count, &self.thinned[done])
             done += count

@@ -1,10 +1,10 @@
 # Sums over the horizon that skip zeros. The two parts of a split flux vanish on opposite
 # sides of its extremum, so between them they are zero half the time.
 #
-# Needs: arrays/packed, arrays/elementwise, averages/average.
+# Needs: arrays/packed, arrays/elementwise, averages/average, averages/direct.
 
 cdef enum:
-    BLOCK = 32  # cells that are taken, or skipped, together
+    BLOCK = 48  # cells that are skipped together, and no fewer than are summed together
 
 
 cdef inline bint any_nonzero(const double* x, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -39,63 +39,71 @@ cdef int average_nonzero(
     Average average, const double* x, Py_ssize_t count, double* out
 ) except -1 nogil:
     """Average.slide, without the outputs that meet only zeros."""
-    cdef Py_ssize_t start, stop, first, high, done = 0
+    cdef Py_ssize_t start, stop, high, done = 0
     cdef Py_ssize_t size = average.size, length = count + size - 1
     cdef Py_ssize_t low = next_value(x, 0, length)
     cdef Py_ssize_t unit = max(count // 16, BLOCK) if average.keeps_lengths else 1
     while low < length and done < count:
-        start, first, high = max((low - size + 1) // unit * unit, done), low, low
+        start, high = max((low - size + 1) // unit * unit, done), low
         while low < min(high + size + BLOCK, length):
             high = next_gap(x, low, length)
             low = next_value(x, high, length)
         stop = min((high + unit - 1) // unit * unit, count)
         fill_at(0, start - done, out + done)
         if start < stop:
-            average.slide_over(x, first, high, start, stop, out)
+            average.slide(x + start, stop - start, out + start)
         done = stop
     fill_at(0, count - done, out + done)
     return 0
 
 
-cdef void add_minima(
+cdef inline Inlined add_pairs_of_block(
     const double* own, const double* others, const double* weights, Py_ssize_t size, double scale,
-    double* out
+    bint takes_minima, double* out
 ) noexcept nogil:
-    """out[j] += scale * sum over k of weights[k] min(own[j], others[j + k]), for one block."""
-    cdef Packed total[2 * PARTS]
-    cdef Py_ssize_t k, at, part, start = 0
-    while start < BLOCK:
-        for part in range(2 * PARTS):
-            total[part] = zeros()
-        for k in range(size):
-            for part in range(2 * PARTS):
-                at = start + part * WIDTH
-                total[part] += weights[k] * least(pack(&own[at]), pack(&others[at + k]))
-        for part in range(2 * PARTS):
-            at = start + part * WIDTH
-            unpack(pack(&out[at]) + scale * total[part], &out[at])
-        start += 2 * PARTS * WIDTH
+    """`own` is NULL where it is all 0."""
+    cdef Packed total[REGISTERS]
+    cdef Packed mine, other
+    cdef Py_ssize_t k, r
+    cdef double mass = 0 if own == NULL or takes_minima else total_of(weights, size)
+    for r in range(REGISTERS):
+        total[r] = zeros() if own == NULL else -mass * pack(own + r * WIDTH)
+    if own == NULL:
+        add_block(others, weights, size, REGISTERS, total)
+    for k in range(0 if own == NULL else size):
+        for r in range(REGISTERS):
+            mine, other = pack(own + r * WIDTH), pack(others + k + r * WIDTH)
+            other = least(mine, other) if takes_minima else most(mine, other)
+            total[r] = held(total[r] + weights[k] * other)
+    for r in range(REGISTERS):
+        unpack(pack(out + r * WIDTH) + scale * total[r], out + r * WIDTH)
 
 
-cdef void add_crossings(
+cdef void add_pairs(
     const double* own, const double* others, const double[::1] weights, Py_ssize_t count,
-    double scale, double* out
+    double scale, bint takes_minima, double* out
 ) noexcept nogil:
-    """`add_minima` for `count` cells. The arrays have room for a block past their data.
+    """out[j] += scale * sum over k of weights[k] (b - min(a, b)), or of weights[k] min(a, b).
 
-    Neither is negative, so only pairs across a transonic shock count.
+    Here a = own[j] and b = others[j + k]. Neither is negative, so the minimum counts only across
+    a transonic shock, and nowhere if `own` is NULL. The arrays have room for a block past the data.
     """
-    cdef Py_ssize_t start, first, size = weights.shape[0], length = count + size - 1
-    cdef Py_ssize_t high, low = next_value(others, 0, length)
+    cdef Py_ssize_t start, first, taken, size = weights.shape[0], length = count + size - 1
+    cdef Py_ssize_t high, low = next_value(others, 0, length), block = REGISTERS * WIDTH
+    cdef const double* x
+    cdef const double* w
     while low < length:
         high = next_gap(others, low, length)
-        start = max(low - size + 1, 0) // BLOCK * BLOCK
+        start = max(low - size + 1, 0) // WIDTH * WIDTH
         while start < min(high, count):
-            first = max(low - start - BLOCK + 1, 0)
-            if any_nonzero(own, start, min(start + BLOCK, count)):
-                add_minima(
-                    own + start, others + start + first, &weights[first],
-                    min(high - start, size) - first, scale, out + start,
-                )
-            start += BLOCK
+            first = max(low - start - block + 1, 0)
+            x, w, taken = others + start + first, &weights[first], min(high - start, size) - first
+            if own == NULL or not any_nonzero(own, start, min(start + block, count)):
+                if not takes_minima:
+                    add_pairs_of_block(NULL, x, w, taken, scale, False, out + start)
+            elif takes_minima:
+                add_pairs_of_block(own + start, x, w, taken, scale, True, out + start)
+            else:
+                add_pairs_of_block(own + start, x, w, taken, scale, False, out + start)
+            start += block
         low = next_value(others, high, length)

@@ -15,13 +15,15 @@ cdef class SpectralFilter:
     """
 
     cdef readonly object spectra
-    cdef const double[:, ::1] rows, weights, phases
+    cdef double[:, ::1] rows
+    cdef const double[:, ::1] weights, phases
     cdef const Py_ssize_t[::1] signs
-    cdef Py_ssize_t size, half, height, lines
+    cdef readonly Py_ssize_t lines  # of the cache, in a row
+    cdef Py_ssize_t size, half, height
 
     def __init__(self, weights, signs, phases, Py_ssize_t rows):
         layers, self.size, frequencies = weights.shape
-        self.height, self.lines = rows + MIRRORED_REGISTERS, (2 * frequencies - 1) // LINE + 1
+        self.height, self.lines = rows, (2 * frequencies - 1) // LINE + 1
         self.signs, self.half = np.array(signs, np.intp), (self.size + 3) // 4 * 2
         # An odd number of cache lines keeps the rows out of each other's cache sets.
         self.rows = stacked = scratch(layers * self.height, LINE * (self.lines | 1))
@@ -35,33 +37,29 @@ cdef class SpectralFilter:
         half = half.reshape(layers, self.half, -1, WIDTH).swapaxes(1, 2)
         self.weights = half.reshape(layers * self.lines, -1).copy()
 
-    def filtered(self, Py_ssize_t start, Py_ssize_t stop):
-        """Return the sum of all layers for some rows, with some frequencies too many."""
-        cdef Py_ssize_t line, layer, count = stop - start
-        cdef Py_ssize_t whole = (count - 1) // MIRRORED_REGISTERS * MIRRORED_REGISTERS
-        result = np.empty((count, self.rows.shape[1]))
-        cdef double[:, ::1] out = result
+    def filter(self, Py_ssize_t start, Py_ssize_t stop):
+        """Put the sum of all layers in place of the first, for some of the `lines`."""
+        cdef Py_ssize_t line, layer, count = self.height - self.size + 1
         cdef double[:, ::1] columns = scratch(
-            LINE // WIDTH, WIDTH * (whole + MIRRORED_REGISTERS + self.size)
+            LINE // WIDTH, WIDTH * (self.height + MIRRORED_REGISTERS + 1)
         )
         with nogil:
-            for line in range(self.lines):
+            for line in range(start, stop):
                 for layer in range(self.signs.shape[0]):
                     self.gather_line(
-                        &self.rows[layer * self.height + start, line * LINE],
-                        count + self.size - 1, &columns[0, 0], columns.shape[1],
+                        &self.rows[layer * self.height, line * LINE], self.height, &columns[0, 0],
+                        columns.shape[1],
                     )
                     self.filter_line(
-                        layer, line, &columns[0, 0], columns.shape[1], count, &out[0, line * LINE]
+                        layer, line, &columns[0, 0], columns.shape[1], count,
+                        &self.rows[0, line * LINE],
                     )
-        return result.view(complex)
 
     cdef inline void gather_line(
         self, const double* x, Py_ssize_t count, double* columns, Py_ssize_t length
     ) noexcept nogil:
         cdef Py_ssize_t i, j, pitch = self.rows.shape[1]
         for i in range(count):
-            prefetch(x + i * pitch + 2 * LINE)  # no processor foresees so many rows
             for j in range(LINE // WIDTH):
                 unpack(pack(x + i * pitch + j * WIDTH), columns + j * length + i * WIDTH)
 
@@ -85,7 +83,7 @@ cdef class SpectralFilter:
                 for r in range(MIRRORED_REGISTERS):
                     unpack(total[r], sums + r * LINE + j * WIDTH)
             for r in range(min(count - top, <Py_ssize_t>MIRRORED_REGISTERS)):
-                prefetch(out + 2 * LINE)
+                prefetch(out + LINE)  # no processor foresees so many rows
                 turn_line(sums + r * LINE, &self.phases[layer, line * LINE], layer > 0, out)
                 out += pitch
             top += MIRRORED_REGISTERS

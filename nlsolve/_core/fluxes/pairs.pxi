@@ -1,7 +1,7 @@
 # Two-point fluxes g(a, b) of the pair-interaction model, and their sums over the horizon.
 #
 # Needs: arrays/elementwise, functions/function, functions/interpreter, averages/average,
-# averages/sparse_sums, fluxes/slopes, fluxes/faces.
+# averages/direct, averages/sparse_sums, fluxes/slopes, fluxes/faces.
 
 cdef class PairFlux:
     """g, with the weights c[k - 1] of the pairs that lie k cells apart."""
@@ -154,7 +154,7 @@ cdef class SplitPairs(PairFlux):
     cdef const double[:, ::1] pieces
     cdef const double[::1] weights_behind
     cdef double alpha, sign, total
-    cdef bint transonic
+    cdef bint transonic, sums_directly
     cdef Turn turn
     cdef double[::1] rising, falling, sums
 
@@ -170,6 +170,7 @@ cdef class SplitPairs(PairFlux):
         self.alpha = alpha
         self.sign = sign
         self.transonic = transonic
+        self.sums_directly = isinstance(forward, DirectAverage)
         if transonic:
             beyond_quadratic(flux, &parabola)
             self.turn = Turn(pieces[0, 1], pieces[0, 4], sign, fabs(parabola.c2))
@@ -254,11 +255,27 @@ cdef class SplitPairs(PairFlux):
         self.evaluate(u, self.f_left[:u.shape[0]])
         self.part(u, self.f_left, True, a[:count + reach])
         self.part(u[reach:], self.f_left[reach:], False, b[:count + reach])
-        average_nonzero(self.forward, &b[1], count, &sums[0])
-        average_nonzero(self.backward, &a[0], count, &behind[0])
-        if self.transonic:
-            add_crossings(&a[reach], &b[1], self.weights, count, -1, &sums[0])
-            add_crossings(&b[0], &a[0], self.weights_behind, count, 1, &sums[0])
-        for j in range(count):
-            out[j] = sign * (total * (a[reach + j] - b[j]) + (sums[j] - behind[j]))
+        if self.sums_directly:
+            for j in range(count):
+                out[j] = sign * total * (a[reach + j] - b[j])
+        else:
+            average_nonzero(self.forward, &b[1], count, &sums[0])
+            average_nonzero(self.backward, &a[0], count, &behind[0])
+            for j in range(count):
+                out[j] = sign * (total * (a[reach + j] - b[j]) + (sums[j] - behind[j]))
+        if self.sums_directly or self.transonic:
+            self.add_direct_sums(&a[0], &b[0], count, &out[0])
         return 0
+
+    cdef void add_direct_sums(
+        self, const double* a, const double* b, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        """Add all of the sums, or else the minima that the averages lack."""
+        cdef bint minima = not self.sums_directly
+        cdef double scale = -self.sign if minima else self.sign
+        if self.transonic:
+            add_pairs(a + self.reach, b + 1, self.weights, count, scale, minima, out)
+            add_pairs(b, a, self.weights_behind, count, -scale, minima, out)
+        else:
+            add_pairs(NULL, b + 1, self.weights, count, scale, False, out)
+            add_pairs(NULL, a, self.weights_behind, count, -scale, False, out)

@@ -1,6 +1,6 @@
 # A function on the faces of a line or in its cells, such as a speed factor or a source.
 #
-# Needs: arrays/elementwise, functions/interpreter.
+# Needs: arrays/elementwise, arrays/strips, functions/interpreter.
 
 cdef class Field:
     """Values that are set from outside: once, or before each stage if the field `varies`.
@@ -18,6 +18,12 @@ cdef class Field:
         self.varies = varies
         self.span = extent(values)
         self.first, self.stop = 0, values.shape[0]
+
+    cdef Field in_strips(self, Py_ssize_t cells):
+        """The same on the faces of a line in strips, or None if Python sets the values."""
+        if self.varies:
+            return None
+        return Field(faces_in_strips(np.asarray(self.values), cells), False)
 
     cdef void set_time(self, double t) noexcept nogil:
         pass
@@ -66,6 +72,12 @@ cdef class TracedField(Field):
         self.program, self.columns, self.is_timed = program, columns, is_timed
         self.reads = np.array(reads, np.intp)
         self.first, self.stop = support
+
+    cdef Field in_strips(self, Py_ssize_t cells):
+        columns = faces_in_strips(np.asarray(self.columns), cells)
+        return TracedField(
+            self.program, columns, self.reads, len(self.tile), (0, columns.shape[1]), self.is_timed
+        )
 
     cdef void set_time(self, double t) noexcept nogil:
         if self.is_timed:

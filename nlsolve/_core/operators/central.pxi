@@ -2,8 +2,9 @@
 #
 # Stage 0 goes from the cells to cells centred on their faces, and stage 1 comes back.
 #
-# Needs: arrays/packed, arrays/elementwise, functions/function, averages/average, averages/sloped,
-# fluxes/slopes, operators/updates, operators/operator, operators/flux.
+# Needs: arrays/packed, arrays/elementwise, arrays/strips, functions/function, averages/average,
+# averages/running, averages/sloped, averages/strip_sums, fluxes/slopes, operators/updates,
+# operators/operator, operators/flux.
 
 cdef struct Halves:  # what a block reads; half a step on, it moves v(r + lead rate) cells a step
     const double* u
@@ -15,12 +16,14 @@ cdef struct Halves:  # what a block reads; half a step on, it moves v(r + lead r
     double lead
     double theta
     double ratio
+    Py_ssize_t stride  # from a cell to the next
 
 
 cdef inline Packed predicted(const Halves* h, Py_ssize_t j) noexcept nogil:
     """The state half a step on."""
     cdef Packed own = pack(h.flux + j)
-    cdef Packed behind = own - pack(h.flux + j - 1), ahead = pack(h.flux + j + 1) - own
+    cdef Packed behind = own - pack(h.flux + j - h.stride)
+    cdef Packed ahead = pack(h.flux + j + h.stride) - own
     cdef Packed low = least(most(behind, ahead), zeros())
     cdef Packed high = most(least(behind, ahead), zeros())
     cdef Packed slope = least(most((0.5 / h.theta) * (behind + ahead), low), high)
@@ -43,20 +46,22 @@ cdef inline Packed staggered(
     const Halves* h, bint linear, Py_ssize_t j, Packed* moved
 ) noexcept nogil:
     """The cells between those from j and the next. The last of `moved` is that of cell j."""
-    cdef Packed before = moved[0], mean = 0.5 * (pack(h.u + j) + pack(h.u + j + 1)) + TINY
-    moved[0] = held(0.125 * pack(h.slope + j + 1) + flows_at(h, linear, j + 1))
-    return (mean + (shifted(before, moved[0]) - moved[0])) - TINY
+    cdef Py_ssize_t after = j + h.stride
+    cdef Packed before = moved[0], mean = 0.5 * (pack(h.u + j) + pack(h.u + after)) + TINY
+    moved[0] = held(0.125 * pack(h.slope + after) + flows_at(h, linear, after))
+    return (mean + ((shifted(before, moved[0]) if h.stride == 1 else before) - moved[0])) - TINY
 
 
 cdef inline Inlined stagger(
-    Halves h, bint linear, Py_ssize_t count, double* out, bint* finite
+    Halves h, bint linear, Py_ssize_t stride, Py_ssize_t count, double* out, bint* finite
 ) noexcept nogil:
     """The arrays have room for a register past the block."""
     cdef Py_ssize_t j = 0, rest = count % WIDTH
     cdef Packed values, total = zeros()
     cdef double last[WIDTH]
+    h.stride = stride
     unpack(0.125 * pack(h.slope) + flows_at(&h, linear, 0), last)
-    cdef Packed moved = repeated(last[0])
+    cdef Packed moved = repeated(last[0]) if stride == 1 else pack(last)
     while j < count - rest:
         values = staggered(&h, linear, j, &moved)
         unpack(values, out + j)
@@ -101,12 +106,17 @@ cdef class CentralOperator(Operator):
         # The rate of R needs the flux over the horizon, and that needs R there.
         self.behind = 2 * self.back + 2
         self.ahead = 2 * self.forth + 2
-        wide = self.tile + self.behind + self.ahead
         self.average = SlopedAverage(average, slope_average)
+        self.has_strips = (
+            both_slide_over_strips(self.average) and slides_over_strips(rate_average)
+            and suits_strips(cells, self.behind + self.ahead)
+            and not isinstance(velocity, CalledFunction)
+        )
+        wide = self.tile + (self.behind + self.ahead) * (WIDTH if self.has_strips else 1)
         self.average.reserve(wide)
         self.block = wide if isinstance(velocity, CalledFunction) else FLUX_BLOCK
         self.slope, self.r, self.flux, self.rate = scratch(4, wide + WIDTH)
-        self.later, self.speed = scratch(2, self.block + 1 + WIDTH)
+        self.later, self.speed = scratch(2, self.block + 2 * WIDTH)
 
     cdef int find_speeds(self, Py_ssize_t count, double* r) except -1 nogil:
         if self.clamps:
@@ -114,21 +124,34 @@ cdef class CentralOperator(Operator):
         return self.velocity.apply_at(r, count, &self.speed[0])
 
     cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t size, at = 0, wide = count + 1 + self.back + self.forth
-        cdef const double* u = self.cell(stage.source, 0, start + stage.number - 1)
+        cdef Py_ssize_t size, at = 0, stride = self.stride
+        cdef Py_ssize_t back = stride * self.back, reach = back + stride * self.forth
+        cdef const double* u = self.laid(stage.source, 0, start + stride * (stage.number - 1))
         cdef Halves halves
         limit_slopes(
-            self.around(stage, start, count)[stage.number:], 1, THETA_MINMOD, self.theta,
-            self.slope[:wide + self.back + self.forth],
+            self.around(stage, start, count)[stride * stage.number:], stride, THETA_MINMOD,
+            self.theta, self.slope[:count + stride + 2 * reach],
         )
-        self.find_fluxes(u - self.back, wide)
-        if self.rate_average is not None:
-            self.rate_average.apply(&self.flux[self.back], count + 1, &self.rate[0])
+        self.find_fluxes(u - back, count + stride + reach)
+        self.find_rates(&self.flux[back], count + stride)
         while at < count:
             size = min(count - at, self.block)
-            self.look_ahead(stage.dt / self.dx, at, size + 1, u + at, &halves)
+            self.look_ahead(stage.dt / self.dx, at, size + stride, u + at, &halves)
             self.step_block(stage, start + at, size, &halves)
             at += size
+        return 0
+
+    cdef int update_strips(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
+    ) except -1 nogil:
+        return self.update(stage, start, count)
+
+    cdef inline int find_rates(self, const double* flux, Py_ssize_t count) except -1 nogil:
+        cdef void* average = <void*>self.rate_average
+        if self.in_strips:
+            average_rows(<RunningAverage>average, None, flux, NULL, count, &self.rate[0])
+        elif self.rate_average is not None:
+            self.rate_average.apply(flux, count, &self.rate[0])
         return 0
 
     cdef int find_fluxes(self, const double* u, Py_ssize_t count) except -1 nogil:
@@ -138,7 +161,10 @@ cdef class CentralOperator(Operator):
         cdef double* r = &self.r[0]
         cdef double* flux = &self.flux[0]
         cdef const double* speed
-        self.average.apply(u, &self.slope[self.back], count, r)
+        if self.in_strips:
+            average_both_rows(self.average, u, &self.slope[WIDTH * self.back], count, r)
+        else:
+            self.average.apply(u, &self.slope[self.back], count, r)
         while at < count:
             size, speed = min(count - at, self.block), r + at
             if self.watches:
@@ -155,13 +181,13 @@ cdef class CentralOperator(Operator):
         self, double ratio, Py_ssize_t at, Py_ssize_t count, const double* u, Halves* h
     ) except -1 nogil:
         """Find the speeds half a step on, for a block that lies `at` cells into the tile."""
-        cdef Py_ssize_t j
+        cdef Py_ssize_t j, back = self.stride * self.back
         cdef Quadratic v = self.quadratic
         cdef double* later = &self.later[0]
         h[0] = Halves(
-            u, &self.slope[2 * self.back + at], &self.flux[self.back + at], &self.r[self.back + at],
+            u, &self.slope[2 * back + at], &self.flux[back + at], &self.r[back + at],
             &self.rate[at], Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2), 0.5 * ratio,
-            self.theta, ratio,
+            self.theta, ratio, self.stride,
         )
         if self.rate_average is None:
             for j in range((count - 1) // WIDTH + 1):
@@ -178,18 +204,20 @@ cdef class CentralOperator(Operator):
     cdef void step_block(
         self, const Stage* stage, Py_ssize_t start, Py_ssize_t count, const Halves* h
     ) noexcept nogil:
-        cdef double* out = self.cell(stage.target, 0, start)
+        cdef double* out = self.laid(stage.target, 0, start)
         cdef bint finite
         if h.v.c2:
-            stagger(h[0], False, count, out, &finite)
+            stagger(h[0], False, h.stride, count, out, &finite)
+        elif self.in_strips:
+            stagger(h[0], True, WIDTH, count, out, &finite)
         else:
-            stagger(h[0], True, count, out, &finite)
+            stagger(h[0], True, 1, count, out, &finite)
         self.complete(stage, start, finite, count, out)
         # The half cell inside an open end is flat, and is swapped for half a staggered cell.
-        cdef Py_ssize_t j = 1 - stage.number
+        cdef Py_ssize_t j = h.stride * (1 - stage.number)
         cdef double width = 0.5 if stage.number else -0.5
         if start == 0:
             self.crossed[0, 0] = self.dx * (flow_at(h, j) + width * h.u[j])
         if start + count == stage.count:
-            j = count - j
+            j = count + h.stride - 1 - j
             self.crossed[0, 1] = self.dx * (flow_at(h, j) - width * h.u[j])

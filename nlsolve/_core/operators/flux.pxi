@@ -1,8 +1,8 @@
 # Finite volumes with a flux through each face: Godunov, Lax-Friedrichs and MUSCL.
 #
 # Needs: arrays/packed, arrays/elementwise, arrays/strips, functions/function, averages/average,
-# averages/sloped, fluxes/slopes, fluxes/faces, fluxes/transport, operators/updates,
-# operators/strip_step, operators/operator.
+# averages/sloped, averages/strip_sums, fluxes/slopes, fluxes/faces, fluxes/transport,
+# operators/updates, operators/strip_step, operators/operator.
 
 cpdef enum Block:
     FLUX_BLOCK = 760  # cells whose faces fill whole blocks of the interpreter, and fit the cache
@@ -35,6 +35,7 @@ cdef class FluxOperator(Operator):
     cdef bint forward
     cdef Function velocity  # what the fused loops cannot compute of it
     cdef Quadratic quadratic  # and the rest
+    cdef Field other_factor  # in the layout that the state does not have now
     cdef double[::1] w, flux, slope, edge, other_edge, speed, averaged, averaged_slope
 
     def __init__(
@@ -62,12 +63,12 @@ cdef class FluxOperator(Operator):
         self.behind = behind + 1 + slopes.reach
         self.ahead = ahead + 1 + slopes.reach
         self.has_strips = (
-            self.forward and beta is None and self.velocity is None and not self.quadratic.c2
-            and self.flat == (slope_average is None)
-            and can_step_strips(self.average) and suits_strips(cells, self.behind + self.ahead)
+            transport.rule == UPWIND and beta is None and not called
+            and self.flat == (slope_average is None) and both_slide_over_strips(self.average)
+            and suits_strips(cells, self.behind + self.ahead)
         )
         transport.reserve(self.tile + 2)
-        self.w, self.flux, self.other_edge, self.speed = scratch(4, self.tile + 2)
+        self.w, self.flux, self.other_edge, self.speed = scratch(4, self.tile + 2 * WIDTH)
         self.slope, self.edge, self.averaged, self.averaged_slope = scratch(
             4, self.tile + (self.behind + self.ahead) * (WIDTH if self.has_strips else 1)
         )
@@ -117,23 +118,30 @@ cdef class FluxOperator(Operator):
         return 0
 
     cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t size, at = 0, block = self.block, faces = count + 1 + self.extra
         cdef const double* u = self.cell(stage.source, 0, start)
-        cdef double* w = &self.w[0]
-        cdef bint clamps = self.transport.clamps
-        cdef bint moves_forward = self.forward and not self.watches and count >= PARTS * WIDTH
-        if moves_forward and self.velocity is None:
-            block = count  # there is only one pass
         if self.flat and self.beta is None:
-            self.average.of_cells.apply(u - self.extra, faces, w)
-            if clamps:
-                self.averaged_range = extent_at(u - self.behind, self.behind + count + self.ahead)
+            self.average.of_cells.apply(u - self.extra, count + 1 + self.extra, &self.w[0])
+            self.find_range(u, count)
         else:
             self.tile_averages(stage, start, count)
+        return self.step_blocks(stage, start, count)
+
+    cdef inline void find_range(self, const double* u, Py_ssize_t count) noexcept nogil:
+        if self.transport.clamps:
+            self.averaged_range = extent_at(
+                u - self.stride * self.behind, count + self.stride * (self.behind + self.ahead)
+            )
+
+    cdef inline int step_blocks(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Py_ssize_t size, at = 0, block = self.block, more = self.stride + self.extra
+        if self.forward and not self.watches and self.velocity is None and count >= PARTS * WIDTH:
+            block = count  # there is only one pass
         while at < count:
             size = count - at if count - at <= block * 5 // 4 else block
-            if clamps:
-                self.transport.confine(self.averaged_range, size + 1 + self.extra, w + at)
+            if self.transport.clamps:
+                self.transport.confine(self.averaged_range, size + more, &self.w[at])
             self.step_block(stage, start + at, at, size)
             at += size
         return 0
@@ -147,27 +155,48 @@ cdef class FluxOperator(Operator):
         )
 
     cdef bint takes_strips(self):
-        return self.has_strips and not self.watches and not self.slopes.fans.shape[0]
+        """A source is mostly 0, which strips could not skip."""
+        if not self.has_strips or self.source is not None or self.slopes.fans.shape[0]:
+            return False
+        if self.factor is not None and self.other_factor is None:
+            self.other_factor = self.factor.in_strips(self.cells)
+        return self.factor is None or self.other_factor is not None
+
+    cdef lay_out(self, bint in_strips):
+        if self.factor is not None and self.takes_strips():
+            self.factor, self.other_factor = self.other_factor, self.factor
+        Operator.lay_out(self, in_strips)
 
     cdef int update_strips(
         self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
     ) except -1 nogil:
         cdef const double* u = self.strips(stage.source, 0, start)
-        cdef double ratio = stage.dt / self.dx
-        cdef StripTerms s = StripTerms(
-            u, u, NULL, NULL, stage.keep, ratio * self.quadratic.c1, ratio * self.quadratic.c0, 0
-        )
+        cdef const double* slope = NULL
         if not self.flat:
             self.slopes.fill(
-                self.states[stage.source, u - WIDTH * self.behind - &self.states[stage.source, 0]:],
-                WIDTH, self.slope[:count + WIDTH * (self.lead_in + self.ahead - self.slopes.reach)],
+                self.around(stage, start, count), WIDTH,
+                self.slope[:count + WIDTH * (self.lead_in + self.ahead - self.slopes.reach)],
             )
-            s.slope = &self.slope[WIDTH * self.lead_in]
-            s.old = self.strips(stage.old, 0, start) if stage.keep else NULL
+            slope = &self.slope[WIDTH * self.lead_in]
+        if self.forward and not self.watches and self.velocity is None and not self.quadratic.c2:
+            self.step_within_sums(stage, start, count, u, slope)
+            return 0
+        average_both_rows(self.average, u, slope, count + WIDTH, &self.w[0])
+        self.find_range(u, count)
+        return self.step_blocks(stage, start, count)
+
+    cdef inline void step_within_sums(
+        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count, const double* u,
+        const double* slope
+    ) noexcept nogil:
+        cdef double ratio = stage.dt / self.dx
         cdef StripReport found
+        cdef StripTerms s = StripTerms(
+            u, u, slope, self.kept(stage, 0, start), stage.keep, ratio * self.quadratic.c1,
+            ratio * self.quadratic.c0, 0,
+        )
         step_strips(self.average, &s, False, count, self.strips(stage.target, 0, start), &found)
         self.note_strips(0, start, count, &found)
-        return 0
 
     # Each block begins at the cell `start`, which lies `at` cells into the tile.
 
@@ -178,38 +207,38 @@ cdef class FluxOperator(Operator):
         cdef Quadratic v = self.quadratic
         cdef Forward f
         f.v = Quadratic(ratio * v.c0, ratio * v.c1, ratio * v.c2)
-        f.keep, f.dt = stage.keep, stage.dt
-        f.w, f.u, f.old = &self.w[at], self.cell(stage.source, 0, start), self.kept(stage, 0, start)
+        f.keep, f.dt, f.stride = stage.keep, stage.dt, self.stride
+        f.w, f.u, f.old = &self.w[at], self.laid(stage.source, 0, start), self.kept(stage, 0, start)
         f.slope = f.factor = f.source = NULL
         if not self.flat:
-            f.slope = &self.slope[at + self.lead_in]
+            f.slope = &self.slope[at + self.stride * self.lead_in]
         return f
 
     cdef int step_block(
         self, const Stage* stage, Py_ssize_t start, Py_ssize_t at, Py_ssize_t count
     ) except -1 nogil:
-        cdef Py_ssize_t place = -1  # of the factor
+        cdef Py_ssize_t faces = count + self.stride, place = -1  # of the factor
         cdef Forward f = self.forward_terms(stage, start, at)
         cdef Interval factors = Interval(1, 1)
-        cdef double* out = self.cell(stage.target, 0, start)
-        cdef bint fuses = self.transport.rule == UPWIND and count >= 2 * WIDTH
+        cdef double* out = self.laid(stage.target, 0, start)
+        cdef bint fuses = self.transport.rule == UPWIND and faces >= 2 * WIDTH
         if self.factor is not None:
-            place = self.factor.prepare(start, count + 1, NULL)
-            f.factor, factors = &self.factor.values[place], self.factor.range_of(place, count + 1)
+            place = self.factor.prepare(start, faces, NULL)
+            f.factor, factors = &self.factor.values[place], self.factor.range_of(place, faces)
             self.seen[FACTOR] = hull(factors, self.seen[FACTOR])
         if self.source is not None and not self.source.vanishes(start, count):
             f.source = &self.source.values[self.source.prepare(start, count, &f.u)]
         if self.watches and (self.velocity is not None or not fuses):
-            self.seen[AVERAGE] = hull(extent_at(f.w, count + 1 + self.extra), self.seen[AVERAGE])
+            self.seen[AVERAGE] = hull(extent_at(f.w, faces + self.extra), self.seen[AVERAGE])
         if not fuses:
-            self.transport_fluxes(stage, start, place, at, count + 1)
+            self.transport_fluxes(stage, start, place, at, faces)
         else:
             if self.velocity is not None:
-                self.velocity.apply_at(f.w, count + 1, &self.speed[0])
+                self.velocity.apply_at(f.w, faces, &self.speed[0])
                 f.w = &self.speed[0]
-            if factors.low >= 0 and self.step_forward(&f, start, count, out):
+            if factors.low >= 0 and count >= 2 * WIDTH and self.step_forward(&f, start, count, out):
                 return 0
-            self.upwind_fluxes(&f, count + 1)
+            self.upwind_fluxes(&f, faces)
         self.apply_fluxes(&f, start, count, out)
         return 0
 
@@ -218,7 +247,8 @@ cdef class FluxOperator(Operator):
     ) noexcept nogil:
         """Take the step in one pass, and tell whether all did move forward, as that assumes."""
         cdef Interval ranges[WATCHED]
-        cdef double first = value_of(f.v, f.w[0]), last = value_of(f.v, f.w[count])
+        cdef Py_ssize_t end = count + f.stride - 1
+        cdef double first = value_of(f.v, f.w[0]), last = value_of(f.v, f.w[end])
         cdef bint finite
         if not self.watches:
             if not self.forward:
@@ -237,7 +267,7 @@ cdef class FluxOperator(Operator):
             self.produced[0, self.tile_number] += self.source.total(f.source, start, count)
         self.count_crossings(
             0, start, count, self.dx * first * carried_to(f, 0),
-            self.dx * last * carried_to(f, count),
+            self.dx * last * carried_to(f, end),
         )
         return True
 
@@ -251,11 +281,11 @@ cdef class FluxOperator(Operator):
 
     cdef void upwind_fluxes(self, const Forward* f, Py_ssize_t faces) noexcept nogil:
         cdef Py_ssize_t j
-        cdef const double* left = f.u - 1
+        cdef const double* left = f.u - f.stride
         cdef const double* right = f.u
         if f.slope != NULL:
             for j in range(faces):
-                self.edge[j] = left[j] + 0.5 * f.slope[j - 1]
+                self.edge[j] = left[j] + 0.5 * f.slope[j - f.stride]
             for j in range(faces):
                 self.other_edge[j] = right[j] - 0.5 * f.slope[j]
             left, right = &self.edge[0], &self.other_edge[0]
@@ -283,13 +313,14 @@ cdef class FluxOperator(Operator):
         self, const Forward* f, Py_ssize_t start, Py_ssize_t count, double* out
     ) noexcept nogil:
         cdef double* flux = &self.flux[0]
+        cdef Py_ssize_t end = count + f.stride - 1
         if self.left_wall and start == 0:
             flux[0] = 0
         if self.right_wall and start + count == self.cells:
-            flux[count] = 0
-        self.count_crossings(0, start, count, f.dt * flux[0], f.dt * flux[count])
+            flux[end] = 0
+        self.count_crossings(0, start, count, f.dt * flux[0], f.dt * flux[end])
         cdef Written found = finish_stage(
-            f.u, flux, f.dt / self.dx, f.source, f.dt, f.keep, f.old, count, out
+            f.u, flux, f.dt / self.dx, f.source, f.dt, f.keep, f.old, count, out, f.stride
         )
         self.finite &= found.finite
         self.seen[STATE] = hull(found.span, self.seen[STATE])

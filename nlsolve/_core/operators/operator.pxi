@@ -28,6 +28,7 @@ cdef class Operator:
     cdef bint sums_increments  # whether its stages are those of a Butcher table
     cdef bint has_strips  # whether it may step a state that lies in strips
     cdef bint in_strips  # whether the state lies so in this batch of steps
+    cdef Py_ssize_t stride  # from a cell to the next, then
     cdef bint produces  # whether there is a source
     cdef double cost, dx, unchecked
     cdef Py_ssize_t cells, components, watched, tile_number
@@ -50,15 +51,16 @@ cdef class Operator:
         self.seen = as_intervals(self.ranges)
         self.cells = cells
         self.dx = dx
-        self.tile = (min(tile, cells + 1) + 7) // 8 * 8
+        self.tile = (min(tile, cells + WIDTH) + 7) // 8 * 8
         self.cost = cost
+        self.stride = 1
 
     cdef bind(
         self, double[:, ::1] states, double[:, ::1] produced, double[:, ::1] crossed,
         Py_ssize_t part, Py_ssize_t parts
     ):
         """Take one share of the tiles. They do not depend on `parts`, so results do not."""
-        cdef Py_ssize_t last = self.cells + self.staggers - 1, tiles = last // self.tile + 1
+        cdef Py_ssize_t last = self.cells + self.staggers * WIDTH - 1, tiles = last // self.tile + 1
         if tiles > 1:
             tiles += tiles % 2
         self.width = min((last // tiles + 8) // 8 * 8, self.tile)
@@ -105,6 +107,9 @@ cdef class Operator:
         """Whether the next batch of steps is to be in strips."""
         return self.has_strips
 
+    cdef lay_out(self, bint in_strips):
+        self.in_strips, self.stride = in_strips, WIDTH if in_strips else 1
+
     cdef int update_strips(
         self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
     ) except -1 nogil:
@@ -116,6 +121,11 @@ cdef class Operator:
     cdef inline double* strips(self, int row, Py_ssize_t component, Py_ssize_t j) noexcept nogil:
         """Like `cell`, but further on, since the ghost rows take more room."""
         return self.cell(row, component, (WIDTH * self.behind + 7) // 8 * 8 + j)
+
+    @cython.final
+    cdef inline double* laid(self, int row, Py_ssize_t component, Py_ssize_t j) noexcept nogil:
+        """`strips` or `cell`, as the state lies now."""
+        return self.strips(row, component, j) if self.in_strips else self.cell(row, component, j)
 
     @cython.final
     cdef inline void count_crossings(
@@ -145,14 +155,16 @@ cdef class Operator:
         self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
     ) noexcept nogil:
         """Some cells of the first component's source, with `behind` and `ahead` more."""
-        cdef Py_ssize_t stop = start + self.behind + count + self.ahead
-        return self.states[stage.source * self.components, start:stop]
+        cdef Py_ssize_t stop, row = stage.source * self.components
+        start = self.laid(stage.source, 0, start - self.stride * self.behind) - &self.states[row, 0]
+        stop = start + count + self.stride * (self.behind + self.ahead)
+        return self.states[row, start:stop]
 
     @cython.final
     cdef inline const double* kept(
         self, const Stage* stage, Py_ssize_t component, Py_ssize_t j
     ) noexcept nogil:
-        return self.cell(stage.old, component, j) if stage.keep else NULL
+        return self.laid(stage.old, component, j) if stage.keep else NULL
 
     @cython.final
     cdef inline void complete(

@@ -1,6 +1,7 @@
 # The pair-interaction schemes of Fjordholm and Ruf.
 #
-# Needs: arrays/elementwise, fluxes/slopes, fluxes/pairs, operators/updates, operators/operator.
+# Needs: arrays/elementwise, averages/sparse_sums, fluxes/slopes, fluxes/pairs, operators/updates,
+# operators/operator.
 
 cdef class PairOperator(Operator):
     """The sum over pairs, and `local` times the flux difference of the reconstruction."""
@@ -21,7 +22,7 @@ cdef class PairOperator(Operator):
         self.theta = theta
         self.behind = self.ahead = max(pairs.reach, 2)
         pairs.reserve(self.tile + 2 * self.behind)
-        self.rate, self.slope, self.flux = scratch(3, self.tile + 2)
+        self.rate, self.slope, self.flux = scratch(3, self.tile + BLOCK)
 
     cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t at = self.behind, reach = self.pairs.reach

@@ -86,14 +86,34 @@ cdef class AxisOperator:
         """
         cdef Py_ssize_t k, bands = (self.nx - 1) // self.band + 1
         cdef Interval bounds = Interval(averaged[0], averaged[1])
-        self.finite = True
-        forget(self.seen, WATCHED)
+        self.begin()
         with nogil:
             for k in range(bands * part // parts, bands * (part + 1) // parts):
                 self.run_band(
                     u, base, out, ratio, w, corners, bounds, factor,
                     k * self.band, min((k + 1) * self.band, self.nx),
                 )
+        return self.report()
+
+    @cython.final
+    cdef void begin(self) noexcept nogil:
+        self.finite = True
+        forget(self.seen, WATCHED)
+
+    @cython.final
+    cdef inline void note(self, Written found) noexcept nogil:
+        self.finite &= found.finite
+        self.seen[STATE] = hull(found.span, self.seen[STATE])
+
+    @cython.final
+    cdef inline Py_ssize_t start_of(self, Py_ssize_t row) noexcept nogil:
+        return (row + self.ghosts) * self.pitch + self.ghosts
+
+    @cython.final
+    cdef inline const double* opened(self, Py_ssize_t at) noexcept nogil:
+        return &self.apertures[at] if self.apertures.shape[0] else NULL
+
+    cdef report(self):
         return self.finite, [(self.seen[k].low, self.seen[k].high) for k in range(WATCHED)]
 
     cdef void collect(
@@ -113,8 +133,7 @@ cdef class AxisOperator:
         const double[:, ::1] factors, Py_ssize_t start, Py_ssize_t stop
     ) except -1 nogil:
         cdef Py_ssize_t i, at, stride = self.stride
-        cdef Written found
-        cdef Py_ssize_t first = (start + self.ghosts) * self.pitch + self.ghosts
+        cdef Py_ssize_t first = self.start_of(start)
         cdef Py_ssize_t faces = (stop - start - 1) * self.pitch + self.ny + stride
         cdef double[::1] w = self.w[:faces], flux = self.flux[:faces]
         cdef double[::1] factor = self.factor[:faces if factors.shape[0] else 0]
@@ -153,11 +172,9 @@ cdef class AxisOperator:
         self.close_walls(start, stop, flux)
         for i in range(stop - start):
             at = first + i * self.pitch
-            found = finish_stage(
+            self.note(finish_stage(
                 &base[at], &flux[at - first], ratio, NULL, 0, 0, NULL, self.ny, &out[at], stride
-            )
-            self.finite &= found.finite
-            self.seen[STATE] = hull(found.span, self.seen[STATE])
+            ))
         return 0
 
     cdef void close_walls(self, Py_ssize_t start, Py_ssize_t stop, double[::1] flux) noexcept nogil:

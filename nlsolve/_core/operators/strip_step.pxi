@@ -3,8 +3,8 @@
 # The speed is linear in the average. So it is itself a running sum, here in cells a step, and is
 # never stored. When the window moves back to a cell, that cell has its inflow, and is done.
 #
-# Needs: arrays/packed, arrays/elementwise, arrays/strips, averages/running, averages/sloped,
-# operators/updates.
+# Needs: arrays/packed, arrays/elementwise, averages/running, averages/sloped,
+# averages/strip_sums, operators/updates.
 
 cdef struct StripTerms:  # what the step reads, from its first row on
     const double* u
@@ -24,13 +24,6 @@ cdef struct StripReport:
     Interval speeds
 
 
-cdef inline Packed extras_at(const Strips* strips, const double* x, Packed total) noexcept nogil:
-    if strips.has_extras:
-        total += strips.first_extra * pack(x)
-        total += strips.next_extra * pack(x + strips.window * WIDTH)
-    return total
-
-
 cdef inline Packed edge_behind(const StripTerms* s, Py_ssize_t j) noexcept nogil:
     cdef Packed edge = pack(s.u + j - WIDTH)
     return edge if s.slope == NULL else edge + 0.5 * pack(s.slope + j - WIDTH)
@@ -41,7 +34,7 @@ cdef inline Inlined step_back(
     Py_ssize_t count, double* out, StripReport* found
 ) noexcept nogil:
     """The sums are those at the face after the last row. `joined` has the slopes' weights."""
-    cdef Py_ssize_t level, stop, j = count, far = strips.window * WIDTH
+    cdef Py_ssize_t stop, j = count
     cdef Packed sums[MOST_LEVELS]
     cdef Packed gained[MOST_LEVELS]
     cdef Packed edge, value, total = zeros(), low = repeated(INFINITY), high = -low
@@ -61,17 +54,8 @@ cdef inline Inlined step_back(
         stop = max(j - STRETCH * WIDTH, 0)
         while j > stop:
             j -= WIDTH
-            for level in range(0 if joined == NULL else levels - 1):
-                gained[level] += (
-                    joined.enters[level] * pack(s.slope + j)
-                    - joined.leaves[level] * pack(s.slope + j + far)
-                )
-            speed = move_back(
-                strips, levels, pack(s.averaged + j), pack(s.averaged + j + far), sums, gained
-            )
-            speed = extras_at(strips, s.averaged + j, speed if levels else speed + free)
-            if joined != NULL:
-                speed = extras_at(joined, s.slope + j, speed)
+            speed = row_before(strips, levels, s.averaged, joined, s.slope, j, sums, gained)
+            speed = speed if levels else speed + free
             if watches:
                 speed = most(repeated(s.floor), speed)
             # The flows cancel first, so that a plateau keeps its height.
@@ -108,32 +92,15 @@ cdef inline Inlined step_flat_rows(
         step_back(s, strips, 3, NULL, watches, count, out, found)
 
 
-cdef inline void begin_speeds(
-    RunningAverage average, double gain, const double* x, Strips* strips
-) noexcept nogil:
-    """Find the sums of `gain` times the average, whose windows begin in the row x.
-
-    To copy the whole template would take as long as the step of a small grid.
-    """
-    cdef const Strips* given = &average.template
-    cdef Py_ssize_t level
-    strips.window, strips.loss, strips.has_extras = given.window, given.loss, given.has_extras
-    strips.first_extra, strips.next_extra = gain * given.first_extra, gain * given.next_extra
-    for level in range(average.tables.shape[0]):
-        strips.enters[level] = gain * given.enters[level]
-        strips.leaves[level] = gain * given.leaves[level]
-        unpack(gain * dot_rows(&average.tables[level, 0], x, given.window), strips.sums[level])
-
-
 cdef void step_rows(
     RunningAverage average, RunningAverage of_slopes, const StripTerms* s, bint watches,
     Py_ssize_t count, double* out, StripReport* found
 ) noexcept nogil:
     cdef Py_ssize_t levels = average.levels
     cdef Strips joined, strips
-    begin_speeds(average, s.gain, s.averaged + count, &strips)
+    begin_rows(average, s.gain, s.averaged + count, &strips)
     if of_slopes is not None:
-        begin_speeds(of_slopes, s.gain, s.slope + count, &joined)
+        begin_rows(of_slopes, s.gain, s.slope + count, &joined)
         join(&strips, &joined, levels)
     if of_slopes is not None and levels == 2:
         step_back(s[0], &strips, 2, &joined, False, count, out, found)
@@ -145,15 +112,6 @@ cdef void step_rows(
         step_flat_rows(s[0], &strips, levels, False, count, out, found)
 
 
-cdef bint can_step_strips(SlopedAverage both):
-    """Whether `step_strips` serves these weights."""
-    if not isinstance(both.of_cells, RunningAverage):
-        return False
-    cdef RunningAverage average = both.of_cells
-    is_window = average.first == average.skip == average.loose.shape[0] == 0
-    return is_window and average.levels <= 3 and (both.of_slopes is None or both.are_joined)
-
-
 cdef inline void step_strips(
     SlopedAverage both, StripTerms* s, bint watches, Py_ssize_t count, double* out,
     StripReport* found
@@ -161,18 +119,18 @@ cdef inline void step_strips(
     """Step `count` values. Only a step with no slopes `watches`, and only that has a floor."""
     cdef void* cells = <void*>both.of_cells
     cdef void* slopes = <void*>both.of_slopes
-    cdef Py_ssize_t size, rows = count // WIDTH, longest = (<RunningAverage>cells).longest
+    cdef Py_ssize_t size, left = count
     cdef Packed entering = zeros()
     found.finite, found.state, found.speeds = True, nothing(), nothing()
-    while rows:
-        size = WIDTH * (rows if rows <= longest else rows // ((rows - 1) // longest + 1))
+    while left:
+        size = next_run(<RunningAverage>cells, left)
         step_rows(<RunningAverage>cells, <RunningAverage>slopes, s, watches, size, out, found)
-        if rows * WIDTH == count:
+        if left == count:
             entering = pack(found.entering)
         s.u, s.averaged, out = s.u + size, s.averaged + size, out + size
         if s.slope != NULL:
             s.slope += size
         if s.old != NULL:
             s.old += size
-        rows -= size // WIDTH
+        left -= size
     unpack(entering, found.entering)

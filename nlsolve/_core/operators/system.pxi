@@ -1,8 +1,8 @@
 # Finite volumes for any number of components and averages.
 #
 # Needs: arrays/packed, arrays/elementwise, arrays/strips, functions/function, functions/field,
-# fluxes/slopes, fluxes/faces, fluxes/transport, operators/updates, operators/strip_step,
-# operators/signals, operators/operator.
+# averages/strip_sums, fluxes/slopes, fluxes/faces, fluxes/transport, operators/updates,
+# operators/strip_step, operators/signals, operators/operator.
 
 @cython.final
 cdef class Balance:
@@ -44,7 +44,7 @@ cdef class Balance:
         if not self.is_one_pass or self.floor < 0 or self.signal.history is not None:
             return False
         cdef Convolution convolution = self.signal.convolution
-        return can_step_strips(convolution.both) and convolution.quantity.ignores_places()
+        return both_slide_over_strips(convolution.both) and convolution.quantity.ignores_places()
 
     cdef void set_time(self, double t) noexcept nogil:
         self.velocity.set_time(t)

@@ -77,26 +77,29 @@ cdef struct Forward:  # what a step reads whose speed v(w) factor, in cells a st
     const double* source
     double keep
     double dt
+    Py_ssize_t stride  # from a cell to the next
 
 
 cdef inline double carried_to(const Forward* f, Py_ssize_t face) noexcept nogil:
     """The flux through a face, over v(w)."""
-    cdef double left = f.u[face - 1] + (0 if f.slope == NULL else 0.5 * f.slope[face - 1])
+    cdef Py_ssize_t cell = face - f.stride
+    cdef double left = f.u[cell] + (0 if f.slope == NULL else 0.5 * f.slope[cell])
     return left if f.factor == NULL else left * f.factor[face]
 
 
 cdef inline Packed forward_values(const Forward* f, bint linear, Py_ssize_t j) noexcept nogil:
-    cdef Packed behind = pack(f.w + j), ahead = pack(f.w + j + 1), entering, leaving, values
-    cdef Packed own = pack(f.u + j), left = pack(f.u + j - 1), right = own
+    cdef Py_ssize_t before = j - f.stride, after = j + f.stride
+    cdef Packed behind = pack(f.w + j), ahead = pack(f.w + after), entering, leaving, values
+    cdef Packed own = pack(f.u + j), left = pack(f.u + before), right = own
     if linear:
         entering, leaving = f.v.c1 * behind + f.v.c0, f.v.c1 * ahead + f.v.c0
     else:
         entering = (f.v.c2 * behind + f.v.c1) * behind + f.v.c0
         leaving = (f.v.c2 * ahead + f.v.c1) * ahead + f.v.c0
     if f.factor != NULL:
-        entering, leaving = entering * pack(f.factor + j), leaving * pack(f.factor + j + 1)
+        entering, leaving = entering * pack(f.factor + j), leaving * pack(f.factor + after)
     if f.slope != NULL:
-        left, right = left + 0.5 * pack(f.slope + j - 1), own + 0.5 * pack(f.slope + j)
+        left, right = left + 0.5 * pack(f.slope + before), own + 0.5 * pack(f.slope + j)
     if f.source != NULL:
         own += f.dt * pack(f.source + j)
     values = ((entering * left + TINY) - leaving * right + own) - TINY
@@ -109,7 +112,7 @@ cdef inline Inlined forward_cells(
     cdef Py_ssize_t j = 0
     cdef Packed first, second, total = zeros()
     cdef Packed low = repeated(INFINITY), high = repeated(-INFINITY)
-    cdef Packed least_w = repeated(f.w[0]), most_w = least_w
+    cdef Packed least_w = pack(f.w), most_w = least_w
     while j < count:
         j = min(j, count - 2 * WIDTH)
         first, second = forward_values(&f, linear, j), forward_values(&f, linear, j + WIDTH)
@@ -118,7 +121,7 @@ cdef inline Inlined forward_cells(
         total += first + second
         if ranges != NULL:
             low, high = least(least(first, second), low), most(most(first, second), high)
-            first, second = pack(f.w + j + 1), pack(f.w + j + 1 + WIDTH)
+            first, second = pack(f.w + j + f.stride), pack(f.w + j + f.stride + WIDTH)
             least_w = least(least(first, second), least_w)
             most_w = most(most(first, second), most_w)
         j += 2 * WIDTH
@@ -138,7 +141,10 @@ cdef bint forward_step(
     cdef Forward f = given[0]
     cdef bint finite, is_flat = f.slope == NULL and f.old == NULL
     # Each of these is compiled without the terms that it lacks.
-    if ranges != NULL and is_flat:
+    if ranges != NULL and is_flat and f.source == NULL and f.factor != NULL:
+        f.slope = f.old = f.source = NULL
+        forward_cells(f, True, count, out, &finite, ranges)
+    elif ranges != NULL and is_flat:
         f.slope = f.old = NULL
         forward_cells(f, True, count, out, &finite, ranges)
     elif ranges != NULL:

@@ -33,7 +33,7 @@ cdef class Line(Space):
         Space.__init__(self, components, self.lead.watched)
         self.ends, self.periodic = ends, not ends
         self.length = behind + cells + 1 + self.lead.ahead
-        room = WIDTH * (behind + self.lead.ahead) + 8 if self.lead.has_strips else 0
+        room = WIDTH * (behind + self.lead.ahead + 2) + 8 if self.lead.has_strips else 0
         self.arrays = scratch(rows * components, self.length + room, behind)
         self.ghosts = np.empty(behind + self.lead.ahead)
         self.states = self.arrays
@@ -44,6 +44,7 @@ cdef class Line(Space):
         self.produced = np.zeros((components, cells // self.lead.tile + 3))
         for part, operator in enumerate(operators):
             (<Operator>operator).bind(self.states, self.produced, self.crossed, part, self.parts)
+        self.counts = bool(ends or entrances) or self.lead.produces
 
     def watch(self):
         self.watches = True
@@ -94,10 +95,12 @@ cdef class Line(Space):
                     join_strips(self.lead.strips(row, c, 0), cells, &spare[0])
                     copy_at(&spare[0], cells, self.lead.cell(row, c, 0))
         for operator in self.operators:
-            (<Operator>operator).in_strips = into_strips
+            (<Operator>operator).lay_out(into_strips)
 
     cdef void begin_step(self) noexcept nogil:
         cdef Py_ssize_t c
+        if not self.watches:
+            return
         forget(self.met, self.watched)
         for c in range(self.lead.components):
             self.met[WATCHED * c + STATE] = Interval(self.held[c, 0], self.held[c, 1])
@@ -107,18 +110,19 @@ cdef class Line(Space):
         cdef Interval written
         if self.entrances is not None:
             self.entrances.step += 1
-        for c in range(self.lead.components):
+        for c in range(self.lead.components if self.watches else 0):
             written = self.lead.seen[WATCHED * c + STATE]
             self.held[c, 0], self.held[c, 1] = written.low, written.high
 
     cdef int run(self, Stage* stage) except -1 nogil:
         cdef Py_ssize_t k, c, cells = self.lead.cells, tiles = self.produced.shape[1]
         # A staggered grid has a cell on each face, and so one more.
-        stage.count = cells + (self.lead.staggers and stage.number == 0)
+        cdef bint is_staggered = self.lead.staggers and stage.number
+        stage.count = cells + self.lead.stride * (self.lead.staggers and not is_staggered)
         if self.lead.in_strips:
-            self.fill_ghost_rows(stage.source, stage.t)
+            self.fill_ghost_rows(stage.source, stage.t, cells + WIDTH * is_staggered)
         else:
-            self.fill_ghosts(stage.source, stage.t, cells + self.lead.staggers * stage.number)
+            self.fill_ghosts(stage.source, stage.t, cells + is_staggered)
         if self.force is not None:
             self.call_force(stage)
         if self.lead.sums_increments:
@@ -137,7 +141,7 @@ cdef class Line(Space):
             self.lead.end_stage(stage)
         for c in range(self.lead.components):
             self.moved[0, c], self.moved[1, c] = self.crossed[c, 0], self.crossed[c, 1]
-        for k in range(self.watched):
+        for k in range(self.watched if self.watches else 0):
             self.met[k] = hull(self.lead.seen[k], self.met[k])
         return self.lead.finite
 
@@ -175,7 +179,7 @@ cdef class Line(Space):
             if (<End>end).reflects:
                 reflect(u + filled - 1, -1, filled)
 
-    cdef void fill_ghost_rows(self, int row, double t) noexcept nogil:
+    cdef void fill_ghost_rows(self, int row, double t, Py_ssize_t filled) noexcept nogil:
         cdef Py_ssize_t c, cells = self.lead.cells
         cdef Py_ssize_t behind = self.lead.behind, ahead = self.lead.ahead
         cdef double* ghosts = &self.ghosts[0]
@@ -192,5 +196,5 @@ cdef class Line(Space):
             (<End>end).fill_ghosts(t, u[0], True, behind, ghosts, met)
             fill_rows_behind(ghosts, 1, behind, cells, u)
             end = item_of(<void*>self.ends, 2 * c + 1)
-            (<End>end).fill_ghosts(t, u[cells - 1], False, ahead, ghosts, met)
+            (<End>end).fill_ghosts(t, u[filled - 1], False, ahead, ghosts, met)
             fill_rows_ahead(ghosts, 1, ahead, cells, u)

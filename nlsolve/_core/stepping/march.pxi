@@ -46,7 +46,7 @@ cdef class March:
         return k
 
     cdef int step(self, double t, double t_next, double dt) except -1 nogil:
-        cdef Py_ssize_t k, counted = 3 * self.totals.shape[1]
+        cdef Py_ssize_t k, counted = 3 * self.totals.shape[1] * self.space.counts
         cdef int number
         cdef void* history
         cdef Coefficients row

@@ -14,11 +14,12 @@ cdef class Space:
     cdef Py_ssize_t watched
     cdef readonly double[:, ::1] moved
     cdef bint watches
+    cdef bint counts  # whether any mass may enter or leave
 
     def __init__(self, Py_ssize_t components, Py_ssize_t watched):
         self.seen = np.zeros((watched, 2))
         self.met = as_intervals(self.seen)
-        self.watched = watched
+        self.watched, self.counts = watched, True
         self.moved = np.zeros((3, components))
 
     def watch(self):

@@ -56,14 +56,15 @@ class RowTransforms(Method):
 
         values, across = self._values, self._filter
         spectra = across.spectra[..., : self._frequencies]
+        tall = 8 * self.shape[0]  # values in a column of cache lines
 
         def transform(rows: slice) -> None:
             spectra[:, rows] = scipy.fft.rfft(given.read(rows))
 
         def restore(rows: slice) -> None:
-            filtered = across.filtered(rows.start, rows.stop)[:, : self._frequencies]
-            values[rows] = scipy.fft.irfft(filtered, self.shape[1])[:, : values.shape[1]]
+            values[rows] = scipy.fft.irfft(spectra[0, rows], self.shape[1])[:, : values.shape[1]]
 
         each(transform, given.bands(self.shape[1]))
         spectra[:, given.repeats] = spectra[:, given.originals]
+        each(lambda some: across.filter(some.start, some.stop), bands(0, across.lines, tall))
         each(restore, bands(0, len(values), self.shape[1]))
