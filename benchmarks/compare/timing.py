@@ -1,6 +1,7 @@
 """Time rivals turn about, so that a busy moment of the machine hits them all."""
 
 import contextlib
+import functools
 import os
 import time
 
@@ -8,6 +9,7 @@ import numpy as np
 
 ROUNDS = 11
 _PEER_SECONDS = 0.15
+_CLOSE = 1.5
 
 
 @contextlib.contextmanager
@@ -40,20 +42,27 @@ def median_times(calls, rounds=ROUNDS):
 
 
 def race(case):
-    """Return ns per cell and step of nlsolve and of each peer, after checking their answers."""
-    steps = {"nlsolve": case.steps}
+    """Return ns per cell and step of nlsolve and of each peer, after checking their answers.
+
+    The peers that may be the fastest take all the steps, so that the cost of a call weighs on them
+    as it does on nlsolve. The others take fewer.
+    """
+    steps, paces = {"nlsolve": case.steps}, {}
     for name, peer in case.peers.items():
         peer(case.state, 2)  # compiles
         each = seconds(lambda peer=peer: peer(case.state, 2)) / 2
         steps[name] = min(case.steps, 2 * max(1, round(_PEER_SECONDS / each / 2)))
+        paces[name] = seconds(functools.partial(peer, case.state, steps[name])) / steps[name]
         difference = abs(peer(case.state, steps[name]) - case.ours(case.state, steps[name])).max()
         if not difference < 1e-10:
             raise SystemExit(f"{name} differs from nlsolve by {difference:.1e}")
+    steps |= {name: case.steps for name in paces if paces[name] < _CLOSE * min(paces.values())}
     runs = {"nlsolve": case.ours, **case.peers}
     if case.floor:
         case.floor(case.state, 2)
         runs["floor"], steps["floor"] = case.floor, case.steps
     times = median_times(
-        {name: lambda name=name: runs[name](case.state, steps[name]) for name in runs}
+        {name: functools.partial(run, case.state, steps[name]) for name, run in runs.items()},
+        ROUNDS if case.steps * min(paces.values()) < 1 else 5,
     )
     return {name: 1e9 * times[name] / (steps[name] * case.state.size) for name in runs}
