@@ -81,7 +81,8 @@ class PlaneStepper(Stepper):
         # Splitting needs a spare row for the state between the two sweeps.
         self._rows = np.zeros((3, count, *(n + 2 * ghosts for n in shape)))
         self._rows[0][self._inner] = problem.state
-        self._spans = [[extent(u) for u in self._rows[0][self._inner]] for _ in range(3)]
+        spans = [extent(u) for u in problem.state.reshape(count, *shape)]
+        self._spans = [spans.copy() for _ in range(3)]
         self._operators: list[list[list[loops.AxisOperator]]] = []  # by component, axis and thread
         self._space = loops.CalledSpace(count, 6 * count)
         self._seen = self._space.seen.reshape(count, 2, 3, 2)

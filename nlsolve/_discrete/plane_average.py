@@ -9,7 +9,7 @@ from .._core import loops
 from .._math.curve import Curve, extent, hull
 from .axis import NOTHING
 from .floor.average import FloorWeights
-from .plane_methods import Each, Input, choose_method, one_by_one
+from .plane_methods import Each, Input, Rows, choose_method, one_by_one
 from .plane_weights import PlaneStencil
 from .stepper import Problem
 from .weights import fold
@@ -30,6 +30,17 @@ def _repeats(rows: np.ndarray) -> tuple[list[list[int]], np.ndarray, np.ndarray]
     is_new = firsts[inverse] == np.arange(len(rows))
     edges = np.flatnonzero(np.diff(is_new, prepend=False, append=False)).reshape(-1, 2)
     return edges.tolist(), np.flatnonzero(~is_new), firsts[inverse][~is_new]
+
+
+def _copies(columns: np.ndarray) -> list[tuple[slice, slice]]:
+    """Return what to copy from where, in runs of columns that follow or repeat one another."""
+    found, start, steps = [], 0, np.append(np.diff(columns), -1)
+    while start < len(columns):
+        step = steps[start]
+        stop = start + 1 + (int(np.argmax(steps[start:] != step)) if step >= 0 else 0)
+        found.append((slice(start, stop), slice(columns[start], columns[stop - 1] + 1)))
+        start = stop
+    return found
 
 
 class PlaneAverage:
@@ -76,8 +87,7 @@ class PlaneAverage:
             for k, axis in enumerate(grid)
             for p in [first[k] + np.arange(self._method.shape[k])]
         )
-        start = min(max(-first[1], 0), len(self._columns))
-        self._middle = slice(start, min(max(grid[1].cells - first[1], start), len(self._columns)))
+        self._copies = _copies(self._columns)
         self._repeats, self._floor = _repeats(self._rows), None
         if problem.floor is not None:
             self._floor = FloorWeights(problem.floor, problem.boundary, ghost_cells(slopes), walls)
@@ -85,7 +95,7 @@ class PlaneAverage:
                 self._normalise(self._floor, margin)
 
     def _normalise(self, floor: FloorWeights, margin: int) -> None:
-        def read(band: slice) -> list[Array]:
+        def read(band: Rows) -> list[Array]:
             cells = floor.cells[self._rows[band]]
             return [cells, *[0 * cells] * (len(self._layers) - 1)]
 
@@ -124,7 +134,7 @@ class PlaneAverage:
             self._floor.flatten(slopes, rows)
         return slopes
 
-    def _read(self, u: Array, spans: list[Range], band: slice) -> list[Array]:
+    def _read(self, u: Array, spans: list[Range], band: Rows) -> list[Array]:
         """Return beta of some rows, and its slopes if they have weights."""
         rows = self._rows[band]
         index = slice(rows[0], rows[-1] + 1) if _is_a_run(rows) else rows
@@ -147,12 +157,7 @@ class PlaneAverage:
 
     def _extend(self, layers: list[Array]) -> Array:
         extended = np.empty((len(layers), len(layers[0]), len(self._columns)))
-        middle = self._middle
         for layer, out in zip(layers, extended, strict=True):
-            out[:, : middle.start] = layer[:, self._columns[: middle.start]]
-            if middle.stop > middle.start:
-                out[:, middle] = layer[:, self._columns[middle.start] :][
-                    :, : middle.stop - middle.start
-                ]
-            out[:, middle.stop :] = layer[:, self._columns[middle.stop :]]
+            for target, source in self._copies:
+                out[:, target] = layer[:, source]
         return extended

@@ -97,15 +97,21 @@ cdef class HalvedAverage(Average):
         self.thinned, self.averaged = scratch(2, most // 2 + coarse.size + PIECE)
 
     cdef int slide(self, const double* x, Py_ssize_t count, double* out) except -1 nogil:
-        cdef Py_ssize_t size, pairs
+        cdef Py_ssize_t size
         while count > 0:
             size = min(count, self.most)
-            pairs = (size + 1) // 2 + self.up.shape[1] - 1
-            self.thin_all(x, size + self.size - 1, pairs + self.coarse.size - 1)
-            self.coarse.slide(&self.thinned[0], pairs, &self.averaged[0])
+            self.slide_coarsely(x, size, &self.averaged[0])
             fill_in(&self.averaged[0], self.up, size, out)
             x, out, count = x + size, out + size, count - size
         return 0
+
+    cdef inline Py_ssize_t coarse_count(self, Py_ssize_t count) noexcept nogil:
+        return (count + 1) // 2 + self.up.shape[1] - 1
+
+    cdef int slide_coarsely(self, const double* x, Py_ssize_t count, double* out) except -1 nogil:
+        """Find the values from which `count` outputs are filled in."""
+        self.thin_all(x, count + self.size - 1, self.coarse_count(count) + self.coarse.size - 1)
+        return self.coarse.slide(&self.thinned[0], self.coarse_count(count), out)
 
     cdef void thin_all(self, const double* x, Py_ssize_t given, Py_ssize_t wanted) noexcept nogil:
         cdef Py_ssize_t count, start, done = 0

@@ -1,12 +1,12 @@
 # Averages in the plane, row by row.
 #
-# Needs: arrays/packed, arrays/elementwise, averages/average, averages/direct.
+# Needs: arrays/packed, arrays/elementwise, averages/average, averages/direct, averages/halved.
 
 cdef enum:
     LINES = 16  # rows that are transposed together, so that whole cache lines are written
     GROUP = 6  # rows that are combined together, so that each load serves several
     ABREAST = 2  # registers of each
-    STACKED = 4  # groups
+    STACKED = 8  # groups
 
 
 def correlate_plane(const double[:, ::1] x, const double[:, ::1] weights, double[:, ::1] out):
@@ -84,20 +84,35 @@ cdef class RowAverage:
     """An average with `count` outputs in each row, for one thread."""
 
     cdef Average average
+    cdef readonly HalvedAverage halved  # the same, if `begin` may leave every other output out
     cdef Py_ssize_t count
+    cdef readonly Py_ssize_t begun  # the values in a row from `begin`, with room for `complete`
     cdef double[:, ::1] lines
 
     def __init__(self, Average average, Py_ssize_t count):
-        self.average, self.count = average, count
+        self.average, self.count, self.begun = average, count, count
+        if isinstance(average, HalvedAverage) and count <= (<HalvedAverage>average).most:
+            self.halved = average
+            self.begun = self.halved.coarse_count(count) + PAIRED * WIDTH
         # An odd number of cache lines keeps the rows out of each other's cache sets.
         self.lines = scratch(LINES, 8 * ((count + 7) // 8 | 1))
 
-    def into(self, const double[:, ::1] x, double[:, ::1] out):
-        """Put the averages of each row at the start of the same row of out."""
+    def begin(self, const double[:, ::1] x, double[:, ::1] out):
+        """Average each row into the start of the same row of out, but perhaps on fewer cells."""
         cdef Py_ssize_t i
         with nogil:
             for i in range(x.shape[0]):
-                self.average.slide(&x[i, 0], self.count, &out[i, 0])
+                if self.halved is None:
+                    self.average.slide(&x[i, 0], self.count, &out[i, 0])
+                else:
+                    self.halved.slide_coarsely(&x[i, 0], self.count, &out[i, 0])
+
+    def complete(self, const double[:, ::1] x, double[:, ::1] out):
+        """Fill in the cells that are lacking, in any sums of such rows."""
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(x.shape[0]):
+                fill_in(&x[i, 0], self.halved.up, self.count, &out[i, 0])
 
     def transpose_into(self, const double[:, ::1] x, double[:, ::1] out, Py_ssize_t at, bint adds):
         """x has the rows from `at` on. Put the j-th average of row i into out[j, i], or add it."""

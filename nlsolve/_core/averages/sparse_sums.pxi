@@ -5,6 +5,7 @@
 
 cdef enum:
     BLOCK = 48  # cells that are skipped together, and no fewer than are summed together
+    CROSSING = 6  # registers of cells that meet others across a shock
 
 
 cdef inline bint any_nonzero(const double* x, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -57,26 +58,38 @@ cdef int average_nonzero(
     return 0
 
 
-cdef inline Inlined add_pairs_of_block(
+cdef inline Inlined add_sums(
+    const double* others, const double* weights, Py_ssize_t size, double scale, double* out
+) noexcept nogil:
+    cdef Packed total[REGISTERS]
+    cdef Py_ssize_t r
+    for r in range(REGISTERS):
+        total[r] = zeros()
+    add_block(others, weights, size, REGISTERS, total)
+    for r in range(REGISTERS):
+        unpack(pack(out + r * WIDTH) + scale * total[r], out + r * WIDTH)
+
+
+cdef inline Inlined add_crossings(
     const double* own, const double* others, const double* weights, Py_ssize_t size, double scale,
     bint takes_minima, double* out
 ) noexcept nogil:
-    """`own` is NULL where it is all 0."""
-    cdef Packed total[REGISTERS]
-    cdef Packed mine, other
+    cdef Packed total[CROSSING]
+    cdef Packed mine[CROSSING]
+    cdef Packed other
     cdef Py_ssize_t k, r
-    cdef double mass = 0 if own == NULL or takes_minima else total_of(weights, size)
-    for r in range(REGISTERS):
-        total[r] = zeros() if own == NULL else -mass * pack(own + r * WIDTH)
-    if own == NULL:
-        add_block(others, weights, size, REGISTERS, total)
-    for k in range(0 if own == NULL else size):
-        for r in range(REGISTERS):
-            mine, other = pack(own + r * WIDTH), pack(others + k + r * WIDTH)
-            other = least(mine, other) if takes_minima else most(mine, other)
+    cdef double mass = 0
+    for r in range(CROSSING):
+        mine[r], total[r] = pack(own + r * WIDTH), zeros()
+    for k in range(size):
+        mass += weights[k]
+        for r in range(CROSSING):
+            other = pack(others + k + r * WIDTH)
+            other = least(mine[r], other) if takes_minima else most(mine[r], other)
             total[r] = held(total[r] + weights[k] * other)
-    for r in range(REGISTERS):
-        unpack(pack(out + r * WIDTH) + scale * total[r], out + r * WIDTH)
+    for r in range(CROSSING):
+        other = total[r] if takes_minima else total[r] - mass * mine[r]
+        unpack(pack(out + r * WIDTH) + scale * other, out + r * WIDTH)
 
 
 cdef void add_pairs(
@@ -89,21 +102,23 @@ cdef void add_pairs(
     a transonic shock, and nowhere if `own` is NULL. The arrays have room for a block past the data.
     """
     cdef Py_ssize_t start, first, taken, size = weights.shape[0], length = count + size - 1
-    cdef Py_ssize_t high, low = next_value(others, 0, length), block = REGISTERS * WIDTH
+    cdef Py_ssize_t block, high, low = next_value(others, 0, length)
     cdef const double* x
     cdef const double* w
+    cdef bint crosses
     while low < length:
         high = next_gap(others, low, length)
         start = max(low - size + 1, 0) // WIDTH * WIDTH
         while start < min(high, count):
+            crosses = own != NULL and any_nonzero(own, start, min(start + REGISTERS * WIDTH, count))
+            block = CROSSING * WIDTH if crosses else REGISTERS * WIDTH
             first = max(low - start - block + 1, 0)
             x, w, taken = others + start + first, &weights[first], min(high - start, size) - first
-            if own == NULL or not any_nonzero(own, start, min(start + block, count)):
-                if not takes_minima:
-                    add_pairs_of_block(NULL, x, w, taken, scale, False, out + start)
-            elif takes_minima:
-                add_pairs_of_block(own + start, x, w, taken, scale, True, out + start)
-            else:
-                add_pairs_of_block(own + start, x, w, taken, scale, False, out + start)
+            if crosses and takes_minima:
+                add_crossings(own + start, x, w, taken, scale, True, out + start)
+            elif crosses:
+                add_crossings(own + start, x, w, taken, scale, False, out + start)
+            elif not takes_minima:
+                add_sums(x, w, taken, scale, out + start)
             start += block
         low = next_value(others, high, length)

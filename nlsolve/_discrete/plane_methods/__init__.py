@@ -1,14 +1,14 @@
 """Ways to apply weights in the plane, in bands that fit the cache and divide among threads."""
 
 from ..._checks import Array
-from .base import Each, Input, Method, one_by_one
+from .base import Each, Input, Method, Rows, one_by_one
 from .direct import DirectSum
 from .halved import halved
 from .row_transforms import RowTransforms, is_symmetric
 from .separable import LEAST_COST, MOST_TERMS, Separable, separate
 from .transforms import Transforms
 
-__all__ = ["Each", "Input", "choose_method", "one_by_one"]
+__all__ = ["Each", "Input", "Rows", "choose_method", "one_by_one"]
 
 
 def choose_method(name: str, layers: Array, values: Array) -> Method:

@@ -10,6 +10,7 @@ from ..._checks import Array
 
 # Calls a function on every item, perhaps in several threads.
 Each = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+Rows = slice | np.ndarray
 
 
 def one_by_one(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -27,7 +28,7 @@ class Input(NamedTuple):
     The rows at ``repeats`` are the same as those at ``originals``.
     """
 
-    cells: Callable[[slice], list[Array]]
+    cells: Callable[[Rows], list[Array]]
     extend: Callable[[list[Array]], Array]
     runs: list[list[int]]  # the start and stop of the other rows
     repeats: np.ndarray

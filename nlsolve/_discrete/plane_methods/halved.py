@@ -48,7 +48,7 @@ def _lined_up(rows: int, columns: int) -> Array:
 
 
 class _Product:
-    """One term, with its coarse rows: thinned along x, and averaged along y."""
+    """One term. Its coarse rows are thinned along x, and averaged and perhaps thinned along y."""
 
     def __init__(self, term: Term, halving: Halving, shape: tuple[int, ...]) -> None:
         self._layer, self._lead = term.layer, halving.lead
@@ -61,26 +61,30 @@ class _Product:
         self.cost = self.shape[0] * (self._along_y.cost + shape[1] * (PER_WEIGHT * work + _COPYING))
 
     def reserve(self) -> None:
-        self._coarse = _lined_up(*self.shape)
-        self._coarse[:, self.shape[1] :] = 0
+        with self._along_y.averages() as (average,):
+            self._coarse = _lined_up(self.shape[0], average.begun)
+        self._coarse[:] = 0
 
     def thin(self, given: Input, height: int, band: slice) -> None:
-        """Rows beyond the input's ``height`` count as 0, and have no weight in the end."""
+        """Rows beyond the input's ``height`` have no weight in the end, so any will do for them."""
         count, start = band.stop - band.start, 2 * band.start - self._lead
         stop = start + self._down.needs(count)
-        low = min(max(start, 0), height - 1)
-        rows = given.cells(slice(low, max(min(stop, height), low + 1)))[self._layer]
-        if start < 0 or stop > height:
-            before = max(low - start, 0)
-            rows = np.pad(rows, [(before, max(stop - height, 0)), (0, 0)])[max(start - low, 0) :]
+        is_inside = start >= 0 and stop <= height
+        wanted = slice(start, stop) if is_inside else np.arange(start, stop).clip(0, height - 1)
+        rows = given.cells(wanted)[self._layer]
         (extended,) = given.extend([self._down(rows, np.empty((count, rows.shape[1])))])
         with self._along_y.averages() as (average,):
-            average.into(extended, self._coarse[band])
+            average.begin(extended, self._coarse[band])
 
     def fill_in(self, start: int, out: Array) -> Array:
         """Fill some rows of the result, from the row ``start`` on."""
-        middle = _lined_up(self._up.needs(len(out)), self.shape[1])
-        return self._up(self._middle(self._coarse[start // 2 :], middle), out)
+        count = self._up.needs(len(out))
+        rows = self._middle(self._coarse[start // 2 :], _lined_up(count, self._coarse.shape[1]))
+        with self._along_y.averages() as (average,):
+            if average.halved:
+                begun, rows = rows, _lined_up(count, self.shape[1])
+                average.complete(begun, rows)
+        return self._up(rows, out)
 
 
 class Halved(Method):
