@@ -103,17 +103,32 @@ class Room:
         second, more = stage(first)
         return (state + second) / 2, (left + more) / 2
 
+    def weight(self, cell, reach):
+        """Each corner gives a power of the distance: 0.9 for a radian by which it juts out."""
+        weight = 1
+        for i, j in np.ndindex(self.shape[0] + 1, self.shape[1] + 1):
+            around = [(i - a, j - b) in self.cells for a, b in [(0, 0), (1, 0), (1, 1), (0, 1)]]
+            is_pinched = around in ([1, 0, 1, 0], [0, 1, 0, 1])
+            quarters = -2 if is_pinched else {1: -1, 3: 1}.get(sum(around), 0)
+            distance = np.hypot(cell[0] + 0.5 - i, cell[1] + 0.5 - j)
+            weight *= min(distance / reach, 1) ** (0.9 * quarters * np.pi / 2)
+        return min(weight, 1)
+
     def headings(self, doors, length):
-        """S = -length log(phi), where phi = length² laplace(phi) has a unit flow from the doors."""
+        """S = -length log(phi), where s phi = length² div(s grad phi) for the weight s.
+
+        The slope of phi is the same all along the doors.
+        """
         cells = sorted(self.cells)
-        matrix = np.eye(len(cells))
+        weights = np.array([self.weight(cell, length / 2) for cell in cells])
+        matrix = np.diag(weights)
         for (k, cell), step in itertools.product(enumerate(cells), STEPS):
             if (other := tuple(np.add(cell, step))) in self.cells:
                 pair = [k, cells.index(other)]
-                matrix[np.ix_(pair, pair)] += length**2 * np.array([[1, -1], [-1, 1]])
-        phi = dict(
-            zip(cells, np.linalg.solve(matrix, [length * (c in doors) for c in cells]), strict=True)
-        )
+                link = length**2 * np.sqrt(weights[pair].prod())
+                matrix[np.ix_(pair, pair)] += link * np.array([[1, -1], [-1, 1]])
+        given = weights * [length * (cell in doors) for cell in cells]
+        phi = dict(zip(cells, np.linalg.solve(matrix, given), strict=True))
 
         def fall(cell, axis, way):
             other = tuple(np.add(cell, np.multiply(way, STEPS[axis])))

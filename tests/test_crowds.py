@@ -10,7 +10,9 @@ import shapely
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
+from PIL import Image, ImageSequence
 from reference_floors import Room, corner_weights
 from shapely import LineString, Point, box
 from shapely.affinity import rotate, translate
@@ -201,6 +203,28 @@ def test_all_paths_end_at_an_exit_of_any_kind(floor, exits):
     assert mass(ds.u)[-1] < 1e-9 and paths[-1].isnull().all()
 
 
+@pytest.mark.parametrize(
+    "obstacles",
+    [
+        Point(1.335, 0.837).buffer(0.4) | Point(2.475, 0.503).buffer(0.4),
+        *(rotate(box(2, 0.3, 2.01, 4), angle, (2, 0.3)) for angle in (-25, -9, 8, 20)),
+    ],
+)
+def test_nobody_comes_to_rest_in_a_gap_that_is_about_a_cell_wide(obstacles):
+    floor, model = box(0, 0, 4, 3) - obstacles, nl.Crowd(BUMP, WALK, LineString([(4, 1), (4, 2)]))
+    ds = nl.solve(model, 0.2, np.arange(21), domain=floor, dx=0.2, fields=PATHS)
+    starts = np.random.default_rng(0).uniform((1.5, 0), (2.5, 1), (200, 2))
+    assert trajectories(ds, starts[shapely.contains_xy(floor, *starts.T)])[-1].isnull().all()
+
+
+@pytest.mark.parametrize("angle", [25, 35, 45, 55])
+@pytest.mark.parametrize("width", [0.15, 0.18, 0.21, 0.24])
+def test_a_niche_that_the_grid_cuts_off_traps_nobody(angle, width):
+    floor = HALL | rotate(box(2, 3.6, 2 + width, 6), angle, (2, 4))
+    ds = nl.solve(CROWD, 0.2, [0, 30], domain=floor, dx=0.2)
+    assert ds.evacuated[-1] == pytest.approx(0.2 * floor.area, rel=0.04)
+
+
 def round_a_disc(x, y, radius=1.0, door=4.0):
     """The exact distance to the line x = door, for those who must go round the origin."""
     r, angle = np.hypot(x, y), np.arctan2(abs(y), x)
@@ -290,6 +314,17 @@ def test_the_evacuation_time_converges_and_is_the_same_in_a_turned_room(floor):
     assert floor.area / 1.625 * 0.9 < fine < floor.area / 1.625 * 1.15  # the door's capacity
 
 
+@pytest.mark.parametrize(
+    "floor",
+    [HALL - box(3, 0, 3.02, 3), HALL - box(3, 0, 3.15, 2.9) - box(3, 3.8, 3.15, 4)],
+    ids=["partition", "inner door"],
+)
+def test_so_does_the_time_of_those_who_must_go_round_a_thin_wall(floor):
+    coarse, middle, fine = (time_to_empty(floor, dx) for dx in (0.2, 0.1, 0.05))
+    assert coarse == pytest.approx(fine, rel=0.05) and middle == pytest.approx(fine, rel=0.025)
+    assert time_to_empty(floor, 0.05, 30) == pytest.approx(fine, rel=0.05)
+
+
 def test_walls_push_people_away_but_an_exit_does_not():
     model = nl.Crowd(BUMP, WALK, LineString([(6, 0), (6, 4)]), wall_density=5)
     velocity = nl.solve(model, 1, 0, domain=HALL, dx=0.1, fields="velocity").velocity[0]
@@ -358,16 +393,35 @@ def test_the_evacuation_time_is_linear_between_frames_and_has_their_kind():
         evacuation_time(ds.u)
 
 
-def test_pictures_show_the_walls_and_each_groups_exits(tmp_path):
+def test_pictures_show_the_walls_and_each_groups_exits():
     ds = nl.solve(TWO, {"out": 1, "in": 1}, [0, 1], domain=PILLARED, dx=0.25)
     for image, exits in zip(nl.plot.snapshots(ds)[::2], [1, 2, 3], strict=True):
         drawn = {lines.get_label(): lines.get_segments() for lines in image.axes.collections}
         assert (len(drawn["walls"]), len(drawn["exits"])) == (2, exits)
         assert image.axes.get_aspect() == 1 and (image.get_array().mask == ~ds.floor.T).all()
     assert_allclose(drawn["exits"][0], DOOR.coords)
-    nl.plot.animate(ds).save(tmp_path / "film.gif")
     bare = nl.solve(CROWD, 1, 0, domain=((0, 6), (0, 4)), dx=1)
     assert len(nl.plot.snapshots(bare.u)[0].axes.collections[0].get_segments()) == 20
+
+
+@pytest.mark.parametrize("model", [CROWD, TWO], ids=["one", "two"])
+def test_every_frame_of_a_film_shows_the_walls_and_the_exits(model, tmp_path):
+    start = {"out": 1, "in": 1} if model is TWO else 1
+    ds = nl.solve(model, start, [0, 1, 2], domain=PILLARED - box(2, 0, 2.01, 2), dx=0.25)
+    film = nl.plot.animate(ds)
+    film.save(tmp_path / "film.gif", writer="pillow")
+    ax = film._fig.axes[0]
+    assert ax.get_aspect() == 1
+    height = film._fig.bbox.height
+    places = {"0.6": [(2, 1), (4, 2)], "tab:red": [(6, 2)]}
+    with Image.open(tmp_path / "film.gif") as frames:
+        assert frames.n_frames == 3
+        for frame in ImageSequence.Iterator(frames):
+            pixels = np.asarray(frame.convert("RGB")) / 255
+            for colour, points in places.items():
+                for x, y in ax.transData.transform(points):
+                    near = pixels[int(height - y) - 2 :, int(x) - 2 :][:5, :5]
+                    assert abs(near - to_rgb(colour)).max(axis=2).min() < 0.05
 
 
 def solved(exits=DOOR, start=1, **options):

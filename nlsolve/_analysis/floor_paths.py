@@ -1,6 +1,7 @@
 """What the walls and the exits of a floor do to paths."""
 
 import json
+from collections.abc import Callable
 
 import numpy as np
 
@@ -51,18 +52,42 @@ class Walls:
         cells[k] += ways > 0
         return tuple(cells.astype(int))
 
-    def where_to_read(self, points: Array) -> Array:
-        """Return where the speed is to be read, so that none from beyond a wall mixes in.
+    def speed(self, points: Array, read: Callable[[Array], Array]) -> Array:
+        """``read`` interpolates between the cells' centres.
 
-        That is a little aside, or a person on a line of symmetry would never choose a side.
+        One who slides along a wall keeps the cell's own pace until its edge. The next cell's speed
+        may have the other sign, and their mixture would bring that person to rest for ever.
         """
         points = np.nan_to_num(points)
         offsets = (points - self._lows) % self._dx - self._dx / 2
+        found, own = read(points - offsets + self._aside(points, offsets)), read(points - offsets)
+        is_blocked = [
+            (apertures[face] == 0) & ~self._doors[k][face]
+            for k, apertures in enumerate(self.floor.apertures)
+            for face in [self._toward(points, k, found[k])]
+        ]
+        is_held_up = np.array(is_blocked[::-1]) & (offsets * own > 0) & (found * own < own**2)
+        return np.where(is_held_up, own, found)
+
+    def _aside(self, points: Array, offsets: Array) -> Array:
+        """Return how far from the centre to read the speed, so that none beyond a wall mixes in.
+
+        That is a little aside, or a person on a line of symmetry would never choose a side.
+        """
         aside = offsets + _ASIDE * self._dx
         for k, apertures in enumerate(self.floor.apertures):
             face = self._toward(points, k, aside[k])
             aside[k] *= (apertures[face] > 0) & ~self._doors[k][face]
-        return points - offsets + aside
+        return aside
+
+    def stepped(self, points: Array, middle: Array, way: Array, stops: Array) -> Array:
+        """Go a whole ``way`` that was found at a step's middle, or else half of it from there.
+
+        The middle may lie round a corner, where the way leads along a wall that blocks the start.
+        """
+        whole = self.moved(points, points + way, stops)
+        is_blocked = (abs(whole - (points + way)) > 0).any(axis=0)
+        return np.where(is_blocked, self.moved(middle, middle + way / 2, stops), whole)
 
     def moved(self, points: Array, targets: Array, stops: Array, leaves: bool = True) -> Array:
         """Go less than a cell, along each axis in turn. A wall stops that part of the way.

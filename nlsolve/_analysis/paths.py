@@ -1,5 +1,6 @@
 """The paths of vehicles or pedestrians through a result."""
 
+import functools
 import itertools
 import math
 import re
@@ -163,13 +164,15 @@ class _Flow:
         origin = self._ends[0] - self._dx * behind
         length = self._ends[1] - self._ends[0]
 
-        def speed(share: float, at: Array) -> Array:
-            at = walls.where_to_read(at) if walls else at
+        def read(share: float, at: Array) -> Array:
             at = np.where(rings, (at - self._ends[0]) % length + self._ends[0], at)
             index = [np.full(at.shape[1], share), *np.nan_to_num((at - origin) / self._dx)]
             return np.array(
                 [map_coordinates(part, index, order=1, mode="nearest") for part in pair]
             )
+
+        def speed(share: float, at: Array) -> Array:
+            return walls.speed(at, functools.partial(read, share)) if walls else read(share, at)
 
         # Under half a cell a substep, so that no one jumps a red light.
         crossings = 2 * span * abs(pair).max() / self._dx.min()
@@ -182,10 +185,11 @@ class _Flow:
         for before, after in itertools.pairwise(np.linspace(0, 1, steps + 1)):
             middle = points + span / (2 * steps) * speed(before, points)
             middle = walls.moved(points, middle, self._stops, leaves=False) if walls else middle
-            moved = points + span / steps * speed((before + after) / 2, middle)
-            points = (
-                walls.moved(points, moved, self._stops) if walls else np.clip(moved, *self._stops)
-            )
+            way = span / steps * speed((before + after) / 2, middle)
+            if walls:
+                points = walls.stepped(points, middle, way, self._stops)
+            else:
+                points = np.clip(points + way, *self._stops)
             yield self.times[k] + after * span, points
 
 

@@ -1,6 +1,6 @@
 # The length of the shortest walk from every cell of a floor, by Sethian's fast marching.
 #
-# Libraries block whole cells only. Here a wall may also lie on a face.
+# scikit-fmm takes obstacles as a mask of whole cells. Here a wall may also lie on a face.
 #
 # Needs: arrays/elementwise.
 

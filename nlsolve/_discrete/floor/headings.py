@@ -3,6 +3,7 @@
 Exact shortest walks meet in single points, such as door posts, which pass nobody. The time to empty
 a room would then grow with every refinement. So the walks are rounded over a length r, by a
 viscosity in the eikonal equation: |grad S|² = 1 + r div grad S. For exp(-S / r) that is linear.
+Walks would still crowd into the tip of a corner, so that equation has a weight which is 0 there.
 """
 
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ import numpy as np
 from ..._checks import Array
 from ..._core import loops
 from ..._math.kernel import Kernel
+from .corners import corner_penalty
 from .exits import Exits
 
 _LEAST_CELLS = 2  # in the rounding length
@@ -51,6 +53,8 @@ def rounded_distance(exits: Exits, length: float) -> Array:
         for side, apertures in enumerate(_low_and_high(exits.open_shares(k), k)):
             neighbours[:, 2 * k + side] = np.roll(numbers, 1 - 2 * side, k).flat[cells]
             weights[:, 2 * k + side] = apertures.flat[cells] * (length / axis.dx) ** 2
+    penalty = corner_penalty(exits.floor, length / 2).flat[cells]
+    weights *= np.exp((penalty[:, None] - penalty[neighbours]) / 2)
     diagonal = 1 + weights.sum(axis=1)
     weights *= np.exp(np.where(weights, own[:, None] - own[neighbours], 0) / length)
     leaving = exits.widths.flat[cells] * length / (grid[0].dx * grid[1].dx)

@@ -41,10 +41,11 @@ def floor_of_shape(shape: Shape, grid: Grid, rings: Sequence[bool]) -> Floor:
     cells = shapely().contains_xy(inner, *anchors)
     is_near = _near_walls(shape, grid)
     links, lines = zip(*(_links(inner, grid, cells, is_near, k) for k in range(2)), strict=True)
-    _drop_crumbs(cells, links)
+    roomy = _roomy_part(shape, grid)
+    _drop_crumbs(shape, roomy, anchors, cells, links)
     if not cells.any():
         raise ValueError("no cell has its centre on the floor of domain; use a smaller dx")
-    _warn_of_closed_passages(shape, grid, np.concatenate(lines))
+    _warn_of_closed_passages(shape, roomy, grid, np.concatenate(lines))
     passages = _Passages(shape, grid, cells, links, anchors)
     for k in range(2):
         passages.fit(k)
@@ -74,20 +75,34 @@ def _links(inner: Shape, grid: Grid, cells: Mask, is_near: Mask, k: int) -> tupl
     return np.moveaxis(links, 0, k).copy(), lines[links[i, j]]
 
 
-def _drop_crumbs(cells: Mask, links: Sequence[Mask]) -> None:
-    """Nobody could ever leave them."""
+def _roomy_part(shape: Shape, grid: Grid) -> Shape:
+    """Leave out what is narrower than a cell's diagonal, which an oblique passage needs."""
+    radius = 0.51 * np.hypot(grid[0].dx, grid[1].dx)
+    return grown(grown(shape, -radius), radius + 10 * rounding_on(grid))
+
+
+def _drop_crumbs(
+    shape: Shape, roomy: Shape, centres: Array, cells: Mask, links: Sequence[Mask]
+) -> None:
+    """Drop the cells that the grid cuts off in a sharp corner or a niche. Nobody could leave."""
     pieces = pieces_of(cells, (links[0][1:-1], links[1][:, 1:-1]))
-    sizes = np.bincount(pieces.ravel())
-    cells &= sizes[pieces] >= min(_CRUMB + 1, sizes[1:].max(initial=0))
+    sizes = np.bincount(pieces[cells], minlength=1)
+    is_kept = sizes >= min(_CRUMB + 1, sizes.max())
+    if np.count_nonzero(is_kept[1:]) > 1:
+        has_room = np.zeros(len(sizes), bool)
+        has_room[pieces[shapely().contains_xy(roomy, *centres)]] = True
+        for part in parts_of(shape):
+            own = np.unique(pieces[cells & shapely().contains_xy(part, *centres)])
+            is_kept[own] &= has_room[own] | (sizes[own] == sizes[own].max(initial=0))
+    cells &= is_kept[pieces]
     around = np.pad(cells, 1, "edge")
     links[0][:] &= around[1:, 1:-1]
     links[1][:] &= around[1:-1, 1:]
 
 
-def _warn_of_closed_passages(shape: Shape, grid: Grid, lines: Array) -> None:
-    """An oblique passage needs the width of a cell's diagonal."""
-    radius, slack = 0.51 * np.hypot(grid[0].dx, grid[1].dx), 10 * rounding_on(grid)
-    roomy, snapped = grown(grown(shape, -radius), radius + slack), {"grid_size": slack / 100}
+def _warn_of_closed_passages(shape: Shape, roomy: Shape, grid: Grid, lines: Array) -> None:
+    slack = 10 * rounding_on(grid)
+    snapped = {"grid_size": slack / 100}
     for part in parts_of(shape.difference(roomy, **snapped)):
         narrow = grown(part, slack)
         mouths = parts_of(narrow.intersection(roomy, **snapped))
