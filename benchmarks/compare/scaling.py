@@ -144,7 +144,7 @@ def auto_against_the_best():
 
 
 def two_threads(model, u, steps):
-    return ratio(*(functools.partial(run, model, u, steps, threads=n) for n in (1, 2)), rounds=5)
+    return ratio(*(functools.partial(run, model, u, steps, threads=n) for n in (1, 2)), rounds=11)
 
 
 def sweep(on_cluster):
@@ -157,7 +157,7 @@ def sweep(on_cluster):
         return ratio(
             lambda: [one(h) for h in horizons],
             lambda: nl.sweep(one, {"horizon": horizons}, client=client, progress=False),
-            3,
+            9,
         )
 
     if not on_cluster:
