@@ -103,8 +103,8 @@ class Room:
         second, more = stage(first)
         return (state + second) / 2, (left + more) / 2
 
-    def weight(self, cell, reach):
-        """Each corner gives a power of the distance: 0.9 for a radian by which it juts out."""
+    def weight(self, cell, reach, posts):
+        """A corner gives a power of the distance, 0.9 for each radian, and a post 0.75."""
         weight = 1
         for i, j in np.ndindex(self.shape[0] + 1, self.shape[1] + 1):
             around = [(i - a, j - b) in self.cells for a, b in [(0, 0), (1, 0), (1, 1), (0, 1)]]
@@ -112,29 +112,32 @@ class Room:
             quarters = -2 if is_pinched else {1: -1, 3: 1}.get(sum(around), 0)
             distance = np.hypot(cell[0] + 0.5 - i, cell[1] + 0.5 - j)
             weight *= min(distance / reach, 1) ** (0.9 * quarters * np.pi / 2)
-        return min(weight, 1)
+        near = [min(np.hypot(*np.subtract(post, cell) - 0.5) / reach, 1) for post in posts]
+        return min(weight, np.prod(near) ** 0.75)
 
-    def headings(self, doors, length):
+    def headings(self, doors, posts, length):
         """S = -length log(phi), where s phi = length² div(s grad phi) for the weight s.
 
-        The slope of phi is the same all along the doors.
+        On the doors, half a cell from the centres before them, phi is 1.
         """
         cells = sorted(self.cells)
-        weights = np.array([self.weight(cell, length / 2) for cell in cells])
+        weights = np.array([self.weight(cell, length / 2, posts) for cell in cells])
         matrix = np.diag(weights)
         for (k, cell), step in itertools.product(enumerate(cells), STEPS):
             if (other := tuple(np.add(cell, step))) in self.cells:
                 pair = [k, cells.index(other)]
                 link = length**2 * np.sqrt(weights[pair].prod())
                 matrix[np.ix_(pair, pair)] += link * np.array([[1, -1], [-1, 1]])
-        given = weights * [length * (cell in doors) for cell in cells]
+        given = weights * [2 * length**2 * (cell in doors) for cell in cells]
+        matrix += np.diag(given)
         phi = dict(zip(cells, np.linalg.solve(matrix, given), strict=True))
 
         def fall(cell, axis, way):
             other = tuple(np.add(cell, np.multiply(way, STEPS[axis])))
             if other in self.cells:
                 return length * np.log(phi[other] / phi[cell])
-            return 1 / phi[cell] if cell in doors and (axis, way) == (0, 1) else 0
+            is_door = cell in doors and (axis, way) == (0, 1)
+            return 2 * length * (1 - phi[cell]) / phi[cell] if is_door else 0
 
         def heading(cell, axis):
             other = tuple(np.add(cell, STEPS[axis]))

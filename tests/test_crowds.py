@@ -49,7 +49,7 @@ def test_two_groups_against_the_transcription(limiter, wall_density):
     velocities = {"a": Greenshields(1, 2), "b": Greenshields(0.7, 3)}
     avoidance = np.array([[0.4, 2], [-0.3, 0.9]])
     room = Room(cells, corner_weights(kernel.function, 2), limiter, wall_density, doors)
-    headings = [room.headings(own, 2) for own in doors]
+    headings = [room.headings(doors[0], [(7, 2)], 2), room.headings(doors[1], [(7, 4), (7, 5)], 2)]
 
     def laws(state):
         def law(i, v):
@@ -217,6 +217,13 @@ def test_nobody_comes_to_rest_in_a_gap_that_is_about_a_cell_wide(obstacles):
     assert trajectories(ds, starts[shapely.contains_xy(floor, *starts.T)])[-1].isnull().all()
 
 
+def test_people_in_a_niche_that_the_grid_cuts_off_are_not_dropped_in_silence():
+    floor = HALL | rotate(box(2, 3.6, 2.15, 6), 35, (2, 4))
+    with pytest.warns(nl.ModelWarning, match=r"of initial is in a niche at \(0.9, 5.*smaller dx"):
+        nl.solve(CROWD, lambda x, y: 1.0 * (y > 3.5), 0, domain=floor, dx=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:.*in a niche")
 @pytest.mark.parametrize("angle", [25, 35, 45, 55])
 @pytest.mark.parametrize("width", [0.15, 0.18, 0.21, 0.24])
 def test_a_niche_that_the_grid_cuts_off_traps_nobody(angle, width):
@@ -312,6 +319,32 @@ def test_the_evacuation_time_converges_and_is_the_same_in_a_turned_room(floor):
     assert time_to_empty(floor, 0.1, 30) == pytest.approx(middle, rel=0.05)
     assert time_to_empty(floor, 0.1, 0, "muscl") == pytest.approx(fine, rel=0.05)
     assert floor.area / 1.625 * 0.9 < fine < floor.area / 1.625 * 1.15  # the door's capacity
+
+
+def test_it_converges_at_first_order_on_grids_that_resolve_the_posts():
+    model = nl.Crowd(nl.kernels.Gaussian(0.19), WALK, LineString([(3, 1), (3, 2)]))
+    runs = (
+        nl.solve(model, 2.5, np.arange(0, 15, 0.1), domain=box(0, 0, 3, 3), dx=dx)
+        for dx in (0.1, 0.05, 0.025)
+    )
+    first, second = np.diff([evacuation_time(ds) for ds in runs])
+    assert 0.4 < second / first < 0.6
+
+
+@pytest.mark.parametrize(
+    "exits, posts",
+    [
+        (DOOR, [(6, 1.5), (6, 2.5)]),
+        (box(6, 1.5, 7, 2.5), [(6, 1.5), (6, 2.5)]),
+        (LineString([(6, 0), (6, 1)]), [(6, 1)]),
+        (LineString([(3, -1), (3, 5)]), []),
+        (LineString([(3, 0), (3, 1), (4, 2)]), [(4, 2)]),
+        (box(2, 1, 3, 2), []),
+    ],
+)
+def test_only_an_end_that_people_can_come_round_is_a_post(exits, posts):
+    floor = floor_of_shape(HALL, (Axis("x", 0, 6, 30), Axis("y", 0, 4, 20)), [False] * 2)
+    assert_allclose(Exits(floor, exits, "exits").posts, np.reshape(posts, (-1, 2)), atol=0.01)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from .. import _checks
 from .._checks import Array, Range
 from .._discrete.floor import Floor
 from .._discrete.grid import Axis, Grid, shape_of
+from .._errors import warn_of_model
 from .._math.curve import extent, zoom_to_maximum
 from .._math.formula import is_called_as
 from .._math.gate import UserFunction
@@ -18,6 +19,7 @@ from .._math.steps import Steps, regrid
 
 _PLANE_TOLERANCE = 1e-6  # a curved jump costs the square of what a jump on a line does
 _LEAST_SAMPLED_CELLS = 128
+_SIZEABLE = 0.01  # of the mass
 
 
 class Initial(NamedTuple):
@@ -55,7 +57,19 @@ def on_floor(initial: Initial, floor: Floor) -> Array:
             "initial must be finite on the floor but has NaN or infinite values, the first at "
             f"{place(floor.anchors[:, gaps][:, 0])}; fill them"
         )
-    return np.where(floor.cells, values, 0)
+    state = np.where(floor.cells, values, 0)
+    if floor.niches is not None:
+        _warn_of_lost(abs(np.where(floor.niches & np.isfinite(values), values, 0)), state, floor)
+    return state
+
+
+def _warn_of_lost(lost: Array, kept: Array, floor: Floor) -> None:
+    if lost.sum() > _SIZEABLE * (total := lost.sum() + abs(kept).sum()):
+        where = place(floor.anchors_of(np.unravel_index(lost.argmax(), lost.shape)))
+        warn_of_model(
+            f"{lost.sum() / total:.0%} of initial is in a niche at {where} that is too narrow for "
+            "these cells, and is dropped; use a smaller dx, or leave it empty"
+        )
 
 
 def cell_averages(initial: Initial, gaps: bool = False) -> Array:

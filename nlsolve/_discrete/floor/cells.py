@@ -19,7 +19,8 @@ class Floor:
     """``apertures[k]`` has the open share of each face across axis k.
 
     An outer face is open if the floor reaches it, whatever the boundary is. ``anchors`` has the x
-    and the y of a point on the floor for each of its cells. A mask has no ``outline``.
+    and the y of a point on the floor for each of its cells. A mask has no ``outline``, and
+    no ``niches``: cells within it that the grid cuts off, and that are no floor.
     """
 
     grid: Grid
@@ -28,6 +29,7 @@ class Floor:
     apertures: Sequence[Array]
     anchors: Array
     outline: Shape | None = None
+    niches: Mask | None = None
 
     def __post_init__(self) -> None:
         for k in np.flatnonzero(self.rings).tolist():

@@ -10,6 +10,8 @@ from .cells import Floor
 # 0.35 a potential flow round a right angle is evenly spread. A crowd needs more, since it also
 # presses against a thin wall through which it sees an empty room.
 _POWER = 0.9
+# Toward an exit's post the flow grows like the distance to the power -1/2. This weight evens it.
+_POST_POWER = 0.75
 
 
 def _corners_of(shape: Shape) -> tuple[Array, Array]:
@@ -25,16 +27,24 @@ def _corners_of(shape: Shape) -> tuple[Array, Array]:
     return np.concatenate(places), np.concatenate(turns)
 
 
-def corner_penalty(floor: Floor, reach: float) -> Array:
+def corner_penalty(floor: Floor, posts: Array, reach: float) -> Array:
     """Return minus the logarithm of each cell's weight, which is 1 beyond ``reach`` of a corner.
 
     The corners of a room count against those that jut out, so that steps along a wall cancel.
     """
+    corners, turns = _corners_of(floor.shape)
+    return np.maximum(
+        _penalty(floor, corners, _POWER * turns, reach),
+        _penalty(floor, posts, np.full(len(posts), _POST_POWER), reach),
+    )
+
+
+def _penalty(floor: Floor, places: Array, powers: Array, reach: float) -> Array:
     penalty, (x, y) = np.zeros(floor.cells.shape), (axis.centres for axis in floor.grid)
     nearest = min(axis.dx for axis in floor.grid) / 2
-    for (a, b), turn in zip(*_corners_of(floor.shape), strict=True):
+    for (a, b), power in zip(places, powers, strict=True):
         i = slice(*np.searchsorted(x, [a - reach, a + reach]))
         j = slice(*np.searchsorted(y, [b - reach, b + reach]))
         distances = np.hypot(x[i, None] - a, y[j] - b).clip(nearest, reach)
-        penalty[i, j] += _POWER * turn * np.log(reach / distances)
-    return np.maximum(penalty, 0)
+        penalty[i, j] += power * np.log(reach / distances)
+    return penalty

@@ -11,6 +11,7 @@ from .cells import Floor
 from .walls import grown, rounding_on
 
 _FURTHEST = 3  # cells from an exit to a face that stands in for a piece of it
+_POST_ANGLE = 0.75 * np.pi  # between an exit and the wall that goes on from it
 
 
 class Doors(NamedTuple):
@@ -29,8 +30,11 @@ class Doors(NamedTuple):
         return self.i + is_high * (1 - axis), self.j + is_high * axis
 
 
-def find_doors(floor: Floor, exits: Shape, name: str) -> list[Doors]:
-    """An exit is seen along each axis in turn, so an oblique one passes its true width too."""
+def find_doors(floor: Floor, exits: Shape, name: str) -> tuple[list[Doors], Array]:
+    """Return the doors across each axis, and the posts.
+
+    An exit is seen along each axis in turn, so an oblique one passes its true width too.
+    """
     parts, rounding = parts_of(exits), rounding_on(floor.grid)
     rims = [part.boundary if part.area else part for part in parts]
     # Coordinates are often typed to the millimetre, so an exit need not lie on its wall exactly.
@@ -48,10 +52,21 @@ def find_doors(floor: Floor, exits: Shape, name: str) -> list[Doors]:
             )
     # A wall is cut only beyond the slack, so that the exit grows by no more than it must.
     segments = segments_of(shapely().union_all(rims).intersection(outer))
-    return [
+    doors = [
         _joined([d for ends in segments for d in _seen_along(floor, inner, ends, k, 2 * slack)])
         for k in range(2)
     ]
+    return doors, _posts(floor, exits, segments, 2 * slack)
+
+
+def _posts(floor: Floor, exits: Shape, segments: Array, slack: float) -> Array:
+    """Return the ends of the exits that people may come round, unlike those in a corner."""
+    points, counts = np.unique(segments.reshape(-1, 2), axis=0, return_counts=True)
+    ends, radius = points[counts == 1], min(axis.dx for axis in floor.grid)
+    walkable = floor.shape.difference(exits.buffer(slack))
+    sectors = map(parts_of, walkable.intersection(shapely().buffer(shapely().points(ends), radius)))
+    angles = [2 * max((part.area for part in own), default=0) / radius**2 for own in sectors]
+    return ends[np.greater(angles, _POST_ANGLE)]
 
 
 def _seen_along(floor: Floor, inner: Shape, ends: Array, k: int, depth: float) -> Iterator[Doors]:

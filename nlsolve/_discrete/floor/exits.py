@@ -15,12 +15,12 @@ class Exits:
     """``apertures`` are the floor's, less the ``doors``. Cells ``within`` an exit are emptied.
 
     ``widths`` has how much of the exits each cell has, and ``distance`` the length of its shortest
-    walk, which may be infinite. ``name`` is that of the argument.
+    walk, which may be infinite. ``posts`` are points. ``name`` is that of the argument.
     """
 
     def __init__(self, floor: Floor, exits: Shape, name: str) -> None:
         self.floor, self._name = floor, name
-        self.doors = find_doors(floor, exits, name)
+        self.doors, self.posts = find_doors(floor, exits, name)
         self.apertures = list(map(self._less_doors, range(2)))
         self.widths = np.zeros(floor.cells.shape)
         for doors, across in zip(self.doors, floor.grid[::-1], strict=True):

@@ -3,7 +3,7 @@
 Exact shortest walks meet in single points, such as door posts, which pass nobody. The time to empty
 a room would then grow with every refinement. So the walks are rounded over a length r, by a
 viscosity in the eikonal equation: |grad S|² = 1 + r div grad S. For exp(-S / r) that is linear.
-Walks would still crowd into the tip of a corner, so that equation has a weight which is 0 there.
+Walks would still crowd into corners and posts, so that equation has a weight which is 0 there.
 """
 
 from collections.abc import Sequence
@@ -17,6 +17,7 @@ from .corners import corner_penalty
 from .exits import Exits
 
 _LEAST_CELLS = 2  # in the rounding length
+_NEAREST = 0.01  # of a cell
 _TOLERANCE = 1e-13
 _MOST_SWEEPS = 200  # for each cell in the rounding length
 
@@ -39,8 +40,13 @@ def _low_and_high(values: Array, axis: int) -> tuple[Array, Array]:
     return (values[:, :-1], values[:, 1:]) if axis else (values[:-1], values[1:])
 
 
+def _to_door(exits: Exits) -> Array:
+    """Return the distance from each centre to the exits, kept off 0."""
+    return np.maximum(exits.distance, _NEAREST * min(axis.dx for axis in exits.floor.grid))
+
+
 def rounded_distance(exits: Exits, length: float) -> Array:
-    """Return S. People leave evenly along the exits, and S has no slope across a wall.
+    """Return S, which is 0 on the exits and has no slope across a wall.
 
     The unknown is exp((distance - S) / r), which unlike exp(-S / r) never underflows.
     """
@@ -53,22 +59,24 @@ def rounded_distance(exits: Exits, length: float) -> Array:
         for side, apertures in enumerate(_low_and_high(exits.open_shares(k), k)):
             neighbours[:, 2 * k + side] = np.roll(numbers, 1 - 2 * side, k).flat[cells]
             weights[:, 2 * k + side] = apertures.flat[cells] * (length / axis.dx) ** 2
-    penalty = corner_penalty(exits.floor, length / 2).flat[cells]
+    penalty = corner_penalty(exits.floor, exits.posts, length / 2).flat[cells]
     weights *= np.exp((penalty[:, None] - penalty[neighbours]) / 2)
+    leaving = (exits.widths / _to_door(exits)).flat[cells] * length**2 / (grid[0].dx * grid[1].dx)
     diagonal = 1 + weights.sum(axis=1)
+    rates = 2 / (1 + np.sqrt(1 - (1 - 1 / diagonal) ** 2))
+    diagonal += leaving
     weights *= np.exp(np.where(weights, own[:, None] - own[neighbours], 0) / length)
-    leaving = exits.widths.flat[cells] * length / (grid[0].dx * grid[1].dx)
     leaving *= np.exp(np.where(leaving, own, 0) / length)
-    found = _solved(neighbours, weights / diagonal[:, None], leaving / diagonal, diagonal)
+    found = _solved(neighbours, weights / diagonal[:, None], leaving / diagonal, rates)
     rounded = distance.copy()
     rounded.flat[cells] -= length * np.log(found)
     return rounded
 
 
-def _solved(neighbours: np.ndarray, weights: Array, given: Array, diagonal: Array) -> Array:
+def _solved(neighbours: np.ndarray, weights: Array, given: Array, rates: Array) -> Array:
     """Sweeps away from the exits, at Young's best rate, are far cheaper than a factorisation."""
-    x, rates = np.ones(len(given)), 2 / (1 + np.sqrt(1 - (1 - 1 / diagonal) ** 2))
-    for _ in range(int(_MOST_SWEEPS * np.sqrt(diagonal.max(initial=1)))):
+    x = np.ones(len(given))
+    for _ in range(int(_MOST_SWEEPS * 3 / (2 - rates.max(initial=1)))):
         if loops.relax(neighbours, weights, given, rates, _TOLERANCE, x):
             return x
     return _factorised(neighbours, weights, given)
@@ -104,9 +112,8 @@ def headings(exits: Exits, kernels: Sequence[Kernel]) -> list[Array]:
         )
         low, high = _low_and_high(falls[k], k)
         outward, cells = np.maximum(np.maximum(high, -low), 0), (doors.i, doors.j)
-        np.maximum.at(
-            outward, cells, doors.shares * abs(doors.headings) * np.exp(rounded[cells] / length)
-        )
+        to_door = np.expm1(rounded[cells] / length) * length / _to_door(exits)[cells]
+        np.maximum.at(outward, cells, doors.shares * abs(doors.headings) * to_door)
         squares += outward**2
     for k, (fall, doors) in enumerate(zip(falls, exits.doors, strict=True)):
         fall /= np.sqrt(np.where(fall > 0, *_both_sides(squares, k)))

@@ -42,6 +42,7 @@ def floor_of_shape(shape: Shape, grid: Grid, rings: Sequence[bool]) -> Floor:
     is_near = _near_walls(shape, grid)
     links, lines = zip(*(_links(inner, grid, cells, is_near, k) for k in range(2)), strict=True)
     roomy = _roomy_part(shape, grid)
+    within = cells.copy()
     _drop_crumbs(shape, roomy, anchors, cells, links)
     if not cells.any():
         raise ValueError("no cell has its centre on the floor of domain; use a smaller dx")
@@ -49,7 +50,7 @@ def floor_of_shape(shape: Shape, grid: Grid, rings: Sequence[bool]) -> Floor:
     passages = _Passages(shape, grid, cells, links, anchors)
     for k in range(2):
         passages.fit(k)
-    return Floor(grid, rings, passages.cells, passages.apertures, anchors, shape)
+    return Floor(grid, rings, passages.cells, passages.apertures, anchors, shape, within & ~cells)
 
 
 def _near_walls(shape: Shape, grid: Grid) -> Mask:
