@@ -70,11 +70,12 @@ def label_dims(model: Model, form: Form | None) -> tuple[tuple[str, tuple[Any, .
     return ("component", model._components), ("average", tuple(averages)), ("direction", ("x", "y"))
 
 
-def floor_label(floor: Floor | None, model: Model, form: Form | None) -> xr.Variable | None:
+def floor_label(floor: Floor | None, model: Model, form: Form | None) -> dict[str, xr.Variable]:
     if floor is None or form is None:
-        return None
+        return {}
     groups = zip(map(str, model._components or [""]), form.components, strict=True)
-    return floors.coordinate(floor, {name: own.exits for name, own in groups if form.has_exits})
+    exits = {name: own.exits for name, own in groups if form.has_exits}
+    return {floors.FLOOR: floors.coordinate(floor, exits)}
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Layout:
     at_faces: bool
     labels: tuple[tuple[str, tuple[Any, ...]], ...]
     state_labels: tuple[tuple[str, str], ...]
-    floor: xr.Variable | None
+    coords: Mapping[str, xr.Variable]  # which do not change in time
 
     def frame_shapes(self) -> dict[str, tuple[int, ...]]:
         sizes = {dim: len(labels) for dim, labels in self.labels}
@@ -147,8 +148,8 @@ class Layout:
             labels.update({name: labels[name].copy() for name in ("domain", "walls")})
         for name in self.carried:
             ds.coords[name] = "time", frames[name][:count], dict(self._attributes(name))
-        if self.floor is not None:
-            ds.coords[floors.FLOOR] = self.floor.copy()
+        for name, variable in self.coords.items():
+            ds.coords[name] = variable.copy()
         return ds
 
 

@@ -1,0 +1,65 @@
+"""The arguments of `solve` as they were given, and what they are turned into."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from .. import _checks
+from .._checks import Array
+from .._discrete.stepper import Problem
+from .._input.stamps import Stamps, read_stamps
+from ..schemes._base import Scheme
+from .earlier import Earlier
+from .timeline import Timeline, read_timeline
+
+
+class Request(NamedTuple):
+    initial: Any
+    times: Any
+    domain: Any
+    cells: Any
+    dx: Any
+    scheme: Any
+    boundary: Any
+    start: Any
+    time_unit: str | None
+    dt: Any
+    cfl: float | None
+
+    def timeline(self, earlier: Earlier, tables: list[Stamps]) -> Timeline:
+        return read_timeline(
+            self.times, self.start, self.time_unit, earlier.stamp, earlier.is_result, tables
+        )
+
+    def step(self, timeline: Timeline) -> tuple[float | None, float | None]:
+        """Return dt, in the model's time, and cfl."""
+        dt, cfl = self.dt, self.cfl
+        if dt is not None and cfl is not None:
+            raise ValueError(f"dt={dt!r} and cfl={cfl!r} both set the time step; give only one")
+        if dt is not None and not isinstance(dt, int | float | str):
+            stamps = read_stamps("dt", dt)
+            if stamps.kind == "M":
+                raise TypeError(f"dt must be a number or a duration, not {_checks.shown(dt)}")
+            dt = timeline.clock.model_time("dt", stamps)[()]
+        return (
+            None if dt is None else _checks.number("dt", dt, above=0),
+            None if cfl is None else _checks.number("cfl", cfl, above=0),
+        )
+
+
+class Posed(NamedTuple):
+    """A problem with its scheme, and the labels of its result.
+
+    ``labels`` are those of the dims beside time and space, and ``coords`` never change in a run.
+    """
+
+    problem: Problem
+    scheme: Scheme
+    timeline: Timeline
+    dt: float | None
+    cfl: float | None
+    units: str | None
+    labels: tuple[tuple[str, tuple[Any, ...]], ...]
+    coords: dict[str, xr.Variable]
+    first_frame: Callable[[], Array]
