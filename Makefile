@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet
 CORE = setup.py pyproject.toml $(wildcard nlsolve/_core/*.pyx nlsolve/_core/*.pxi nlsolve/_core/*/*.pxi)
-CORE_TESTS = tests/test_core.py tests/test_averages.py tests/test_tracing.py tests/test_transcriptions.py tests/test_system_transcriptions.py tests/test_counted_flows.py tests/test_weno.py tests/test_floors.py tests/test_crowds.py
+CORE_TESTS = tests/test_core.py tests/test_averages.py tests/test_tracing.py tests/test_transcriptions.py tests/test_system_transcriptions.py tests/test_counted_flows.py tests/test_weno.py tests/test_floors.py tests/test_crowds.py tests/test_networks.py
 
 # cython-lint and asv look for their helpers on the path.
 export PATH := $(abspath $(BIN)):$(PATH)

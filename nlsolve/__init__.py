@@ -19,11 +19,14 @@ if TYPE_CHECKING:
         Crowd,
         Equation,
         Flow,
+        Junction,
         MultiClass,
         MultiLane,
+        Network,
         NonlocalFlux,
         PairInteraction,
         Ramp,
+        Road,
         System,
     )
     from ._stencil import stencil
@@ -35,12 +38,15 @@ __all__ = [
     "Crowd",
     "Equation",
     "Flow",
+    "Junction",
     "ModelWarning",
     "MultiClass",
     "MultiLane",
+    "Network",
     "NonlocalFlux",
     "PairInteraction",
     "Ramp",
+    "Road",
     "StabilityWarning",
     "System",
     "__version__",
@@ -70,6 +76,7 @@ _HOMES = {
         ["LWR", "NonlocalFlux", "PairInteraction", "Flow", "Ramp", "Crowd"], "._models"
     ),
     **dict.fromkeys(["System", "Equation", "Average", "MultiClass", "MultiLane"], "._models"),
+    **dict.fromkeys(["Network", "Road", "Junction"], "._models"),
 }
 
 if not TYPE_CHECKING:

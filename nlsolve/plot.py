@@ -16,14 +16,15 @@ import xarray as xr
 from . import _checks
 from ._analysis import paths
 from ._analysis.labelled import grid_of, on_ring, times_of
+from ._input.roads import has_roads
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-    from matplotlib.collections import QuadMesh
+    from matplotlib.collections import LineCollection, QuadMesh
 
-__all__ = ["animate", "comparison", "convergence", "snapshots", "spacetime"]
+__all__ = ["animate", "comparison", "convergence", "network", "snapshots", "spacetime"]
 
 _MOST_ANIMATED = 200
 
@@ -183,6 +184,45 @@ def comparison(
     return drawing_comparison.draw(measurements.matched(ds, first), ax, style)
 
 
+def network(
+    ds: xr.Dataset | xr.DataArray,
+    field: str = "u",
+    *,
+    time: Any = None,
+    positions: Any = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> LineCollection:
+    """Draw the roads of a network, coloured by one frame.
+
+    Parameters
+    ----------
+    ds : Dataset or DataArray
+        The result of a `nlsolve.Network`, or one field of it.
+    field : str
+        Which field of a result.
+    time : time, optional
+        The nearest frame is drawn. The default is the last.
+    positions : dict, optional
+        A map: the points (x, y) along each road, from its start to its end. Without one, the
+        junctions are laid out by the roads between them, which are not to scale.
+    ax : Axes, optional
+    **style
+        ``vmin`` and ``vmax``, or properties of the lines such as ``cmap`` and ``linewidth``.
+
+    Returns
+    -------
+    LineCollection
+        With a segment for each cell.
+    """
+    from ._analysis import drawing, drawing_networks
+
+    a = drawing_networks.frames_of(ds, field)
+    if len(frames := drawing.chosen(a, time, 1)) != 1:
+        raise ValueError(f"time must be one time, not {_checks.shown(time)}; see plot.animate")
+    return drawing_networks.moving_roads(ax or drawing.new_axes(), a[frames], positions, style)[0]
+
+
 def convergence(
     study: xr.Dataset,
     *,
@@ -233,7 +273,12 @@ def convergence(
 
 
 def animate(
-    ds: xr.Dataset | xr.DataArray, field: str = "u", *, fps: float = 20, ax: Any = None
+    ds: xr.Dataset | xr.DataArray,
+    field: str = "u",
+    *,
+    fps: float = 20,
+    ax: Any = None,
+    positions: Any = None,
 ) -> FuncAnimation:
     """Animate a field, in at most 200 evenly spread frames.
 
@@ -249,10 +294,16 @@ def animate(
         Frames a second.
     ax : Axes, optional
         For a system in two dimensions, as for `spacetime`.
+    positions : dict, optional
+        For a network, as for `network`.
     """
-    from ._analysis import drawing, drawing_systems
+    from ._analysis import drawing, drawing_networks, drawing_systems
 
     interval = 1000 / _checks.number("fps", fps, above=0)
+    if has_roads(ds) or positions is not None:
+        a = drawing_networks.frames_of(ds, field)
+        a = a[drawing.chosen(a, None, _MOST_ANIMATED)]
+        return drawing_networks.movie(a, ax, positions, interval)
     if parts := drawing_systems.parts_of(ds, field):
         frames = drawing.chosen(parts[0][1], None, _MOST_ANIMATED)
         return drawing_systems.movie([(name, a[frames]) for name, a in parts], ax, interval)

@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from hypothesis import Phase, assume, example, given, settings
 from hypothesis import strategies as st
+from network_problems import towns
 from numpy.testing import assert_allclose
 from problems import (
     BRAKING,
@@ -387,3 +388,43 @@ def test_identical_classes_sum_to_the_scalar_law(problem, kernel, velocity):
         road, {"a": u * share, "b": u * (1 - share)}, problem.end, boundary=boundary, **options
     )
     assert_allclose(ds.u.sum("component"), scalar.u, rtol=0, atol=1e-10)
+
+
+lost_tails = pytest.mark.filterwarnings("ignore:.*lies beyond road", "ignore:.*times the domain's")
+
+
+@many
+@lost_tails
+@given(towns())
+def test_a_network_keeps_its_vehicles_and_each_road_its_bounds(town):
+    ds = town.solve(np.linspace(0, 0.9, 4), cfl=1)
+    mass, size = nl.diagnostics.mass(ds.u), max(1, ds.u.max())
+    assert_allclose(mass - mass[0], ds.inflow - ds.outflow, rtol=0, atol=1e-13 * size)
+    for incoming, outgoing, _ in town.junctions:
+        passed = ds.outflow[:, incoming].sum("road"), ds.inflow[:, outgoing].sum("road")
+        assert_allclose(*passed, rtol=0, atol=1e-14 * size)
+    assert ds.u.min() >= -1e-14 and (ds.u.max(["time", "x"]) <= town.jams * (1 + 1e-11)).all()
+
+
+@lost_tails
+@given(towns(), units(), st.randoms(), st.booleans())
+def test_units_order_and_tracing_change_nothing_in_a_network(town, units, random, hidden):
+    units = dataclasses.replace(units, length=abs(units.length))
+    dt, count = town.solve().attrs["dt"] / 2, len(town.streets)
+    ds, order = town.solve(dt=dt), random.sample(range(count), count)
+    posed = town.solve(units=units, order=order, hidden=hidden, dt=dt * units.time)
+    assert_allclose(posed.u.sel(road=ds.road) / units.state, ds.u, rtol=1e-6, atol=1e-6)
+
+
+@lost_tails
+@given(towns(), st.booleans())
+def test_a_network_split_through_a_file_is_the_whole_one(town, streamed):
+    dt = 0.2 / np.ceil(0.3 / town.solve().attrs["dt"])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "run"
+        first = town.solve([0, 0.2], dt=dt, store=path if streamed else None)
+        if not streamed:
+            first.to_netcdf(path)
+        first = xr.open_zarr(path).load() if streamed else xr.load_dataset(path)
+    rest = town.solve([0.4], initial=first, dt=dt)
+    xr.testing.assert_equal(rest.isel(time=-1), town.solve(dt=dt).isel(time=-1))

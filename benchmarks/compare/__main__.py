@@ -110,6 +110,39 @@ def crowds(folder):
     return table(["", "measured"], [[name, f"{value:.2f}"] for name, value in rows.items()])
 
 
+def networks(folder):
+    from .networks import a_diamond, growth, many_roads
+
+    with timing.one_core():
+        diamonds = [
+            [f"`Linear({h})`, {rule}", *a_diamond(h, rule)]
+            for h in (0.5, 0.1)
+            for rule in ("max-flux", "fixed-shares")
+        ]
+        many = [[f"{n} weights" if n else "no kernel", *many_roads(n)] for n in (5, 20, 100, 0)]
+        sizes = [[f"{n:,}", *growth(n)] for n in (100, 1000, 10_000)]
+    parts = [
+        (["the diamond", "ns a cell and step", "time of NumPy over that"], diamonds),
+        (
+            [
+                "1,000 roads of 100 cells",
+                "ns a cell and step",
+                "over a network of one road",
+                "over `LWR`",
+            ],
+            many,
+        ),
+        (["roads of 100 cells", "set-up, in ns a cell", "working memory, in bytes a cell"], sizes),
+    ]
+    return "\n".join(
+        table(
+            header,
+            [[name, *(f"{v:.2f}" if v < 50 else f"{v:.0f}" for v in own)] for name, *own in rows],
+        )
+        for header, rows in parts
+    )
+
+
 def times_to_an_error(found, error_name):
     rows = [
         [name, f"{cells:,}", f"{error:.2e}", f"{time:.4f}"] for name, cells, error, time in found
@@ -144,7 +177,18 @@ def accuracy(folder):
 
 PARTS = {
     part.__name__: part
-    for part in (peers, expert, functions, systems, crowds, ratios, accuracy, smooth, pyclaw)
+    for part in (
+        peers,
+        expert,
+        functions,
+        systems,
+        crowds,
+        networks,
+        ratios,
+        accuracy,
+        smooth,
+        pyclaw,
+    )
 }  # PyClaw takes over logging
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import numpy as np
 
 import nlsolve as nl
 
-from .workloads import crowd, delayed, evacuation, run, run_in_room, wave
+from .workloads import city, crowd, delayed, evacuation, run, run_in_room, run_on_roads, wave
 
 
 def timeraw_import():
@@ -29,6 +29,14 @@ def time_singular_weights():
 
 def time_set_up_of_a_room():
     run_in_room(*evacuation(200, 8), 1)
+
+
+def time_set_up_of_a_network():
+    run_on_roads(*city(1000, 100, 10), 1)
+
+
+def peakmem_network():
+    run_on_roads(*city(10_000, 100, 10), 10)
 
 
 def peakmem_line(steps):

@@ -10,10 +10,12 @@ from .workloads import (
     OWN_KERNEL,
     OWN_RATIO,
     ROOM,
+    city,
     crowd,
     delayed,
     evacuation,
     run,
+    run_on_roads,
     three_classes,
     wave,
 )
@@ -124,3 +126,9 @@ def track_plane_with_a_gaussian(scheme, radius):
 def track_crowd_on_a_floor(scheme, cells):
     options = {"scheme": scheme, "domain": ROOM, "ratio": 20 / 32}
     return per_cell_and_step(*evacuation(cells, cells // 32), 2e7, **options)
+
+
+@tracked(roads=[1, 1000], weights=[0, 10, 100])
+def track_network(roads, weights):
+    model, u = city(roads, 100_000 // roads, weights)
+    return 10 * min(timeit.repeat(lambda: run_on_roads(model, u, 1000), number=1, repeat=3))

@@ -76,3 +76,24 @@ def run(model, u, steps, frames=1, ratio=RATIO, **options):
     dt, u = ratio / u.shape[-1], dict(zip(names, u, strict=True)) if names else u
     times = np.linspace(0, steps * dt, frames + 1)
     return nl.solve(model, u, times, dt=dt, progress=False, **defaults | options)
+
+
+def city(count, cells, weights):
+    """A chain of forks, merges and lane drops, on cells of size 1. No weights is no kernel."""
+    speeds = [nl.velocities.Greenshields(*own) for own in [(1, 1), (0.7, 1), (1, 0.8)]]
+    roads = {k: nl.Road(cells, speeds[k % 3]) for k in range(count)}
+    junctions = [
+        junction
+        for k in range(0, count - 4, 4)
+        for junction in (
+            nl.Junction(k, [k + 1, k + 2], [0.3, 0.7]),
+            nl.Junction([k + 1, k + 2], k + 3),
+            nl.Junction(k + 3, k + 4),
+        )
+    ]
+    model = nl.Network(nl.kernels.Linear(weights) if weights else None, roads, junctions)
+    return model, dict(enumerate(wave(count * cells, 0.1, 0.7).reshape(count, cells)))
+
+
+def run_on_roads(model, u, steps):
+    return nl.solve(model, u, steps / 4, dx=1, dt=1 / 4, fields="u", progress=False)

@@ -18,7 +18,7 @@ from .._input.clock import clock_of
 from .._input.floors import FLOOR, has_floor, read_plan
 from .._input.stamps import read_stamps
 from .._math.callables import describe, function
-from .._models import Model, checked_model
+from .._models import Model, Network, checked_model
 from .labelled import field_of, grid_of
 from .measures import COMPARISONS, check_norm, distance
 from .riemann import RiemannSolution
@@ -86,6 +86,11 @@ def convergence(
     if "store" in solve_options:
         raise TypeError(
             "store= has no place in a study, whose runs keep one frame each; leave it out"
+        )
+    if isinstance(model, Network):
+        raise ValueError(
+            "model is a Network, which has no one number of cells; solve it for each dx, and "
+            "compare the results with nl.diagnostics.distance"
         )
     plan = read_plan(domain)
     dim, labels, runs = _runs(model, plan.spans if plan else domain, cells)

@@ -20,6 +20,7 @@ from .._checks import Array
 from .._input.clock import clock_of
 from .._input.coordinates import UnevenAxis
 from .._input.floors import FLOOR, has_floor
+from .._input.roads import refuse_roads
 from .._input.stamps import read_stamps
 from .._math.steps import repeat
 from .drawing_floors import draw_floor
@@ -35,6 +36,7 @@ def new_axes() -> Axes:
 
 def frames_of(ds: Any, field: str) -> xr.DataArray:
     """Return a field over time and space, in that order, and nothing else."""
+    refuse_roads("ds", ds, ", or draw all with plot.network")
     a = field_of(ds, "ds", field)
     space = [axis.name for axis in grid_of(a, "ds")]
     if extra := [dim for dim in a.dims if dim not in ("time", *space)]:

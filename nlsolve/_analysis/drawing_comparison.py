@@ -18,6 +18,8 @@ from .measurements import Match
 
 
 def draw(match: Match, given: Any, style: dict[str, Any]) -> list[QuadMesh]:
+    if "station" in match.measured.dims:
+        raise ValueError("measured is from several roads, and this draws one; pass its rows alone")
     (axis,), whole = grid_of(match.whole, "ds", 1), drawing.frames_of(match.whole, match.field)
     if whole.sizes["time"] < 2:
         raise ValueError("ds needs at least two frames over 'time'; ask solve for more times")

@@ -13,6 +13,7 @@ from .._input.clock import clock_of
 from .._input.coordinates import UnevenAxis, axis_of, is_whole
 from .._input.foreign import native
 from .._input.gate import Use, is_table, read_data
+from .._input.roads import LENGTH, is_before
 from .._input.stamps import Stamps, read_stamps
 
 
@@ -84,6 +85,14 @@ def grid_of(
 
 def widths(axis: Axis) -> Any:
     return xr.Variable(axis.name, np.diff(axis.edges)) if isinstance(axis, UnevenAxis) else axis.dx
+
+
+def road_widths(field: xr.DataArray) -> xr.DataArray:
+    """Return those of a network's cells. The last of a road ends with it, and the rest are 0."""
+    (axis,), length = grid_of(field, "a", 1, even=True), field[LENGTH]
+    x, dx = field["x"], axis.dx
+    own = xr.where(is_before(x + dx, length, dx), dx, length - (x - dx / 2))
+    return own.where(is_before(x, length, dx), 0)
 
 
 def on_ring(field: xr.DataArray, dim: str) -> Any:

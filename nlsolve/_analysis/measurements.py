@@ -1,5 +1,6 @@
 """Measurements, and a run's values at their places and times."""
 
+import functools
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,15 +10,18 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
+from .._driver.components import about
 from .._driver.timeline import rounding
 from .._errors import warn_of_model
 from .._input.clock import clock_of
 from .._input.coordinates import axis_of, slack_of
 from .._input.foreign import common_units, native, units_of
 from .._input.gate import is_table, read_data, stored_time
-from .._input.labels import FLAW
+from .._input.labels import FLAW, role_of
+from .._input.roads import JUNCTIONS, LENGTH, ROAD, has_roads, is_on_roads
 from .._input.stamps import read_stamps
 from .labelled import cell_means, face_side, field_of, is_reversed, on_ring
+from .road_measurements import names_roads, pooled, split_by_road
 
 _COUNTS = ("inflow", "outflow", "queue", "evacuated")  # which have no place
 # The result's name for each quantity, by the names that measurements go by.
@@ -27,11 +31,32 @@ PLACES = ("time", "x", "y")
 _COARSE = 4  # measured times between two frames, from which those are too far apart
 
 
-class Measurement(NamedTuple):
-    """``values`` are in the labelled form, and ``field`` is the result's name for them."""
+class Measurement:
+    """One quantity. ``field`` is the result's name for it, and ``values`` are in the labelled form.
 
-    field: str
-    values: xr.DataArray
+    Only a run can tell whether a label "road" means those of a network, so such data wait for one.
+    """
+
+    def __init__(self, field: str | None, given: Any) -> None:
+        self._named, self._given = field, given
+        self.names_roads = names_roads(given)
+        named = _column_of_values(given) if self.names_roads else self.values
+        self.field = field or _field_of(named)
+
+    @functools.cached_property
+    def values(self) -> xr.DataArray:
+        return _labelled(self._given, self._named)
+
+    @functools.cached_property
+    def by_road(self) -> dict[Any, xr.DataArray]:
+        if not self.names_roads:
+            raise ValueError(
+                "the run is on a network, so measured must say which road each value is from; give "
+                f"it a column or a coordinate {ROAD!r}, or select one road of the run"
+            )
+        parts = split_by_road(self._given)
+        found = {name: _labelled(part, self.field) for name, part in parts.items()}
+        return {name: data for name, data in found.items() if data.notnull().any()} or found
 
 
 class Match(NamedTuple):
@@ -59,11 +84,19 @@ def read_measurements(measured: Any, field: str | None = None) -> list[Measureme
         parts = [(wanted, parts[0][1])]
     if wanted and wanted not in [name for name, _ in parts]:
         raise ValueError(f"field={field!r} is not among the measured {[name for name, _ in parts]}")
-    found = [(name, _labelled(part, name)) for name, part in parts if wanted in (None, name)]
-    return [Measurement(name or _field_of(data), data) for name, data in found]
+    return [Measurement(name, part) for name, part in parts if wanted in (None, name)]
 
 
-def _field_of(data: xr.DataArray) -> str:
+def _column_of_values(data: Any) -> Any:
+    """Return what bears the name of the quantity."""
+    if not isinstance(data, pd.DataFrame):
+        return data
+    numeric = [key for key in data.select_dtypes("number") if isinstance(key, str)]
+    rest = [key for key in numeric if key != ROAD and not role_of(key)]
+    return data[rest[0]] if len(rest) == 1 else pd.Series()
+
+
+def _field_of(data: Any) -> str:
     known, name = _field_named(data.name), str(data.name or "").lower()
     if not known and name and not any(word in name for word in ("dens", "rho")):
         warn_of_model(
@@ -132,9 +165,8 @@ def _own_field(ds: Any, field: str, side: int = 0) -> xr.DataArray:
     return a if face_side(a) == side else cell_means(a).assign_attrs(a.attrs)
 
 
-def _as_measured(ds: Any, measurement: Measurement) -> xr.DataArray:
+def _as_measured(ds: Any, field: str, data: xr.DataArray) -> xr.DataArray:
     """Return the run's field as an instrument sees it: all components together, and unsigned."""
-    field, data = measurement
     a = _own_field(ds, field, face_side(data))
     if "component" in a.dims and "component" in data.coords:
         wanted = data["component"].values
@@ -227,9 +259,40 @@ def _check_dims(a: xr.DataArray, data: xr.DataArray) -> None:
 
 def matched(ds: Any, measurement: Measurement) -> Match:
     """Interpolate a run linearly to the measurements that lie within it."""
-    a, data = _as_measured(ds, measurement), measurement.values
+    if not has_roads(ds) and not (is_on_roads(ds) and measurement.names_roads):
+        return _matched_on_grid(ds, measurement.field, measurement.values)
+    known, parts = np.ravel(ds[ROAD]).tolist(), measurement.by_road
+    if unknown := [name for name in parts if name not in known]:
+        raise ValueError(
+            f"measured has the road {unknown[0]!r}; the run's are {_checks.shown(known)}"
+        )
+    if len(parts) > 1:  # or each road would read the whole store
+        ds = (
+            ds[[measurement.field]] if measurement.field in getattr(ds, "data_vars", ()) else ds
+        ).compute()
+    each = {}
+    for name, data in parts.items():
+        with about([name], 0, ROAD):
+            one = ds.sel({ROAD: name}) if has_roads(ds) else ds
+            each[name] = _matched_on_grid(one, measurement.field, data)
+    return _pooled(each)
+
+
+def _pooled(each: dict[Any, Match]) -> Match:
+    first, *others = each.values()
+    if not others:
+        return first._replace(computed=first.computed.drop_vars([ROAD, LENGTH, *JUNCTIONS]))
+    return first._replace(
+        times=np.unique(np.concatenate([match.times for match in each.values()])),
+        measured=pooled({name: match.measured for name, match in each.items()}),
+        computed=pooled({name: match.computed for name, match in each.items()}),
+    )
+
+
+def _matched_on_grid(ds: Any, field: str, data: xr.DataArray) -> Match:
+    a = _as_measured(ds, field, data)
     _check_dims(a, data)
-    common_units(f"the run's {measurement.field} and measured", [units_of(a), units_of(data)])
+    common_units(f"the run's {field} and measured", [units_of(a), units_of(data)])
     between: dict[Hashable, _Between] = {}
     between["time"], times = _in_time(a, data)
     between |= {dim: _in_space(a, data, dim) for dim in ("x", "y") if dim in a.dims}
@@ -247,4 +310,4 @@ def matched(ds: Any, measurement: Measurement) -> Match:
     own = {name: part for name, part in a.coords.items() if not set(part.dims) & set(data.dims)}
     labels = {dim: data[dim].variable for dim in data.dims}
     computed = xr.DataArray(values.compute(), own | labels).transpose(..., *data.dims)
-    return Match(measurement.field, times, data.reset_coords(drop=True), computed, a)
+    return Match(field, times, data.reset_coords(drop=True), computed, a)

@@ -12,15 +12,16 @@ from .._checks import Array, Range
 from .._discrete.grid import Axis
 from .._input.coordinates import UnevenAxis, part_within
 from .._input.foreign import common_units, units_of
+from .._input.roads import LENGTH, ROAD, has_roads, is_on_roads
 from .._math.steps import common_edges, regrid, repeat
 from .._math.units import product, quotient
-from .labelled import cell_means, field_of, grid_of, labelled, on_ring, widths
+from .labelled import cell_means, field_of, grid_of, labelled, on_ring, road_widths, widths
 
 COMPARISONS = ("average", "repeat")
 
 
 def mass(a: xr.DataArray) -> xr.DataArray:
-    """Return the integral over space, keeping all other dims.
+    """Return the integral over space, keeping all other dims, such as a network's ``road``.
 
     Examples
     --------
@@ -36,8 +37,16 @@ def mass(a: xr.DataArray) -> xr.DataArray:
     return labelled(_weighted_sum(a, grid, [axis.name for axis in grid]), "mass", "mass", units)
 
 
+def _has_many_roads(a: xr.DataArray) -> bool:
+    """They may also be one road's lengths in a sweep."""
+    return is_on_roads(a) and a[LENGTH].ndim > 0
+
+
 def _weighted_sum(a: xr.DataArray, axes: Sequence[Axis], dims: list[str]) -> xr.DataArray:
     """Sum over ``dims``, with the cells' widths along ``axes`` as weights."""
+    if axes and _has_many_roads(a):
+        own = road_widths(a)
+        return (a.where(own > 0, 0) * own).sum(dims, skipna=False)
     sizes = math.prod(map(widths, axes))
     if isinstance(sizes, xr.Variable):
         return (a * sizes).sum(dims, skipna=False)
@@ -47,13 +56,17 @@ def _weighted_sum(a: xr.DataArray, axes: Sequence[Axis], dims: list[str]) -> xr.
 def _jumps(a: xr.DataArray, dim: str) -> xr.DataArray:
     """Return each cell's rise to the next. The last is 0 unless it wraps around a ring."""
     jumps = a.roll({dim: -1}) - a
+    if _has_many_roads(a):
+        is_on = road_widths(a) > 0
+        jumps = jumps.where(is_on & is_on.roll({dim: -1}), 0)
     return jumps * ((a[dim] != a[dim].values[-1]) | on_ring(a, dim))
 
 
 def total_variation(a: xr.DataArray) -> xr.DataArray:
     """Return the sum of all jumps, a ring's wrap-around included.
 
-    In two dimensions each jump is weighted by the length of its face.
+    In two dimensions each jump is weighted by the length of its face. On a network, each road
+    counts for itself.
     """
     a = field_of(a, "a", use="profiles")
     grid = grid_of(a, "a")
@@ -124,6 +137,16 @@ def _alike(a: Any, b: Any) -> tuple[xr.DataArray, xr.DataArray]:
     return field_of(a, "a"), field_of(b, "b")
 
 
+def _distance_by_road(a: Any, b: Any, **options: Any) -> xr.DataArray:
+    names = [
+        set(np.ravel(own[ROAD])) if ROAD in getattr(own, "dims", ()) else None for own in (a, b)
+    ]
+    if names[0] != names[1]:
+        raise ValueError("a and b differ in their roads; select the same from both")
+    each = [distance(a.sel(road=r), b.sel(road=r), **options) for r in a[ROAD].values]
+    return xr.concat(each, ROAD, coords="different", compat="equals").transpose(..., ROAD)
+
+
 def distance(
     a: xr.DataArray, b: xr.DataArray, *, norm: float = 1, compare: str = "average"
 ) -> xr.DataArray:
@@ -142,6 +165,8 @@ def distance(
     """
     p = check_norm(norm)
     _checks.choice("compare", compare, COMPARISONS)
+    if has_roads(a) or has_roads(b):
+        return _distance_by_road(a, b, norm=p, compare=compare)
     a, b = _alike(a, b)
     whole = grid_of(a, "a"), grid_of(b, "b")
     dims = [axis.name for axis in whole[0]]

@@ -18,11 +18,14 @@ from .._input.coordinates import is_whole
 from .._input.floors import FLOOR, has_floor, recorded
 from .._input.foreign import lengths
 from .._input.gate import read_result
+from .._input.roads import LENGTH, is_on_roads, refuse_roads
 from .._math.curve import VACUUM
 from .floor_paths import Walls
 from .labelled import grid_of, is_reversed, labelled, on_ring, times_of
+from .routes import route_time
 
 _MOST_SUBSTEPS = 1e6
+_TRAFFIC = ("LWR", "Multi", "Crowd", "Network")
 
 
 def _slope_at_zero(ds: xr.Dataset) -> Any:
@@ -36,7 +39,7 @@ def _slope_at_zero(ds: xr.Dataset) -> Any:
         own = [xr.DataArray(next((known[k] for k in pair if k in known), 1.0)) for pair in keys]
         return xr.concat(xr.broadcast(*own), ds["component"]) if "component" in ds.dims else own[0]
     is_unit = re.match(
-        r"LWR|Multi|Crowd|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model
+        r"LWR|Multi|Crowd|Network|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model
     )
     slopes = [
         xr.DataArray(ds.get(name, ds.attrs.get(name, 1.0 if is_unit else np.nan))) for name in names
@@ -64,10 +67,11 @@ class _Flow:
     def __init__(self, ds: Any) -> None:
         if not isinstance(ds, xr.Dataset):
             raise TypeError(f"ds must be the Dataset that solve returned, not {_checks.shown(ds)}")
+        refuse_roads("ds", ds, ", or give travel_time a route of road names")
         self.ds = ds = read_result("ds", ds)
         if {"u", "flux", "velocity"} <= set(ds.data_vars):
             speed = _speed_of_mass(ds)
-        elif "velocity" in ds and str(ds.attrs.get("model")).startswith(("LWR", "Multi", "Crowd")):
+        elif "velocity" in ds and str(ds.attrs.get("model")).startswith(_TRAFFIC):
             speed = ds["velocity"]
         else:
             raise ValueError(
@@ -75,7 +79,10 @@ class _Flow:
                 "fields=['u', 'velocity', 'flux']"
             )
         self.is_reversed = is_reversed(ds["velocity"])
-        self.grid, self.times = grid_of(speed, "ds", even=True), times_of(speed, "ds")
+        # A network's road may end within a cell.
+        self.grid = grid_of(speed.drop_vars(LENGTH, errors="ignore"), "ds", even=True)
+        self._spans = [(axis.low, axis.high) for axis in grid_of(speed, "ds")]
+        self.times = times_of(speed, "ds")
         self.speed = speed if "direction" in speed.dims else speed.expand_dims("direction")
         self.dims = ["time", "direction", *(axis.name for axis in self.grid)]
         self.rings = [on_ring(speed, axis.name) for axis in self.grid]
@@ -83,7 +90,7 @@ class _Flow:
             speed[a.name].attrs.get("walls", [0, 0]) if is_whole(speed[a.name]) else [0, 0]
             for a in self.grid
         ]
-        self._ends = np.array([(axis.low, axis.high) for axis in self.grid]).T[..., None]
+        self._ends = np.array(self._spans).T[..., None]
         self._stops = np.where(np.array(walls).T[..., None], self._ends, [[[-np.inf]], [[np.inf]]])
         self._dx = np.array([[axis.dx] for axis in self.grid])
         if has_floor(ds):  # whose faces a point must stay before
@@ -91,7 +98,7 @@ class _Flow:
 
     def check_inside(self, name: str, points: Array) -> None:
         if self.outside(points, np.array(False)).any():
-            spans = " x ".join(f"({axis.low:g}, {axis.high:g})" for axis in self.grid)
+            spans = " x ".join(f"({low:g}, {high:g})" for low, high in self._spans)
             raise ValueError(
                 f"{name}={_checks.shown(points.T.squeeze().tolist())} must lie in the domain "
                 f"{spans}"
@@ -243,15 +250,20 @@ def trajectories(ds: xr.Dataset, starts: Any) -> xr.DataArray:
     return labelled(paths, "position", "position", flow.grid[0].units)
 
 
-def travel_time(ds: xr.Dataset, origin: float, destination: float) -> xr.DataArray:
-    """Return how long a vehicle takes between two points of a road, leaving at each frame.
+def travel_time(
+    ds: xr.Dataset, origin: Any = None, destination: Any = None, *, route: Any = None
+) -> xr.DataArray:
+    """Return how long a vehicle takes along a road or a route, leaving at each frame.
 
     Parameters
     ----------
     ds : xarray.Dataset
-        As for `trajectories`, on a line.
+        As for `trajectories`, on a line or a network.
     origin, destination : float
         On a ring the vehicle goes on until it gets there, a whole lap if the two are equal.
+        They lie on the first and the last road of a route, and are its ends by default.
+    route : list of names, optional
+        The roads of a network, in order. It may also stand alone in the place of ``origin``.
 
     Returns
     -------
@@ -259,8 +271,14 @@ def travel_time(ds: xr.Dataset, origin: float, destination: float) -> xr.DataArr
         Over the time of departure: in the model's unit of time. It is NaN for
         a vehicle that has not arrived by the last frame.
     """
+    if route is None and destination is None and (is_on_roads(ds) or isinstance(origin, list)):
+        origin, route = None, [] if origin is None else origin
+    if route is not None:
+        return route_time(ds, route, origin, destination)
     flow = _Flow(ds)
     (axis,) = grid_of(flow.speed, "ds", 1)
+    if origin is None or destination is None:
+        raise TypeError("travel_time needs an origin and a destination on the road")
     origin, destination = (
         _checks.number(name, lengths(name, place, axis.units)[0][()])
         for name, place in [("origin", origin), ("destination", destination)]

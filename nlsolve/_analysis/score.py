@@ -32,7 +32,8 @@ def score(ds: xr.Dataset | xr.DataArray, measured: Any, field: str | None = None
     measured : DataArray, table, Dataset or dict
         Values over time and position, for a full field or for any stations. Those named
         "speed" or "flow" are compared with ``velocity`` or ``flux``, and all others with the
-        density. A Dataset, a dict or the columns of a table may hold several.
+        density. A Dataset, a dict or the columns of a table may hold several. On a network
+        they need a column or a coordinate ``road``, and all roads count together.
     field : {"density", "speed", "flow"}, optional
         What was measured, whatever its name; or which of several to compare.
 

@@ -543,3 +543,44 @@ class WenoOperator(Operator):
         ghosts: tuple[int, int],
     ) -> None: ...
     def observe(self, row: int, t: float, faces: Array, nodes: Array | None = None) -> None: ...
+
+ROAD: np.dtype[np.void]
+
+class Junctions:
+    def __init__(
+        self, roads: Array, targets: Array, shares: Array, reach: int, keeps_shares: bool
+    ) -> None: ...
+
+class EndKind(enum.IntEnum):
+    OPEN_END = 0
+    WALLED_END = 1
+    COUNTED_END = 2
+
+class FreeEnd(End):
+    flows: Array
+    def __init__(self, kind: EndKind) -> None: ...
+
+class RoadLaw:
+    def __init__(
+        self, function: Function, stop: int, critical: float, capacity: float, extrema: Array
+    ) -> None: ...
+
+class NetworkSpace(Space):
+    rows: ArrayLike
+    queues: ArrayLike
+    def __init__(
+        self,
+        junctions: Junctions,
+        laws: list[RoadLaw],
+        ends: list[FreeEnd],
+        state: Array,
+        stop: int,
+        dx: float,
+        tile: int,
+    ) -> None: ...
+
+class LookAheadNetwork(NetworkSpace):
+    def __init__(self, average: Average, tails: Array, *arguments: Any) -> None: ...
+    def observe(self, row: int, t: float, w: Array, speed: Array) -> None: ...
+
+class TransmissionNetwork(NetworkSpace): ...

@@ -26,7 +26,7 @@ NOTHING: Range = (math.inf, -math.inf)
 
 # The operations that give NaN for a value just outside their domain.
 PARTIAL = {Op.SQRT, Op.LOG, Op.LOG1P, Op.POWER, Op.FRACTIONAL_POWER, Op.ARCSIN, Op.ARCCOS}
-_EASING_PAYS = 8  # how much less the coupling must become, to give up the simple bound
+EASING_PAYS = 8  # how much less the coupling must become, to give up the simple bound
 _UNIT_SPEED = UserFunction(lambda w: 1, "velocity", "u")
 
 
@@ -233,7 +233,7 @@ class FluxAxis:
             curve, span, share = self.beta, ranges.state, 1
         profile, reach = curve.profile(span), share * (span[1] - span[0]) / 2
         if not (
-            profile.steepest * (span[1] - span[0]) > _EASING_PAYS * (profile.high - profile.low) > 0
+            profile.steepest * (span[1] - span[0]) > EASING_PAYS * (profile.high - profile.low) > 0
             and (self.beta.is_identity or self.velocity.is_identity)
             and 0 < share <= 1
             and self.direction
@@ -241,7 +241,7 @@ class FluxAxis:
         ):
             return speeds
         ratio = max(curve.eased_slope(span, reach) / profile.steepest, low / high)
-        if not ratio * _EASING_PAYS < 1:
+        if not ratio * EASING_PAYS < 1:
             return speeds
         coupling, edge = speeds.coupling * ratio, speeds.edge
         if len(self.stencil.weights) == 1 and self._peak == 1:

@@ -132,7 +132,7 @@ class FluxEntrances(Entrances):
         (cells,) = np.nonzero(lengths)
         weights = lengths[cells] / lengths.sum()
         traffic = self._traffic_at(ramp.component, (low + high) / 2)
-        _warn_of_units(traffic, ramp.flow)
+        warn_of_units(traffic, ramp.flow)
         is_exit = ramp.flow.is_constant and ramp.flow.values[0] < 0
 
         def build() -> loops.Entrance:
@@ -170,7 +170,7 @@ class PairEntrances(Entrances):
                 f"{flow.name} counts vehicles, so the data must lie between 0 and the jam at "
                 f"{jam:g}, not from {low:g} to {high:g}; clip them, or give the state at that end"
             )
-        _warn_of_units(traffic, flow)
+        warn_of_units(traffic, flow)
         self.fastest, flux = fastest_wave(traffic.flux, traffic.diagram, False), traffic.curve()
 
         def build() -> loops.Entrance:
@@ -194,10 +194,10 @@ def _check_end(traffic: ComponentTraffic, flow: Count) -> None:
             f"{flow.name} counts a component that has no speed of its own on an empty road, so it "
             "is unclear which way it goes; give the state at that end instead"
         )
-    _warn_of_units(traffic, flow)
+    warn_of_units(traffic, flow)
 
 
-def _warn_of_units(traffic: Traffic, flow: Count) -> None:
+def warn_of_units(traffic: Traffic, flow: Count) -> None:
     usual, capacity = float(np.median(abs(flow.values))), traffic.diagram.capacity
     if not flow.is_constant and flow.sample is None and usual > _UNLIKELY * capacity:
         warn_of_model(
@@ -208,7 +208,7 @@ def _warn_of_units(traffic: Traffic, flow: Count) -> None:
 
 def with_entrances(problem: Problem) -> Problem:
     """Find the entrances of a problem, if it has any, and let its range hold what they bring."""
-    if problem.ramps or problem.boundary.has("flow"):
+    if problem.roads is None and (problem.ramps or problem.boundary.has("flow")):
         entrances = (FluxEntrances if problem.form else PairEntrances)(problem)
         span = hull(problem.data_range, entrances.span or problem.data_range)
         problem = dataclasses.replace(problem, entrances=entrances, data_range=span)

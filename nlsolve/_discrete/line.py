@@ -16,7 +16,7 @@ from .runge_kutta import Method
 from .stepper import QUEUE, TOTALS, Problem, Stepper, blow_up
 from .weights import Stencil, face_weights, slope_weights, warn_unless_normalized
 
-_BATCH_NS = 5e7
+BATCH_NS = 5e7
 _SMALL_GRID = 4096  # cells
 _THREAD_NS = 4e4  # the least share of a stage that is worth a thread
 
@@ -42,7 +42,7 @@ class LineStepper(Stepper):
             problem.threads, -(-tiles.cells // tiles.tile), max(1, int(stage / _THREAD_NS))
         )
         self._operators = [make_operator() for _ in range(threads)]
-        self.batch = int(np.clip(_BATCH_NS / stage, 16, 256))
+        self.batch = int(np.clip(BATCH_NS / stage, 16, 256))
         self.fields = {"u": ("x",)}
         self._ends = [loops.End() for side in problem.boundary if side.kind != "periodic"]
         fields = _Fields(forcing, problem.start) if forcing else None
@@ -93,7 +93,7 @@ class LineStepper(Stepper):
                 for t in self._method.times_within(times[taken : taken + 2][: self.order]).tolist():
                     self.forcing.check_factors(t)
             failed = self._line.rows[self._march.failed_row]
-            raise blow_up(self._problem.grid, failed, times[taken + 1])
+            raise blow_up(self._problem, failed, times[taken + 1])
         return taken
 
     def _may_retry(self, t: float, taken: int, wanted: int) -> bool:

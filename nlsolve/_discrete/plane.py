@@ -167,7 +167,7 @@ class PlaneStepper(Stepper):
             self._fill_walls(u)
             self._spans[self._march.current][c] = extent(u[self._inner])
         if not self._may_retry(times[taken], taken, len(sizes)) and self._march.failed_row >= 0:
-            raise blow_up(self._problem.grid, self._failed[self._inner], times[taken + 1])
+            raise blow_up(self._problem, self._failed[self._inner], times[taken + 1])
         return taken
 
     def _run(self, stage: dict[str, Any], each: Each) -> bool:

@@ -22,6 +22,7 @@ from .grid import Grid, mesh
 if TYPE_CHECKING:
     from .entrances import Entrances
     from .forcing import Influences
+    from .network.roads import Roads
 
 TOTALS = ("inflow", "outflow", "source")
 EVACUATED = "evacuated"
@@ -62,6 +63,7 @@ class Problem:
     ramps: Sequence[CountedRamp] = ()
     entrances: "Entrances | None" = None  # those, and the ends that count a flow
     floor: Floor | None = None  # off which the state repeats that of the nearest cell
+    roads: "Roads | None" = None  # of a network, whose state has the cells of one after another
 
     @functools.cached_property
     def span(self) -> Range:
@@ -186,14 +188,20 @@ class Stepper(ABC):
 
 
 def blow_up(
-    grid: Grid, attempt: Array, t: float, cause: str = "stopped being finite"
+    problem: Problem, attempt: Array, t: float, cause: str = "stopped being finite"
 ) -> BlowUpError:
     """Return the error for a state, placed at its first bad value or else its largest."""
     bad = ~np.isfinite(attempt)
     index = np.unravel_index(np.argmax(bad if bad.any() else abs(attempt)), attempt.shape)
-    index = index[-len(grid) :]
-    position = tuple(float(axis.centres[k]) for axis, k in zip(grid, index, strict=True))
-    place = ", ".join(f"{axis.name} = {x:g}" for axis, x in zip(grid, position, strict=True))
+    grid = problem.grid
+    if problem.roads is None:
+        position = tuple(
+            float(a.centres[k]) for a, k in zip(grid, index[-len(grid) :], strict=True)
+        )
+        place = ", ".join(f"{axis.name} = {x:g}" for axis, x in zip(grid, position, strict=True))
+    else:
+        road, x = problem.roads.grid.locate(int(index[0]))
+        position, place = (x,), f"x = {x:g} on road {road!r}"
     error = BlowUpError(
         f"the state {cause} at t = {t:g}, {place}. Try a smaller dt or cfl, and check that the "
         "model's functions are finite there. The frames so far are in this error's .partial"

@@ -21,7 +21,7 @@ from .components import about, split_boundary
 from .flow_input import GivenFlow
 from .timeline import Timeline
 
-Sides = dict[str, Any]
+Sides = dict[Any, Any]
 
 _KINDS = ("outflow", "periodic", "wall")
 _SAMPLES = 1025  # of a function over the run, to learn its range and its pulses
@@ -61,7 +61,7 @@ def _split_sides(boundary: Any, dimensions: int) -> Sides:
             )
         ends = ("left", "right") if dimensions == 1 else (f"low {axis}", f"high {axis}")
         for end, side in zip(ends, pair, strict=True):
-            sides[f"the {end} boundary"] = _classify(f"the {end} boundary", side)
+            sides[f"the {end} boundary"] = classify(f"the {end} boundary", side)
         if dimensions > 1 and any(isinstance(side, Flow) for side in pair):
             raise ValueError(
                 "boundary has a Flow, which is for a road; in 2-D give the state there"
@@ -73,7 +73,7 @@ def _split_sides(boundary: Any, dimensions: int) -> Sides:
     return sides
 
 
-def _classify(name: str, side: Any) -> Any:
+def classify(name: str, side: Any) -> Any:
     if isinstance(side, str):
         return _checks.choice("boundary", side, _KINDS)
     if isinstance(side, Flow):
@@ -120,36 +120,42 @@ def read_boundary(
     read = []
     for c, sides in enumerate(each):
         with about(model._components, c):
-            read.append(_read_sides(sides, grid, timeline, model, gate, margin, model._part(c)))
+            rest = timeline, model, gate, margin, model._part(c)
+            given = enumerate(sides.items())
+            read.append([read_side(name, own, grid, k % 2 == 0, *rest) for k, (name, own) in given])
     return _paired(read)
 
 
-def _read_sides(
-    sides: Sides, grid: Grid, timeline: Timeline, model: Model, gate: Gate, margin: int, part: Model
-) -> list[Side]:
-    read = []
-    for k, (name, given) in enumerate(sides.items()):
-        if isinstance(given, str):
-            side = Side.plain(given)
-        elif isinstance(given, Side):
-            side = given
-            side.times[:] = timeline.start
-        elif isinstance(given, GivenFlow):
-            side = Side.plain("flow")
-            side.label, side.flow = given.label, given.read(timeline, gate)
-        elif isinstance(given, Table):
-            side = measured_side(name, given, grid, k % 2 == 0, timeline, model, margin)
-        else:
-            function = gate.admit(given, name, "t")
-            sample = _sampler(name, function, part)
-            times = np.unique(np.linspace(timeline.start, timeline.end, _SAMPLES))
-            side = Side(
-                "data", describe(given), times, sample(times)[:, None], sample, None, function
-            )
-        if side.kind == "data":
-            part._check_data(name, *extent(side.values))
-        read.append(side)
-    return read
+def read_side(
+    name: str,
+    given: Any,
+    grid: Grid,
+    is_left: bool,
+    timeline: Timeline,
+    model: Model,
+    gate: Gate,
+    margin: int,
+    part: Model,
+) -> Side:
+    """``part`` checks the data."""
+    if isinstance(given, str):
+        side = Side.plain(given)
+    elif isinstance(given, Side):
+        side = given
+        side.times[:] = timeline.start
+    elif isinstance(given, GivenFlow):
+        side = Side.plain("flow")
+        side.label, side.flow = given.label, given.read(timeline, gate)
+    elif isinstance(given, Table):
+        side = measured_side(name, given, grid, is_left, timeline, model, margin)
+    else:
+        function = gate.admit(given, name, "t")
+        sample = _sampler(name, function, part)
+        times = np.unique(np.linspace(timeline.start, timeline.end, _SAMPLES))
+        side = Side("data", describe(given), times, sample(times)[:, None], sample, None, function)
+    if side.kind == "data":
+        part._check_data(name, *extent(side.values))
+    return side
 
 
 def _sampler(name: str, function: UserFunction, model: Model) -> Callable[[Array], Array]:

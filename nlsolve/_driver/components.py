@@ -1,67 +1,72 @@
-"""Initial and boundary data that are given by component."""
+"""Initial and boundary data that are given by component, or by road."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._input.foreign import native
 
 DIM = "component"
+_LISTED = 20
 
 
 def _listed(names: Sequence[Any]) -> str:
-    return ", ".join(map(repr, names))
+    return ", ".join(map(repr, names[:_LISTED])) + ", ..." * (len(names) > _LISTED)
 
 
-def _check_names(name: str, given: Sequence[Any], names: Sequence[Any]) -> None:
-    faults = [f"has {key!r}, which is no component" for key in given if key not in names]
-    faults += [f"lacks {key!r}" for key in names if key not in given]
-    faults += [f"has {key!r} twice" for key in names if list(given).count(key) > 1]
+def check_names(name: str, given: Sequence[Any], names: Sequence[Any], dim: str) -> None:
+    counts, known = Counter(given), set(names)
+    faults = [f"has {key!r}, which is no {dim}" for key in counts if key not in known]
+    faults += [f"lacks {key!r}" for key in names if key not in counts]
+    faults += [f"has {key!r} twice" for key in names if counts[key] > 1]
     if faults:
-        raise ValueError(f"{name} {faults[0]}; the components are {_listed(names)}")
+        raise ValueError(f"{name} {faults[0]}; the {dim}s are {_listed(names)}")
 
 
-def split(name: str, value: Any, names: Sequence[Any]) -> list[Any] | None:
+def split(name: str, value: Any, names: Sequence[Any], dim: str = DIM) -> list[Any] | None:
     """Return the part for each component, or None if the data do not tell them apart."""
     value = native(value)
-    if isinstance(value, xr.DataArray | xr.Dataset) and DIM in value.dims:
+    if isinstance(value, xr.DataArray | xr.Dataset) and dim in value.dims:
         if not names:
             raise ValueError(
-                f"{name} has the dim {DIM!r}, but the model has one state; select one with "
-                f".sel({DIM}=...), or add them up with .sum({DIM!r})"
+                f"{name} has the dim {dim!r}, but the model has one state; select one with "
+                f".sel({dim}=...), or add them up with .sum({dim!r})"
             )
-        if DIM not in value.coords:
-            raise ValueError(f"{name} has no labels along {DIM!r}; assign {_listed(names)} to it")
-        labels = value[DIM].values.tolist()
-        _check_names(name, labels, names)
-        return [value.isel({DIM: labels.index(key)}, drop=True) for key in names]
+        if dim not in value.coords:
+            raise ValueError(f"{name} has no labels along {dim!r}; assign {_listed(names)} to it")
+        labels = value[dim].values.tolist()
+        check_names(name, labels, names, dim)
+        return [value.isel({dim: labels.index(key)}, drop=True) for key in names]
     if isinstance(value, pd.DataFrame | pd.Series) and names:
-        return _split_table(name, value, names)
+        return _split_table(name, value, names, dim)
     if isinstance(value, xr.Dataset):
         if "u" in value or not any(key in value for key in names):
             return None
         value = {key: value[key] for key in names if key in value}
     if not (isinstance(value, Mapping) and names):
         return None
-    _check_names(name, list(value), names)
+    check_names(name, list(value), names, dim)
     return [value[key] for key in names]
 
 
-def _split_table(name: str, table: Any, names: Sequence[Any]) -> list[Any] | None:
+def _split_table(name: str, table: Any, names: Sequence[Any], dim: str) -> list[Any] | None:
     """A table has a column for each component, or one that says whose each row is."""
     columns = list(table.columns) if isinstance(table, pd.DataFrame) else []
-    if DIM in columns or DIM in table.index.names:
-        owners = table[DIM] if DIM in columns else table.index.get_level_values(DIM)
-        _check_names(name, owners.unique().tolist(), names)
-        rest = table.drop(columns=DIM) if DIM in columns else table.droplevel(DIM)
-        return [rest[owners == key] for key in names]
+    if dim in columns or dim in table.index.names:
+        owners = table[dim] if dim in columns else table.index.get_level_values(dim)
+        check_names(name, owners.unique().tolist(), names, dim)
+        rest = table.drop(columns=dim) if dim in columns else table.droplevel(dim)
+        rows = rest.groupby(np.asarray(owners), sort=False).indices
+        return [rest.iloc[rows[key]] for key in names]
     present = [key for key in columns if key in names]
     if not present:
         return None
-    _check_names(name, present, names)
+    check_names(name, present, names, dim)
     return [table.drop(columns=present).assign(u=table[key]) for key in names]
 
 
@@ -89,11 +94,11 @@ def split_boundary(boundary: Any, names: Sequence[Any]) -> list[Any]:
 
 
 @contextlib.contextmanager
-def about(names: Sequence[Any], component: int) -> Iterator[None]:
+def about(names: Sequence[Any], component: int, dim: str = DIM) -> Iterator[None]:
     """Let an error say whose data it is about."""
     try:
         yield
     except (TypeError, ValueError) as error:
         if names and len(error.args) == 1:
-            error.args = (f"for the component {names[component]!r}: {error}",)
+            error.args = (f"for the {dim} {names[component]!r}: {error}",)
         raise

@@ -13,6 +13,7 @@ from .._discrete.stepper import EVACUATED, QUEUE, TOTALS
 from .._errors import warn_of_model
 from .._input.coordinates import axis_of, is_whole, recorded_axis
 from .._input.gate import read_data
+from .._input.roads import refuse_roads
 from .._math.callables import function
 from ..initial import Points
 from .initial_state import has_cells
@@ -78,15 +79,17 @@ class Earlier:
             for axis, sides in zip(grid, boundary.axes, strict=True)
             if axis.name in left_out and {side.kind for side in sides} == {"outflow"}
         ]
-        had = self.attrs.get("boundary", str(boundary)) if len(left_out) == len(grid) else None
         if closed := [name for name in opened if name in self.closed_ends(grid)]:
-            had = f"a ring or a wall in {closed[0]}"
-        elif had in (None, str(boundary)):
-            return
-        warn_of_model(
-            f"initial comes from a run whose boundary was {had}, and this one has {boundary}; "
-            "pass boundary= to say which you mean"
-        )
+            self.warn_of_other_boundary(boundary, f"a ring or a wall in {closed[0]}")
+        elif len(left_out) == len(grid):
+            self.warn_of_other_boundary(boundary)
+
+    def warn_of_other_boundary(self, boundary: Boundary, had: str | None = None) -> None:
+        if (had := had or self.attrs.get("boundary")) not in (None, str(boundary)):
+            warn_of_model(
+                f"initial comes from a run whose boundary was {had}, and this one has {boundary}; "
+                "pass boundary= to say which you mean"
+            )
 
 
 def _counts_mass(name: str) -> bool:
@@ -128,6 +131,7 @@ def read_earlier(initial: Any, in_plane: bool) -> Earlier:
         return Earlier(function("initial", initial, "lambda x: np.exp(-x**2)"))
     if isinstance(initial, xr.Dataset | xr.DataArray):
         check_format(initial.attrs, "initial")
+        refuse_roads("initial", initial)
     frame = read_data("initial", initial, "initial", as_array=in_plane)
     has_frames = "time" in frame.dims
     if has_frames:
@@ -157,14 +161,14 @@ def read_earlier(initial: Any, in_plane: bool) -> Earlier:
     return Earlier(frame, stamp, True, swept | initial.attrs, running, past)
 
 
-def joined(each: list[Earlier]) -> Earlier:
+def joined(each: list[Earlier], parts: str = "components") -> Earlier:
     """Return what the data of all components say together."""
     if len(each) == 1:
         return each[0]
     stamped = [own.stamp for own in each if own.stamp is not None]
     if any(stamp.dtype.kind != stamped[0].dtype.kind or stamp != stamped[0] for stamp in stamped):
         raise ValueError(
-            "the components of initial are from different times; select the same time from each, "
+            f"the {parts} of initial are from different times; select the same time from each, "
             "or drop it with .drop_vars('time')"
         )
     lead = max(each, key=lambda own: (own.is_result, own.stamp is not None, own.knows_of_grid))

@@ -109,6 +109,18 @@ def function_means(given: Any, name: str, grid: Grid) -> Array:
     return means
 
 
+def means_between(given: Any, edges: list[Array]) -> list[Array]:
+    """Return a function's means in the cells of several lines."""
+    call, counts = traced(given, "initial", 1), [len(own) - 1 for own in edges]
+    ends = np.concatenate([[own[:-1], own[1:]] for own in edges], axis=1)
+    ends, places = np.unique(ends, axis=1, return_inverse=True)
+    cuts = np.linspace(ends[0], ends[1], -(-_LEAST_SAMPLED_CELLS // max(counts)) + 1)
+    parts = interval_means(lambda x, _: call(x), cuts[:-1].ravel(), cuts[1:].ravel())
+    parts = parts.reshape(len(cuts) - 1, -1)
+    means = parts.mean(axis=0).clip(parts.min(axis=0), parts.max(axis=0))
+    return np.split(means[places.ravel()], np.cumsum(counts)[:-1])
+
+
 def range_before_gridding(initial: Any, axis: Axis) -> Range:
     """Return the range of one-dimensional data, found without regard to the number of cells."""
     if is_called_as(initial, Steps):

@@ -57,7 +57,7 @@ def _read_cells(cells: Any, dimensions: int) -> list[int]:
     return counts
 
 
-def _read_dx(dx: Any, dimensions: int, units: str | None) -> tuple[list[float], str | None]:
+def read_dx(dx: Any, dimensions: int, units: str | None) -> tuple[list[float], str | None]:
     sizes, units = lengths("dx", dx, units)
     if sizes.shape not in ((), (dimensions,)):
         wanted = "one number" if dimensions == 1 else "one number or a pair (dx, dy)"
@@ -78,7 +78,7 @@ def _read_wishes(shape: tuple[int, ...], domain: Any, cells: Any, dx: Any) -> li
         )
     unset = [None] * len(spans)
     counts = unset if cells is None else _read_cells(cells, len(spans))
-    sizes, units = (unset, units) if dx is None else _read_dx(dx, len(spans), units)
+    sizes, units = (unset, units) if dx is None else read_dx(dx, len(spans), units)
     return [Wish(*wish, units) for wish in zip(spans, counts, sizes, strict=True)]
 
 

@@ -50,6 +50,7 @@ def choose_fields(
     chosen = {_checks.choice("fields", name, available): available[name] for name in names}
     if "u" in chosen:  # whose continuation needs each queue, and those who have left
         chosen |= {name: () for name in available if name.startswith((f"{QUEUE}_", EVACUATED))}
+        chosen |= {QUEUE: available[QUEUE]} if available.get(QUEUE) else {}  # one for each road
     if not model._components:
         return chosen
     return {
@@ -122,7 +123,8 @@ class Layout:
     def dataset(self, frames: Mapping[str, Array], count: int, attrs: dict[str, Any]) -> xr.Dataset:
         """Label the first ``count`` frames."""
         times, ends = self.timeline.labels[:count], self.boundary
-        small = count + sum(axis.cells for axis in self.grid) < _SMALL
+        sizes = [axis.cells for axis in self.grid] + [len(names) for _, names in self.labels]
+        small = count + sum(sizes) < _SMALL
         blank = (_cached_blank if small else _blank)(
             tuple((name, dims, self._attributes(name)) for name, dims in self.fields.items()),
             tuple(

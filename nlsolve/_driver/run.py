@@ -105,9 +105,7 @@ class Run:
 
     def _check_progress(self, dt: float) -> None:
         if dt <= self._shortest < self._length / 1e6 or not dt:
-            raise blow_up(
-                self._problem.grid, self.stepper.state, self.t, "left no stable time step"
-            )
+            raise blow_up(self._problem, self.stepper.state, self.t, "left no stable time step")
 
     def _warn_if_too_large(self, dt: float) -> None:
         if self._warned or dt <= self.stepper.bound * (1 + ROUNDING):

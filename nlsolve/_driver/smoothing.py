@@ -33,6 +33,10 @@ class Smoothing:
 
     def applied_to(self, problem: Problem) -> Problem:
         """Pairs need none: their weights are those of hat functions."""
+        if self.softens and (roads := problem.roads) and roads.kernel:
+            kernel = softened(_as_called(roads.kernel), roads.grid.dx)
+            self.has_softened |= kernel is not None
+            return dataclasses.replace(problem, roads=roads._replace(kernel=kernel or roads.kernel))
         if not self.softens or problem.form is None or len(problem.grid) > 1:
             return problem
         dx, given = problem.grid[0].dx, problem.form.averages

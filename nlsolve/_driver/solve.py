@@ -9,8 +9,9 @@ import xarray as xr
 
 from .. import _checks
 from .._discrete.convolution import METHODS
-from .._models import Model, checked_model
+from .._models import Model, Network, checked_model
 from ..schemes._base import Scheme
+from .pose_network import pose_network
 from .pose_on_grid import pose_on_grid
 from .progress import Progress
 from .request import Request
@@ -46,14 +47,14 @@ def solve(
 
     Parameters
     ----------
-    model : LWR, NonlocalFlux, PairInteraction, System, MultiClass, MultiLane or Crowd
+    model : LWR, NonlocalFlux, PairInteraction, System, MultiClass, MultiLane, Crowd or Network
         The equation.
     initial : float, callable, array, table or result
         A constant; a function of x, or of (x, y), which is averaged over each cell; cell
         averages, indexed [x, y]; a table of xarray, pandas or polars that is labelled with cell
         centres or bins, regridded if the grid differs; `nlsolve.initial.Points`; or an earlier
-        result, continued from its last frame. For a system, a dict of those by component, or data
-        with that dim.
+        result, continued from its last frame. For a system or a network, a dict of those by
+        component or by road, or data with that dim.
     times : time or sequence of times
         One time gives frames at the start and then, a sequence exactly those frames. Times
         are numbers, dates or durations; with the last two, the model counts in ``time_unit``.
@@ -63,14 +64,15 @@ def solve(
         The number of cells.
     dx : float or (dx, dy), optional
         The size of a cell, in place of ``cells``. If it does not divide the length, the nearest
-        size that does is taken.
+        size that does is taken. A network needs it, and takes it as it is.
     scheme : scheme or str, optional
         From `nlsolve.schemes`, or its name. The default is Godunov, or Pair for pair interaction.
     boundary : str, (left, right) or {"x": ..., "y": ...}, optional
         "outflow", "periodic" or "wall". Each of a pair may also be a value, a function of t,
         a table over ``time``, or over ``time`` and ``x``, or a `Flow`. The default is "outflow",
         or the ring or the walls of a floor or of the result being continued. For a system, a side
-        may be a dict by component.
+        may be a dict by component. For a network, it is a dict by road of a pair, or of the side
+        at the road's one free end.
     start : time, optional
         The initial time: 0, or that of the result being continued.
     time_unit : {"s", "min", "h"}, optional
@@ -99,6 +101,7 @@ def solve(
         ``w``, ``velocity`` and ``flux``, and on an open road ``inflow`` and ``outflow``.
         A `Flow` or a `Ramp` adds ``queue``. A system's have the dim ``component``, and its ``w``
         the dim ``average``. A floor adds the coordinate ``floor``, and a `Crowd` ``evacuated``.
+        A network's have the dim ``road``, and are NaN past each road's end.
 
     Raises
     ------
@@ -132,7 +135,10 @@ def solve(
     request = Request(
         initial, times, domain, cells, dx, scheme, boundary, start, time_unit, dt, cfl
     )
-    posed = pose_on_grid(model, request, convolution, threads)
+    if isinstance(model, Network):
+        posed = pose_network(model, request, convolution, threads)
+    else:
+        posed = pose_on_grid(model, request, convolution, threads)
     problem, timeline = posed.problem, posed.timeline
     run = Run(problem, posed.scheme, posed.dt, posed.cfl, bar)
     warn_of_long_horizons(model, problem.grid, problem.boundary)

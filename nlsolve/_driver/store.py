@@ -15,6 +15,7 @@ from .._discrete.stepper import Past
 from .._input.clock import clock_of
 from .._input.floors import FLOOR
 from .._input.gate import stored_time
+from .._input.roads import CLOSED, JUNCTIONS, LENGTH
 from . import attempt, zarr_files
 from .earlier import RUNNING_RANGES, check_format
 from .past import ATTRIBUTE, VARIABLE
@@ -27,7 +28,7 @@ _SETTINGS = ("model", "scheme", "boundary")
 _VISCOSITIES = ("alpha", "alpha_x", "alpha_y")
 # Attributes that a run may lack, and that an earlier run must then not leave behind.
 _OPTIONAL = (*_VISCOSITIES, *RUNNING_RANGES, ATTRIBUTE, "first_range", "flux_slope*")
-_LABELS_OF_SETTINGS = ("periodic", "walls", "location", "exits")
+_LABELS_OF_SETTINGS = ("periodic", "walls", "location", "exits", CLOSED)
 _FOREIGN = "was not written by solve(store=...), nor in its layout"
 
 
@@ -148,6 +149,8 @@ class StoreRecorder:
             )
         if _floor_in(stored) != _floor_in(self._empty):
             raise self._refusal("has another floor", None)
+        if _roads_in(stored) != _roads_in(self._empty):
+            raise self._refusal("has other roads or junctions", None)
         for name, array in self._files.arrays_over_time().items():
             dims = ("time", *layout.fields.get(name, ()))
             is_packed = {"scale_factor", "add_offset"} & self._files.attributes(name).keys()
@@ -168,7 +171,7 @@ class StoreRecorder:
         return (
             stored["time"].dtype.kind == timeline.clock.kind
             and stored["time"].values[-1] == timeline.start_label
-            and np.array_equal(stored["u"].isel(time=-1).values, state)
+            and np.array_equal(stored["u"].isel(time=-1).values, state, equal_nan=True)
             and all(
                 np.array_equal(stored[dim].values, self._empty[dim].values)
                 for dim in self._empty.sizes
@@ -186,7 +189,7 @@ class StoreRecorder:
         for name in self._layout.carried:
             if name not in files.arrays_over_time():
                 files.add_series(name, self._empty[name].attrs)
-        places = [name for name in ("x", "y", FLOOR) if name in self._empty]
+        places = [name for name in ("x", "y", FLOOR, LENGTH) if name in self._empty]
         for name in [*self._layout.fields, *places]:
             _replace(files.attributes(name), _LABELS_OF_SETTINGS, self._empty[name].attrs)
 
@@ -216,6 +219,10 @@ class StoreRecorder:
 
 def _floor_in(ds: xr.Dataset) -> tuple[bytes, Any] | None:
     return (ds[FLOOR].values.tobytes(), ds[FLOOR].attrs.get("outline")) if FLOOR in ds else None
+
+
+def _roads_in(ds: xr.Dataset) -> list[list[float]]:
+    return [ds[name].values.tolist() for name in (LENGTH, *JUNCTIONS) if name in ds.coords]
 
 
 def _is_optional(name: str) -> bool:

@@ -11,8 +11,10 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array, Range
 from .._discrete.grid import Axis
+from .._discrete.network.grid import SLACK
 from .foreign import units_of
 from .labels import middles
+from .roads import LENGTH, is_on_roads
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +85,20 @@ def _binned(centres: xr.DataArray, x: Array) -> Array | None:
 
 
 def axis_of(centres: xr.DataArray) -> Axis:
-    """Return the cells around rising centres. Uneven ones meet halfway, unless they are bins."""
+    """Return the cells around rising centres. On a network's road, the last ends with the road."""
+    axis = _axis_around(centres)
+    if not is_on_roads(centres) or centres.name != "x" or centres[LENGTH].ndim:
+        return axis
+    end, last, faces = float(centres[LENGTH]), axis.centres[-1], axis.edges
+    width = faces[-1] - faces[-2]
+    if abs(end - axis.high) <= SLACK * width or not faces[-2] < end <= last + width * (1 + SLACK):
+        return axis
+    fields = axis.name, axis.low, end, axis.cells, axis.units, axis.centres
+    return UnevenAxis(*fields, faces=np.append(faces[:-1], end))
+
+
+def _axis_around(centres: xr.DataArray) -> Axis:
+    """Uneven cells meet halfway, unless they are bins."""
     name, units = str(centres.name), units_of(centres)
     x = _checks.real_array(f"the coordinate {name!r}", centres.values).copy()
     if not x.size:

@@ -15,6 +15,7 @@ import xarray as xr
 from .. import _checks
 from .foreign import native, quantity_in, without_units
 from .labels import FLAW, are_positions, are_times, numbers_in, role_of, space_labels, time_labels
+from .roads import ROAD, has_roads, within_its_road
 from .rows import in_order
 from .tables import DOUBT, UNNAMED, from_pandas
 
@@ -54,7 +55,7 @@ def read_data(
         value = value[field]
     from_xarray = isinstance(value, xr.DataArray)
     if from_xarray:
-        data = _unwrapped(name, value, use != "profiles")
+        data = _unwrapped(name, within_its_road(value), use != "profiles")
     else:
         data = from_pandas(name, value, field, as_array)
     roles = _roles(data, use, from_xarray)
@@ -117,6 +118,7 @@ def _roles(data: xr.DataArray, use: Use, from_xarray: bool) -> dict[Hashable, st
         if role and dim not in roles and role not in [*roles.values(), *labels.keys() - {dim}]:
             roles[dim] = role
     unknown = [dim for dim in data.dims if dim not in roles]
+    unknown = [dim for dim in unknown if dim != ROAD or not has_roads(data)]
     free = [role for role in ("x", "y") if role not in roles.values()]
     if use == "boundary":
         free = [role for role in ("time", "x") if role not in roles.values()]

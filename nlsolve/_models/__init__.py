@@ -6,6 +6,7 @@ from .crowd import Crowd
 from .flows import Flow, Ramp
 from .form import Averaged, Form, Law
 from .lanes import MultiLane
+from .network import Junction, Network, Road
 from .pair import PairInteraction
 from .scalar import LWR, NonlocalFlux
 from .system import Average, Equation, System
@@ -20,13 +21,16 @@ __all__ = [
     "Flow",
     "FluxModel",
     "Form",
+    "Junction",
     "Law",
     "Model",
     "MultiClass",
     "MultiLane",
+    "Network",
     "NonlocalFlux",
     "PairInteraction",
     "Ramp",
+    "Road",
     "System",
     "Term",
     "checked_kernel",

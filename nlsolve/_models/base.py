@@ -119,6 +119,11 @@ class Model:
         return False
 
     @property
+    def _default_scheme(self) -> str | None:
+        """Return its name, unless it is the first that fits."""
+        return None
+
+    @property
     def _jam(self) -> float:
         """Return the density that single vehicles or people must not be packed beyond."""
         return math.inf
@@ -131,8 +136,8 @@ def checked_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise TypeError(
             "model must be an nl.LWR(...), nl.NonlocalFlux(...), nl.PairInteraction(...), "
-            "nl.System(...), nl.MultiClass(...), nl.MultiLane(...) or nl.Crowd(...), "
-            f"not {_checks.shown(model)}"
+            "nl.System(...), nl.MultiClass(...), nl.MultiLane(...), nl.Crowd(...) or "
+            f"nl.Network(...), not {_checks.shown(model)}"
         )
     return model
 

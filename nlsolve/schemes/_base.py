@@ -4,6 +4,7 @@ from .._core import loops
 from .._discrete.axis import Recipe
 from .._discrete.boundary import Boundary
 from .._discrete.line import FaceFluxes, FluxLineStepper
+from .._discrete.network.stepper import NetworkStepper
 from .._discrete.plane_flux import FluxPlaneStepper
 from .._discrete.plane_weights import PLANE_QUADRATURES
 from .._discrete.reconstruction import Limiting, slope_reach
@@ -69,6 +70,8 @@ class FaceScheme(Scheme):
         return form.has_gradient + recipe.viscous + (recipe.quadrature not in ("exact", "midpoint"))
 
     def _stepper(self, problem: Problem) -> Stepper:
+        if problem.roads is not None:
+            return NetworkStepper(problem)
         assert problem.form is not None
         recipe = self._recipe(problem.form)
         if not problem.form.laws:

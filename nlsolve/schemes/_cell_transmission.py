@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .._discrete.axis import Recipe
 from .._discrete.boundary import Boundary
-from .._models import Form, Model
+from .._models import Form, Model, Network
 from ._base import FaceScheme
 from ._godunov import Godunov
 
@@ -22,6 +22,8 @@ class CellTransmission(FaceScheme):
     _state_labels = (WHOLE_FLUX,)
 
     def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
+        if isinstance(model, Network):
+            return None if model.kernel is None else "a Network with a kernel"
         if form is None:
             return type(model).__name__
         if not form.laws:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from .. import _checks
 from .._core import loops
 from .._discrete.axis import Recipe, Speeds
+from .._discrete.boundary import Boundary
 from .._discrete.weights import QUADRATURES
-from .._models import Form
+from .._models import Form, Model, Network
 from ._base import FaceScheme
 
 
@@ -31,6 +32,11 @@ class Godunov(FaceScheme):
 
     def __post_init__(self) -> None:
         _checks.choice("quadrature", self.quadrature, QUADRATURES)
+
+    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
+        if isinstance(model, Network):
+            return None if self.quadrature == "exact" else "a Network, whose quadrature is 'exact'"
+        return super()._misfit(model, form, boundary)
 
     def _recipe(self, form: Form) -> Recipe:
         return Recipe(loops.Rule.GODUNOV, _rate, self.quadrature)

@@ -28,6 +28,7 @@ BY_NAME: dict[str, Scheme] = {
 
 
 def choose_scheme(scheme: Any, model: Model, form: Form | None, boundary: Boundary) -> Scheme:
+    scheme = model._default_scheme if scheme is None else scheme
     if isinstance(scheme, type) and issubclass(scheme, Scheme):
         scheme = scheme()
     if scheme is not None and not isinstance(scheme, Scheme):

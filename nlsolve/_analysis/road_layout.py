@@ -1,0 +1,82 @@
+"""Where to draw the roads of a network, which has lengths but no map."""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._checks import Array
+
+_PIVOTS = 40
+_MOST_REFINED = 400  # nodes
+_ROUNDS = 300
+_ALONG = np.linspace(0, 1, 33)[:, None]
+_BULGE = 0.35  # of a road's span, between two that join the same nodes
+
+
+def courses(ends: np.ndarray, lengths: Array) -> list[Array]:
+    """Return points along each road. ``ends`` has the numbers of its junctions, or -1."""
+    labels = np.where(ends < 0, -1 - np.arange(ends.size).reshape(ends.shape), ends)
+    nodes = np.unique(labels, return_inverse=True)[1].reshape(ends.shape)
+    # The root keeps a short road visible beside a long one.
+    spans = np.sqrt(lengths / np.median(lengths))
+    places = _places(nodes, spans)
+    alike = defaultdict(list)
+    for road, pair in enumerate(np.sort(nodes).tolist()):
+        alike[tuple(pair)].append(road)
+    found = {}
+    for roads in alike.values():
+        for k, road in enumerate(roads):
+            first, last = nodes[road]
+            if first == last:
+                found[road] = _loop(places[first], spans[road])
+            else:
+                bulge = (k - (len(roads) - 1) / 2) * _BULGE * np.sign(last - first)
+                found[road] = _arc(places[first], places[last], bulge)
+    return [found[road] for road in range(len(ends))]
+
+
+def _loop(node: Array, span: float) -> Array:
+    angles = 2 * np.pi * _ALONG
+    return node + span / 3 * np.hstack([np.sin(angles), 1 - np.cos(angles)])
+
+
+def _arc(start: Array, end: Array, bulge: float) -> Array:
+    if not bulge:
+        return np.array([start, end])
+    way = end - start
+    return start + _ALONG * way + 4 * bulge * _ALONG * (1 - _ALONG) * way[::-1] * [-1, 1]
+
+
+def _places(nodes: np.ndarray, spans: Array) -> Array:
+    """Set the nodes about as far apart as the ways between them, with traffic going right."""
+    count = int(nodes.max()) + 1
+    pairs, firsts = np.unique(np.sort(nodes), axis=0, return_index=True)
+    graph = sparse.csr_matrix((spans[firsts], tuple(pairs.T)), (count, count))
+    is_small = count <= _MOST_REFINED
+    pivots = np.linspace(0, count - 1, count if is_small else _PIVOTS).round().astype(int)
+    ways = csgraph.dijkstra(graph, directed=False, indices=pivots).T
+    ways = np.where(np.isinf(ways), max(ways[np.isfinite(ways)].max(), 1), ways)
+    squares = ways**2
+    squares = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    vectors, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    places = (vectors * np.sqrt(sizes / 2))[:, [0, min(1, count - 1)]]
+    # Nodes that the graph cannot tell apart would else coincide.
+    places = places + 0.01 * np.ptp(places) * np.random.default_rng(0).normal(size=places.shape)
+    places = _relaxed(places, ways) if is_small else places
+    points = places @ [1, 1j]
+    heading = (points[nodes[:, 1]] - points[nodes[:, 0]]).sum()
+    points = points * np.exp(-1j * np.angle(heading))
+    return np.column_stack([points.real, points.imag])
+
+
+def _relaxed(places: Array, ways: Array) -> Array:
+    """Lower the stress of the drawing by majorization, in which near pairs count most."""
+    weights = np.divide(1, ways**2, out=np.zeros(ways.shape), where=ways > 0)
+    solution = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
+    for _ in range(_ROUNDS):
+        points = places @ [1, 1j]
+        pulls = weights * ways / np.maximum(abs(points[:, None] - points), 1e-12)
+        places = solution @ (pulls.sum(axis=1)[:, None] * places - pulls @ places)
+    return places

@@ -1,0 +1,88 @@
+"""The problem of a network of roads."""
+
+from typing import Any
+
+import numpy as np
+
+from .._discrete.boundary import Boundary
+from .._discrete.network.boundary import NetworkBoundary
+from .._discrete.network.laws import laws_of
+from .._discrete.network.roads import Roads
+from .._discrete.stepper import QUEUE, Problem
+from .._errors import warn_of_model
+from .._input import roads as labels
+from .._input.foreign import common_units
+from .._math.curve import extent, hull
+from .._math.gate import Gate
+from .._models import Junction, Network
+from ..schemes._registry import choose_scheme
+from .network_boundary import GivenEnds
+from .network_start import NetworkStart
+from .request import Posed, Request
+
+
+def pose_network(model: Network, request: Request, convolution: str, threads: int) -> Posed:
+    for name in ("domain", "cells"):
+        if getattr(request, name) is not None:
+            raise ValueError(
+                f"{name} is not for a Network, whose roads have their lengths; give dx alone"
+            )
+    scheme = choose_scheme(request.scheme, model, None, Boundary([]))
+    given, ends, gate = NetworkStart(model, request.initial, request.dx), model._ends(), Gate()
+    grid, earlier, asked = given.grid, given.earlier, request.boundary
+    sides = GivenEnds(model, _still_closed(given, ends) if asked is None else asked, ends.copy())
+    ends[sides.rings] = len(model.junctions) + np.arange(len(sides.rings))[:, None]
+    model._check_lengths(ends)
+    rings = [Junction(grid.names[r], grid.names[r]) for r in sides.rings]
+    timeline = request.timeline(earlier, sides.stamps)
+    dt, cfl = request.step(timeline)
+    keeps_shares, laws = model.rule == "fixed-shares", laws_of(model, gate)
+    roads = Roads(grid, laws, [*model.junctions, *rings], ends, model.kernel, keeps_shares)
+    state, boundary = given.state(laws), sides.read(roads, timeline, gate)
+    if asked is None:
+        earlier.warn_of_other_boundary(boundary)
+    carried = earlier.carried(model, scheme) if timeline.continues else {}
+    span = earlier.recorded_range(model, "data_range") or extent(state)
+    problem = Problem(
+        model=model,
+        form=None,
+        gate=gate,
+        grid=(grid.axis,),
+        state=state,
+        start=timeline.start,
+        end=timeline.end,
+        boundary=boundary,
+        boundary_range=None,
+        data_range=hull(span, boundary.data_range() or span),
+        first_range=None,
+        convolution=convolution,
+        threads=threads,
+        carried=carried | {QUEUE: _kept_queues(carried.get(QUEUE, 0), boundary)},
+        roads=roads,
+    )
+    units = common_units("initial and boundary", [given.units, *(s.units for s in boundary)])
+    dims, coords = ((labels.ROAD, grid.names),), labels.coordinates(roads, boundary)
+    return Posed(
+        problem, scheme, timeline, dt, cfl, units, dims, coords, lambda: grid.as_shown(state)
+    )
+
+
+def _still_closed(given: NetworkStart, ends: np.ndarray) -> dict[Any, list[str | None]]:
+    """Return the walls and rings of the run that is continued, at the ends that are still free."""
+    found = {}
+    for name, is_free in zip(given.grid.names, (ends < 0).tolist(), strict=True):
+        sides = given.closed.get(name, ())
+        if sides and (all(is_free) or "periodic" not in sides):
+            found[name] = [side if own else None for side, own in zip(sides, is_free, strict=True)]
+    return found
+
+
+def _kept_queues(given: Any, boundary: NetworkBoundary) -> np.ndarray:
+    queues, is_counted = np.nan_to_num(given), boundary.ends_of("flow")[:, 0]
+    if (lost := queues * ~is_counted).any():
+        warn_of_model(
+            f"initial has {lost.max():.6g} vehicles in the queue of road "
+            f"{boundary.names[lost.argmax()]!r}, where this run has no Flow, so they are dropped; "
+            "keep one there, with a flow of 0, to let them enter"
+        )
+    return queues * is_counted

@@ -1,0 +1,94 @@
+"""Whole networks for Hypothesis to draw, from the parts in problems.py."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from hypothesis import strategies as st
+from problems import BRAKING, COUNTS, FALLING, LEVELS, SIDES, Problem, Units, one_of, perhaps
+from strategies import untraced
+
+import nlsolve as nl
+
+_ENDLESS = ("underwood", "constant")
+
+
+@dataclass(frozen=True)
+class Street:
+    length: float
+    velocity: str
+    speed: float
+    jam: float
+    levels: tuple
+    sides: tuple  # of which only those at free ends count
+
+
+@dataclass(frozen=True)
+class Town:
+    streets: tuple
+    junctions: tuple
+    rule: str
+    kernel: str | None
+    horizon: float
+
+    @property
+    def jams(self):
+        return np.array([np.inf if s.velocity in _ENDLESS else s.jam for s in self.streets])
+
+    def is_free(self, k, end):
+        return not any(k in junction[1 - end] for junction in self.junctions)
+
+    def solve(self, times=(0, 0.2, 0.4), units=None, order=None, hidden=False, **options):
+        """Each street has its own unit of density. ``order`` is that in which they are listed."""
+        units, roads, start, ends = units or Units(), {}, {}, {}
+        for k in order or range(len(self.streets)):
+            street = self.streets[k]
+            state = units.state * street.jam
+
+            def velocity(u, street=street, state=state):
+                return units.speed * street.speed * BRAKING[street.velocity](u / state)
+
+            length, count = units.length * street.length, len(street.levels)
+            roads[k] = nl.Road(length, untraced(velocity) if hidden else velocity)
+            breaks = length * np.arange(1, count) / count
+            start[k] = nl.initial.Piecewise(breaks, state * np.array(street.levels))
+            own = Units(units.length, units.time, state, 0, units.epoch)
+            sides = Problem("density", "", (), street.sides, 1, units=own).boundary()
+            ends[k] = [side if self.is_free(k, end) else None for end, side in enumerate(sides)]
+        kernel = self.kernel and FALLING[self.kernel](self.horizon * units.length)
+        junctions = [nl.Junction(*junction) for junction in self.junctions]
+        if "initial" not in options:
+            options |= {"initial": start, "start": units.epoch, "dx": units.length / 32}
+        return nl.solve(
+            nl.Network(kernel, roads, junctions, rule=self.rule),
+            times=units.epoch + units.time * np.array(times),
+            boundary=ends,
+            **options,
+        )
+
+
+@st.composite
+def towns(draw):
+    """Junctions join any ends that are still free, so loops and pieces come about."""
+    count, horizon = draw(one_of([4, 7, 2, 1])), draw(one_of([0.125, 0.31, 0.011]))
+    ends, starts = (list(draw(st.permutations(range(count)))) for _ in range(2))
+    junctions = []
+    for _ in range(draw(st.integers(count // 2, count))):
+        into, out = draw(one_of([(2, 1), (1, 2), (1, 1), (1, 3)]))
+        if into <= len(ends) and out <= len(starts):
+            weights = np.array([2, *(draw(one_of([1, 7, 0])) for _ in range(max(into, out) - 1))])
+            sides = [ends.pop() for _ in range(into)], [starts.pop() for _ in range(out)]
+            junctions.append((*sides, (weights / weights.sum()).tolist()))
+    sides = one_of(SIDES, COUNTS)
+    streets = [
+        Street(
+            draw(one_of([0.5, horizon, 0.6713, 0.377, *[0.0213] * (k in ends + starts)])),
+            draw(one_of(BRAKING)),
+            draw(one_of([1, 0.3, 2.5])),
+            draw(one_of([1, 0.4, 3])),
+            tuple(draw(LEVELS) for _ in range(draw(one_of([2, 4, 1])))),
+            (draw(sides), draw(sides)),
+        )
+        for k in range(count)
+    ]
+    rule = draw(one_of(["max-flux", "fixed-shares"]))
+    return Town(tuple(streets), tuple(junctions), rule, draw(perhaps(FALLING)), horizon)
