@@ -92,7 +92,7 @@ def city(count, cells, weights):
         )
     ]
     model = nl.Network(nl.kernels.Linear(weights) if weights else None, roads, junctions)
-    return model, dict(enumerate(wave(count * cells, 0.1, 0.7).reshape(count, cells)))
+    return model, dict(enumerate(wave(count * cells, 0.4, 0.3).reshape(count, cells)))
 
 
 def run_on_roads(model, u, steps):

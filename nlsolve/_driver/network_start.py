@@ -111,11 +111,13 @@ class NetworkStart:
         parts = parts or [initial] * len(names)
         read: dict[int, Earlier] = {}
         for r, part in enumerate(parts):
-            if id(part) not in read:
+            if not _is_plain(part) and id(part) not in read:
                 with about(names, r, ROAD):
-                    read[id(part)] = Earlier(part) if _is_plain(part) else read_earlier(part, False)
-        each = [read[id(part)] for part in parts]
-        self.earlier, self._parts = joined(each, "roads"), [own.frame for own in each]
+                    read[id(part)] = read_earlier(part, False)
+        self._parts = [read[id(part)].frame if id(part) in read else part for part in parts]
+        self.earlier = plain = Earlier(0)
+        if read:
+            self.earlier = joined([read.get(id(part), plain) for part in parts], "roads")
 
     def state(self, laws: RoadLaws) -> Array:
         grid, state = self.grid, np.empty(self.grid.offsets[-1])
@@ -143,6 +145,8 @@ class NetworkStart:
         grid, length = self.grid, float(self._lengths[r])
         if isinstance(part, int | float):
             return part
+        if type(part) is np.ndarray and part.dtype == float:
+            return self._from_array(part, r)
         cells, edges = int(grid.cells[r]), grid.edges(r)
         if isinstance(part, tuple):
             values, own = part

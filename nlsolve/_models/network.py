@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._math.callables import describe_fields, function
+from .._math.callables import describe, describe_fields, function
 from .._math.gate import Gate, Pointwise
 from .._math.kernel import Kernel
 from ..velocities import Greenshields
@@ -16,7 +16,7 @@ from .base import Model, checked_kernel, checked_parts
 from .terms import Function
 
 RULES = ("max-flux", "fixed-shares")
-_LONGEST_REPR = 4000
+_LISTED = 30  # roads in a repr
 _ROUNDING = 1e-9
 
 
@@ -169,10 +169,14 @@ class Network(Model):
         self._check_lengths(self._ends())
 
     def __repr__(self) -> str:
-        text = describe_fields(self)
-        if len(text) <= _LONGEST_REPR:
-            return text
-        digest = hashlib.sha256(text.encode()).hexdigest()[:16]
+        if len(self.roads) <= _LISTED:
+            return describe_fields(self)
+        roads = self.roads.values()
+        velocities = {id(road.velocity): road.velocity for road in roads}
+        texts = {key: describe(velocity) for key, velocity in velocities.items()}
+        parts = [(road.length, texts[id(road.velocity)]) for road in roads]
+        links = [(own.incoming, own.outgoing, own.shares) for own in self.junctions]
+        digest = hashlib.sha256(repr([list(self.roads), parts, links]).encode()).hexdigest()[:16]
         return (
             f"Network(kernel={self.kernel!r}, {len(self.roads)} roads, {len(self.junctions)} "
             f"junctions, rule={self.rule!r}, sha256={digest})"
