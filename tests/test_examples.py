@@ -16,6 +16,7 @@ from examples import (
     demo,
     i35w,
     juelich,
+    lane_drop,
     lanes,
     on_ramp,
     overtaking,
@@ -196,6 +197,14 @@ def test_aggregation():
 def test_pillar():
     at_capacity = 0.99 * 60 / (1.2 * 1.225)
     assert all(at_capacity * 0.98 < t < at_capacity * 1.1 for t in pillar.main(dx=0.2).values())
+
+
+def test_lane_drop():
+    """The drop sets the flow, and the ramp's queue takes what the merge does not pass."""
+    ds = lane_drop.main(dx=20)
+    passed = ds.outflow.sel(time=[1200, 1800]).diff("time")[0] / 600
+    assert passed.sel(road="three lanes") == pytest.approx(1.25, rel=0.01)
+    assert ds.queue.sel(road="ramp").max() > 50 and ds.queue[-1].max() == 0
 
 
 def test_lanes():

@@ -15,8 +15,8 @@ PAGES = {
     if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
 }
 PUBLIC = {
-    "": "Average BlowUpError Crowd Equation Flow LWR ModelWarning MultiClass MultiLane "
-    "NonlocalFlux PairInteraction Ramp StabilityWarning System __version__ "
+    "": "Average BlowUpError Crowd Equation Flow Junction LWR ModelWarning MultiClass MultiLane "
+    "Network NonlocalFlux PairInteraction Ramp Road StabilityWarning System __version__ "
     "calibrate convergence diagnostics exact fluxes initial kernels plot schemes solve stencil "
     "sweep velocities",
     ".kernels": "Bump Concave Constant Convex Custom Exponential Gaussian Linear Power",
@@ -28,7 +28,7 @@ PUBLIC = {
     ".diagnostics": "distance entropy_violation evacuation_time mass one_sided_lipschitz score "
     "total_variation trajectories travel_time",
     ".exact": "riemann",
-    ".plot": "animate comparison convergence snapshots spacetime",
+    ".plot": "animate comparison convergence network snapshots spacetime",
 }
 
 

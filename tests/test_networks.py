@@ -252,7 +252,7 @@ def test_the_step_follows_densities_that_no_bound_holds(kernel, velocity, sides)
     model = Network(kernel, dict.fromkeys("ab", Road(1, velocity)), [Junction("a", "b")])
     ds = nl.solve(model, 0.3, 1, dx=0.05, boundary=sides)
     fine = nl.solve(model, 0.3, 1, dx=0.05, boundary=sides, dt=ds.attrs["dt"] / 4)
-    assert 0 < ds.u.min() and (ds.u.max() > 0.6 or ds.u.min() < 0.15)
+    assert ds.u.min() > 0 and (ds.u.max() > 0.6 or ds.u.min() < 0.15)
     assert distance(ds.u[-1], fine.u[-1]).sum() < 0.02
     assert_allclose(mass(ds.u) - ds.inflow + ds.outflow, 0.3, rtol=1e-13)
 

@@ -119,7 +119,7 @@ def networks(folder):
             for h in (0.5, 0.1)
             for rule in ("max-flux", "fixed-shares")
         ]
-        many = [[f"{n} weights" if n else "no kernel", *many_roads(n)] for n in (5, 20, 100, 0)]
+        many = [[f"{n} weights" if n else "no kernel", *many_roads(n)] for n in (0, 5, 20, 50, 100)]
         sizes = [[f"{n:,}", *growth(n)] for n in (100, 1000, 10_000)]
     parts = [
         (["the diamond", "ns a cell and step", "time of NumPy over that"], diamonds),

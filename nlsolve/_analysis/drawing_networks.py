@@ -70,16 +70,19 @@ def _along(course: Array, shares: Array) -> Array:
     return np.column_stack([np.interp(shares * ways[-1], ways, own) for own in course.T])
 
 
-def _signpost(ax: Axes, name: Any, course: Array) -> None:
-    """An arrow beside the road shows its direction."""
+def _signpost(ax: Axes, name: Any, course: Array, roads: Array) -> None:
+    """Put a name and an arrow on the side that is further from the points on all ``roads``."""
     before, middle, after = _along(course, np.array([0.49, 0.5, 0.51]))
     way = (after - before) / (np.hypot(*(after - before)) or 1)
     angle = np.degrees(np.arctan2(way[1], way[0]))
     is_turned = abs(angle) > 90
+    up = np.array([-way[1], way[0]]) * (-1 if is_turned else 1)
+    tries = middle + 0.05 * np.ptp(roads, axis=0).max() * np.array([up, -up])
+    above, below = np.linalg.norm(tries[:, None] - roads, axis=2).min(axis=1)
     ax.annotate(
         f"← {name}" if is_turned else f"{name} →",
         tuple(middle),
-        (-11 * way[1], 11 * way[0]),
+        tuple(up * (-11 if below > 1.1 * above else 11)),
         textcoords="offset points",
         rotation=angle - 180 * is_turned,
         ha="center",
@@ -105,8 +108,10 @@ def moving_roads(
     if "norm" not in style:
         drawn.set_clim(*limits)
     ax.add_collection(drawn)
-    for name, course in zip(a[ROAD].values.tolist() if is_small else (), lines, strict=False):
-        _signpost(ax, name, course)
+    if is_small:
+        points = np.concatenate([_along(course, np.linspace(0, 1, 99)) for course in lines])
+        for name, course in zip(a[ROAD].values.tolist(), lines, strict=True):
+            _signpost(ax, name, course, points)
     ax.margins(0.08)
     ax.set_aspect("equal", "datalim")
     if positions is None:  # where places mean nothing

@@ -12,7 +12,7 @@ _PIVOTS = 40
 _MOST_REFINED = 400  # nodes
 _ROUNDS = 300
 _ALONG = np.linspace(0, 1, 33)[:, None]
-_BULGE = 0.35  # of a road's span, between two that join the same nodes
+_BULGE = 0.5  # of a road's span, between two that join the same nodes
 
 
 def courses(ends: np.ndarray, lengths: Array) -> list[Array]:
@@ -20,7 +20,7 @@ def courses(ends: np.ndarray, lengths: Array) -> list[Array]:
     labels = np.where(ends < 0, -1 - np.arange(ends.size).reshape(ends.shape), ends)
     nodes = np.unique(labels, return_inverse=True)[1].reshape(ends.shape)
     # The root keeps a short road visible beside a long one.
-    spans = np.sqrt(lengths / np.median(lengths))
+    spans = (lengths / np.median(lengths)) ** 0.25
     places = _places(nodes, spans)
     alike = defaultdict(list)
     for road, pair in enumerate(np.sort(nodes).tolist()):
@@ -62,12 +62,13 @@ def _places(nodes: np.ndarray, spans: Array) -> Array:
     squares = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     vectors, sizes, _ = np.linalg.svd(squares, full_matrices=False)
     places = (vectors * np.sqrt(sizes / 2))[:, [0, min(1, count - 1)]]
+    places *= ways.max() / (np.ptp(places) or 1)
     # Nodes that the graph cannot tell apart would else coincide.
-    places = places + 0.01 * np.ptp(places) * np.random.default_rng(0).normal(size=places.shape)
+    places += 0.1 * np.random.default_rng(0).normal(size=places.shape)
     places = _relaxed(places, ways) if is_small else places
     points = places @ [1, 1j]
-    heading = (points[nodes[:, 1]] - points[nodes[:, 0]]).sum()
-    points = points * np.exp(-1j * np.angle(heading))
+    points *= np.exp(-0.5j * np.angle(((points - points.mean()) ** 2).sum()))  # the long way across
+    points *= np.copysign(1, np.diff(points.real[nodes]).sum())
     return np.column_stack([points.real, points.imag])
 
 
