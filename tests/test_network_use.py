@@ -405,3 +405,31 @@ def test_warnings_of_a_sliver_a_lost_tail_and_hourly_counts():
         solved(model=network(*chain, kernel=nl.kernels.Exponential(0.2)), boundary=None)
     with pytest.warns(nl.ModelWarning, match="not in an hour"):
         solved(boundary={"main": nl.Flow(pd.Series([700.0, 800], [0.0, 4]))})
+
+
+def test_diagnostics_of_a_result_that_is_still_on_disk(ds, tmp_path):
+    ds.to_zarr(tmp_path / "run.zarr", consolidated=False, zarr_format=2)
+    lazy = xr.open_zarr(tmp_path / "run.zarr", consolidated=False)
+    for measure in (
+        lambda own: mass(own.u),
+        lambda own: total_variation(own.u),
+        lambda own: one_sided_lipschitz(own.u),
+        lambda own: distance(own.u, ds.u / 2),
+        lambda own: travel_time(own, 0.5, 0.1, route=["main", "on"]),
+        lambda own: travel_time(own.sel(road="ramp"), 0, 0.2),
+        lambda own: score(own, ds.u.isel(time=[3, 5]) / 2).error,
+    ):
+        assert_allclose(measure(lazy), measure(ds), rtol=1e-13)
+
+
+def test_the_distance_between_networks_that_differ():
+    other = Network(Linear(0.2), ROADS | {"on": Road(0.5)}, [Junction("ramp", "on")])
+    a, b = solved(0.3, [0]), solved(0.1, [0], other, boundary=None)
+    assert_allclose(distance(a.u, b.u), [0.2 * np.array([1.03, 0.47, 0.5])])
+
+
+def test_a_step_that_collapses_is_reported():
+    singular = nl.velocities.California()
+    model = Network(Linear(0.1), {"a": Road(1), "b": Road(1, singular)}, [Junction("a", "b")])
+    with pytest.raises(nl.ModelWarning, match="stable step has fallen"):
+        nl.solve(model, 0.4, 1, dx=0.02)

@@ -12,7 +12,7 @@ from .._checks import Array, Range
 from .._discrete.grid import Axis
 from .._input.coordinates import UnevenAxis, part_within
 from .._input.foreign import common_units, units_of
-from .._input.roads import LENGTH, ROAD, has_roads, is_on_roads
+from .._input.roads import JUNCTIONS, LENGTH, ROAD, has_roads, is_on_roads
 from .._math.steps import common_edges, regrid, repeat
 from .._math.units import product, quotient
 from .labelled import cell_means, field_of, grid_of, labelled, on_ring, road_widths, widths
@@ -143,6 +143,7 @@ def _distance_by_road(a: Any, b: Any, **options: Any) -> xr.DataArray:
     ]
     if names[0] != names[1]:
         raise ValueError("a and b differ in their roads; select the same from both")
+    b = b.drop_vars(JUNCTIONS, errors="ignore")  # another network may number them otherwise
     each = [distance(a.sel(road=r), b.sel(road=r), **options) for r in a[ROAD].values]
     return xr.concat(each, ROAD, coords="different", compat="equals").transpose(..., ROAD)
 

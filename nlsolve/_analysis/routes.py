@@ -57,7 +57,7 @@ def route_time(ds: Any, route: Any, origin: Any, destination: Any) -> xr.DataArr
     """``origin`` lies on the first road and ``destination`` on the last. None is its end."""
     ds = _checked_route(ds, route)
     ds = ds.assign_coords(time=stored_time("ds", ds)) if "time" in ds.coords else ds
-    times, length, x = times_of(ds, "ds"), ds[LENGTH], ds["x"]
+    times, length, x = times_of(ds, "ds"), ds[LENGTH].compute(), ds["x"]
     if x.size != x.attrs.get("cells"):
         raise ValueError("ds is cut along x, and a route needs whole roads; pass all of x")
     first = 0 if origin is None else _place("origin", origin, length.isel({ROAD: 0}))

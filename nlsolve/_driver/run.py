@@ -27,6 +27,7 @@ from .timeline import rounding
 
 _UNSAMPLED = 1e-4
 _LEAST_FORCED_STEPS = 32  # slow waves say nothing of how fast the given data change
+_COLLAPSE, _ENDLESS = 1e-3, 1e7  # a share of the first step, and a number of steps
 
 
 def warn_if_range_matters(model: Model, old: Range, new: Range) -> None:
@@ -76,7 +77,8 @@ class Run:
         }
         self._forced = problem.boundary.varies or bool(problem.form and problem.form.is_forced)
         self.t, self._steps = problem.start, 0
-        self._smallest_dt = self._step_size()
+        self._first_dt = 0.0
+        self._first_dt = self._smallest_dt = self._step_size()
         self.stepper.prepare_for(self._smallest_dt, dt is not None)
         self._pulses: list[float] = []
         if dt is None and problem.boundary.varies:
@@ -106,6 +108,17 @@ class Run:
     def _check_progress(self, dt: float) -> None:
         if dt <= self._shortest < self._length / 1e6 or not dt:
             raise blow_up(self._problem, self.stepper.state, self.t, "left no stable time step")
+        if (
+            dt < _COLLAPSE * self._first_dt
+            and (left := (self._problem.end - self.t) / dt) > _ENDLESS
+        ):
+            first, self._first_dt = self._first_dt, 0.0  # once is enough
+            warn_of_model(
+                f"the stable step has fallen from {first:.3g} to {dt:.3g} by t = {self.t:g}, so "
+                f"{left:.0e} steps remain, or more. The state may be nearing a singularity of the "
+                "model, such as a vacuum where the velocity is unbounded; bound the model's "
+                "functions, or stop earlier"
+            )
 
     def _warn_if_too_large(self, dt: float) -> None:
         if self._warned or dt <= self.stepper.bound * (1 + ROUNDING):
