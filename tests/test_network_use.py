@@ -422,6 +422,11 @@ def test_diagnostics_of_a_result_that_is_still_on_disk(ds, tmp_path):
         assert_allclose(measure(lazy), measure(ds), rtol=1e-13)
 
 
+def test_a_table_without_rows_is_refused(ds):
+    with pytest.raises(ValueError, match="measured has no rows"):
+        score(ds, pd.DataFrame(columns=["road", "time", "x", "u"]))
+
+
 def test_the_distance_between_networks_that_differ():
     other = Network(Linear(0.2), ROADS | {"on": Road(0.5)}, [Junction("ramp", "on")])
     a, b = solved(0.3, [0]), solved(0.1, [0], other, boundary=None)

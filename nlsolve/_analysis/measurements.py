@@ -54,7 +54,8 @@ class Measurement:
                 "the run is on a network, so measured must say which road each value is from; give "
                 f"it a column or a coordinate {ROAD!r}, or select one road of the run"
             )
-        parts = split_by_road(self._given)
+        if not (parts := split_by_road(self._given)):
+            raise ValueError("measured has no rows; check how it was read or selected")
         found = {name: _labelled(part, self.field) for name, part in parts.items()}
         return {name: data for name, data in found.items() if data.notnull().any()} or found
 

@@ -143,9 +143,15 @@ def _distance_by_road(a: Any, b: Any, **options: Any) -> xr.DataArray:
     ]
     if names[0] != names[1]:
         raise ValueError("a and b differ in their roads; select the same from both")
-    b = b.drop_vars(JUNCTIONS, errors="ignore")  # another network may number them otherwise
-    each = [distance(a.sel(road=r), b.sel(road=r), **options) for r in a[ROAD].values]
-    return xr.concat(each, ROAD, coords="different", compat="equals").transpose(..., ROAD)
+    layout = [name for name in (LENGTH, *JUNCTIONS) if name in a.coords]  # b's may differ
+    each = [
+        distance(a.sel(road=r), b.sel(road=r), **options).drop_vars(
+            [LENGTH, *JUNCTIONS], errors="ignore"
+        )
+        for r in a[ROAD].values
+    ]
+    joined = xr.concat(each, ROAD, coords="different", compat="equals").transpose(..., ROAD)
+    return joined.assign_coords({name: a[name].variable for name in layout})
 
 
 def distance(
