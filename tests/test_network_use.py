@@ -308,7 +308,7 @@ def test_loops_twins_and_pieces_are_drawn_apart(count):
     model = Network(None, dict.fromkeys(range(5 + count), Road(1)), junctions)
     segments = np.array(nl.plot.network(nl.solve(model, 0.2, 0, dx=0.25)).get_segments())
     middles = segments[1::4, 1] @ [1, 1j]
-    assert np.sort(abs(middles[:5, None] - middles[:5]))[:, 1].min() > 0.05 or count == 500
+    assert np.sort(abs(middles[:5, None] - middles[:5]))[:, 1].min() > 0.05
     assert np.isfinite(segments).all() and len(segments) == 4 * (5 + count)
 
 

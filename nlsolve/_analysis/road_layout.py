@@ -12,16 +12,48 @@ _PIVOTS = 40
 _MOST_REFINED = 400  # nodes
 _ROUNDS = 300
 _ALONG = np.linspace(0, 1, 33)[:, None]
+_MARGIN = 0.5  # between pieces, in the span of a usual road
 _BULGE = 0.5  # of a road's span, between two that join the same nodes
 
 
 def courses(ends: np.ndarray, lengths: Array) -> list[Array]:
     """Return points along each road. ``ends`` has the numbers of its junctions, or -1."""
     labels = np.where(ends < 0, -1 - np.arange(ends.size).reshape(ends.shape), ends)
-    nodes = np.unique(labels, return_inverse=True)[1].reshape(ends.shape)
+    nodes = _renumbered(labels)
     # The root keeps a short road visible beside a long one.
     spans = (lengths / np.median(lengths)) ** 0.25
-    places = _places(nodes, spans)
+    graph = sparse.csr_matrix((spans, tuple(nodes.T)), (nodes.max() + 1,) * 2)
+    piece_of = csgraph.connected_components(graph, directed=False)[1][nodes[:, 0]]
+    order = np.argsort(piece_of, kind="stable")
+    pieces = np.split(order, np.flatnonzero(np.diff(piece_of[order])) + 1)
+    is_small = nodes.max() < _MOST_REFINED
+    drawn = [_piece(_renumbered(nodes[own]), spans[own], is_small) for own in pieces]
+    in_order = _in_rows(drawn)
+    return [in_order[k] for k in np.argsort(order)]
+
+
+def _renumbered(labels: np.ndarray) -> np.ndarray:
+    return np.unique(labels, return_inverse=True)[1].reshape(labels.shape)
+
+
+def _in_rows(pieces: list[list[Array]]) -> list[Array]:
+    """Set pieces that no road joins side by side, in rows from the top down."""
+    points = list(map(np.vstack, pieces))
+    sizes = np.array([np.ptp(own, axis=0) for own in points]) + _MARGIN
+    widest = max(sizes[:, 0].max(), 1.5 * np.sqrt(sizes.prod(axis=1).sum()))
+    left = top = bottom = 0.0
+    moved = []
+    for piece, own, (width, height) in zip(pieces, points, sizes, strict=True):
+        if left + width > widest:
+            left, top = 0.0, bottom
+        shift = np.array([left - own[:, 0].min(), top - own[:, 1].max()])
+        moved += [course + shift for course in piece]
+        left, bottom = left + width, min(bottom, top - height)
+    return moved
+
+
+def _piece(nodes: np.ndarray, spans: Array, is_small: bool) -> list[Array]:
+    places = _places(nodes, spans, is_small)
     alike = defaultdict(list)
     for road, pair in enumerate(np.sort(nodes).tolist()):
         alike[tuple(pair)].append(road)
@@ -34,7 +66,7 @@ def courses(ends: np.ndarray, lengths: Array) -> list[Array]:
             else:
                 bulge = (k - (len(roads) - 1) / 2) * _BULGE * np.sign(last - first)
                 found[road] = _arc(places[first], places[last], bulge)
-    return [found[road] for road in range(len(ends))]
+    return [found[road] for road in range(len(nodes))]
 
 
 def _loop(node: Array, span: float) -> Array:
@@ -49,15 +81,14 @@ def _arc(start: Array, end: Array, bulge: float) -> Array:
     return start + _ALONG * way + 4 * bulge * _ALONG * (1 - _ALONG) * way[::-1] * [-1, 1]
 
 
-def _places(nodes: np.ndarray, spans: Array) -> Array:
+def _places(nodes: np.ndarray, spans: Array, is_small: bool) -> Array:
     """Set the nodes about as far apart as the ways between them, with traffic going right."""
     count = int(nodes.max()) + 1
     pairs, firsts = np.unique(np.sort(nodes), axis=0, return_index=True)
     graph = sparse.csr_matrix((spans[firsts], tuple(pairs.T)), (count, count))
-    is_small = count <= _MOST_REFINED
-    pivots = np.linspace(0, count - 1, count if is_small else _PIVOTS).round().astype(int)
+    pivots = np.linspace(0, count - 1, count if is_small else min(count, _PIVOTS))
+    pivots = pivots.round().astype(int)
     ways = csgraph.dijkstra(graph, directed=False, indices=pivots).T
-    ways = np.where(np.isinf(ways), max(ways[np.isfinite(ways)].max(), 1), ways)
     squares = ways**2
     squares = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     vectors, sizes, _ = np.linalg.svd(squares, full_matrices=False)
