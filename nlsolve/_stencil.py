@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from . import _checks
-from ._discrete.weights import QUADRATURES, SUM_TOLERANCE, Stencil, face_weights
+from ._discrete.averaging.weights import QUADRATURES, SUM_TOLERANCE, Stencil, face_weights
 from ._math.kernel import Kernel
 from ._models import checked_kernel
 from .kernels import _as_called

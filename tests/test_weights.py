@@ -10,6 +10,7 @@ import scipy.signal
 from numpy.testing import assert_allclose
 
 import nlsolve as nl
+from nlsolve._discrete.pair.weights import pair_weights
 from nlsolve.kernels import (
     Bump,
     Concave,
@@ -21,7 +22,6 @@ from nlsolve.kernels import (
     Linear,
     Power,
 )
-from nlsolve.schemes._pair import pair_weights
 
 BUILT_IN = {
     **{kind(0.3): (0, 0.3) for kind in (Constant, Linear, Convex, Concave)},

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import Array, Range
 from .._math.curve import extent, hull
 from .._math.gate import UserFunction
-from .counts import Count
+from .counted.counts import Count
 
 _PULSE_STEPS = 4  # a pulse that spans fewer steps is sampled too coarsely
 _PULSE_HEIGHT = 0.01  # as a share of the data's range

@@ -17,7 +17,7 @@ from .._math.python_calls import scattered
 from .._math.tracing.graph import Trace
 from .._math.tracing.program import Bounds, Enclosure, program_of
 from .._models import Form
-from .stepper import Problem
+from .problem import Problem
 
 _CHECKED_TIMES = scattered(3)
 _CHECKED_CELLS = scattered(64)

@@ -6,8 +6,9 @@ from typing import Any
 
 from .._checks import Range
 from .._errors import warn_unstable
-from .axis import Recipe, Speeds
-from .stepper import Problem, Stepper
+from .problem import Problem
+from .recipe import Recipe, Speeds
+from .stepper import Stepper
 
 
 def largest_step(rates: list[float], stiffness: float, recipe: Recipe) -> float:

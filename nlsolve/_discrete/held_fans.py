@@ -11,8 +11,8 @@ import numpy as np
 from .._checks import Array, Range
 from .._errors import warn_unstable
 from .._math.curve import Curve
+from .problem import Problem
 from .reconstruction import Limiting, sonic_points
-from .stepper import Problem
 
 _APART = 3  # cells from a jump to the states that are compared, past those that hold the fan
 _JUMP = 0.05  # the least change of a speed factor across a cell, relative to its size

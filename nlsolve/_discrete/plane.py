@@ -15,11 +15,12 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._core import loops
-from .._math.curve import extent, hull
-from .axis import NOTHING, Recipe
+from .._math.curve import NOTHING, extent, hull
+from .averaging.plane_methods import Each, one_by_one
 from .grid import shape_of
-from .plane_methods import Each, one_by_one
-from .stepper import Problem, Stepper, blow_up
+from .problem import Problem
+from .recipe import Recipe
+from .stepper import Stepper, blow_up
 
 EMPTY = np.empty((0, 1))
 _THREAD_CELLS = 2**15  # the least share of the grid that is worth a thread

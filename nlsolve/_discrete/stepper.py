@@ -1,106 +1,22 @@
 """The contract between the driver and a scheme."""
 
-import functools
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._checks import Array, Range
 from .._errors import BlowUpError
-from .._math.curve import covers, extent, hull
-from .._math.gate import Gate
 from .._math.lattice import Lattice
-from .._models import Form, Model
-from .boundary import Boundary
-from .counts import CountedRamp
-from .floor import Floor
-from .grid import Grid, mesh
+from .problem import Past, Problem
 
 if TYPE_CHECKING:
-    from .entrances import Entrances
     from .forcing import Influences
-    from .network.roads import Roads
 
 TOTALS = ("inflow", "outflow", "source")
 EVACUATED = "evacuated"
 QUEUE = "queue"  # the total, and the start of the name of each entrance's own
-
-
-class Past(NamedTuple):
-    """The delayed averages before a time. ``rows`` are by the number of a series, and by time.
-
-    The average that ``of[k]`` describes has the series 2 k, and 2 k + 1 if it needs two.
-    """
-
-    of: tuple[str, ...]
-    until: float
-    rows: dict[tuple[int, float], Array]
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Checked arguments, on a grid and in model time."""
-
-    model: Model
-    form: Form | None  # of a flux model
-    gate: Gate  # through which the functions of the model and the boundary have passed
-    grid: Grid
-    state: Array  # over the grid, and first over the components unless it is a scalar law
-    start: float
-    end: float
-    boundary: Boundary
-    boundary_range: Range | None  # over the whole run
-    data_range: Range  # of the initial and the boundary data, of this run and those it continues
-    first_range: Range | None  # the reference of an earlier run's lattice
-    convolution: str
-    threads: int
-    carried: Mapping[str, Any]  # the running values of the result that is being continued
-    past: Past | None = None  # what that result holds of its delayed averages
-    peak_range: Range | None = None  # which the first data's smooth extrema reach between cells
-    ramps: Sequence[CountedRamp] = ()
-    entrances: "Entrances | None" = None  # those, and the ends that count a flow
-    floor: Floor | None = None  # off which the state repeats that of the nearest cell
-    roads: "Roads | None" = None  # of a network, whose state has the cells of one after another
-
-    @functools.cached_property
-    def span(self) -> Range:
-        """Return the range of the data and of the state, which an earlier run may have widened."""
-        state = extent(self.state)
-        return self.data_range if covers(self.data_range, state) else hull(self.data_range, state)
-
-    @property
-    def duration(self) -> float:
-        """Return the length of the run, or 1 if it has none."""
-        return self.end - self.start or 1.0
-
-    def span_of(self, component: int) -> Range:
-        """Return the range of one component's state and boundary data."""
-        if self.state.ndim == len(self.grid):
-            return self.span
-        own = extent(self.state[component])
-        return hull(
-            own, self.boundary.by_component[component].data_range() or own, *self.crowded(component)
-        )
-
-    def crowded(self, component: int) -> list[Range]:
-        """Return the range of a group with exits: empty beyond them, and jammed before them."""
-        return (
-            [(0.0, self.model._part(component)._jam)] if self.form and self.form.has_exits else []
-        )
-
-    def points(self, along: int | None = None) -> list[Array]:
-        """Return the middles of the faces across an axis, or else the cells' centres."""
-        if self.floor is not None:
-            return self.floor.points(along)
-        return mesh([a.edges if k == along else a.centres for k, a in enumerate(self.grid)])
-
-    @property
-    def reach(self) -> int:
-        """Return the offset beyond which a stencil meets only equal ghost cells."""
-        return max(axis.cells for axis in self.grid) + self.boundary.depth + 4
 
 
 class Stepper(ABC):

@@ -9,9 +9,9 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
+from .._discrete.averaging.weights import in_cells
 from .._discrete.boundary import Side
 from .._discrete.grid import Axis, Grid
-from .._discrete.weights import in_cells
 from .._errors import warn_of_model
 from .._input.foreign import common_units, units_of
 from .._input.gate import read_data

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from .._discrete.counts import Count, CountedRamp
+from .._discrete.counted.counts import Count, CountedRamp
 from .._discrete.grid import Grid
 from .._input.foreign import native, units_of, without_units
 from .._input.gate import is_table

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._discrete.grid import MirroredAxis
-from .._discrete.stepper import Problem
+from .._discrete.problem import Problem
 
 
 def mirrored(problem: Problem) -> Problem:

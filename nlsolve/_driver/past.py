@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .._checks import Array
-from .._discrete.stepper import Past
+from .._discrete.problem import Past
 
 VARIABLE, ATTRIBUTE = "past", "past_of"
 DIMS = ("past_row", "past_column")

@@ -8,7 +8,8 @@ from .._discrete.boundary import Boundary
 from .._discrete.network.boundary import NetworkBoundary
 from .._discrete.network.laws import laws_of
 from .._discrete.network.roads import Roads
-from .._discrete.stepper import QUEUE, Problem
+from .._discrete.problem import Problem
+from .._discrete.stepper import QUEUE
 from .._errors import warn_of_model
 from .._input import roads as labels
 from .._input.foreign import common_units

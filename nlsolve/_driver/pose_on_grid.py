@@ -4,7 +4,7 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._discrete.boundary import Boundary
-from .._discrete.stepper import Problem
+from .._discrete.problem import Problem
 from .._input.foreign import common_units
 from .._math.curve import covers, extent, hull
 from .._math.gate import Gate

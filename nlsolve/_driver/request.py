@@ -7,7 +7,7 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._discrete.stepper import Problem
+from .._discrete.problem import Problem
 from .._input.stamps import Stamps, read_stamps
 from ..schemes._base import Scheme
 from .earlier import Earlier

@@ -14,7 +14,8 @@ from .._checks import Array
 from .._discrete.boundary import Boundary
 from .._discrete.floor import Floor
 from .._discrete.grid import Axis, Grid
-from .._discrete.stepper import EVACUATED, QUEUE, Past
+from .._discrete.problem import Past
+from .._discrete.stepper import EVACUATED, QUEUE
 from .._input import floors
 from .._input.clock import Clock
 from .._input.coordinates import coordinate

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, Range
-from .._discrete.entrances import with_entrances
+from .._discrete.counted.entrances import with_entrances
 from .._discrete.outlook.planner import Planner
-from .._discrete.stepper import Problem, blow_up
+from .._discrete.problem import Problem
+from .._discrete.stepper import blow_up
 from .._errors import warn_of_model, warn_unstable
 from .._math.callables import describe
 from .._math.curve import ROUNDING, covers, hull

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 from contextvars import ContextVar
 
-from .._discrete.stepper import Problem
+from .._discrete.problem import Problem
 from .._math.softened import softened
 from ..kernels import _as_called
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import xarray as xr
 
 from .. import _checks
-from .._discrete.convolution import METHODS
+from .._discrete.averaging.convolution import METHODS
 from .._models import Model, Network, checked_model
 from ..schemes._base import Scheme
 from .pose_network import pose_network

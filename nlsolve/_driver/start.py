@@ -11,7 +11,7 @@ from .. import _checks
 from .._checks import Array
 from .._discrete.floor import Floor
 from .._discrete.grid import Axis, Grid, shape_of
-from .._discrete.stepper import Past
+from .._discrete.problem import Past
 from .._errors import warn_of_model
 from .._input.floors import FLOOR, Plan, has_floor, read_plan, recorded_plan
 from .._input.foreign import common_units, units_of

@@ -11,7 +11,7 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._discrete.stepper import Past
+from .._discrete.problem import Past
 from .._input.clock import clock_of
 from .._input.floors import FLOOR
 from .._input.gate import stored_time

@@ -8,7 +8,7 @@ import itertools
 import shutil
 from typing import Any
 
-from .._discrete.stepper import Past
+from .._discrete.problem import Past
 from . import attempt
 from . import past as in_result
 from .zarr_files import Files

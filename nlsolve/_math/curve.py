@@ -16,6 +16,7 @@ from .tracing.program import Enclosure
 
 ROUNDING = 1e-9  # relative to a range: far above rounding errors, far below anything modelled
 VACUUM = 1e-7  # the share of the largest state below which f(u) / u may be all rounding error
+NOTHING: Range = (math.inf, -math.inf)  # the empty range
 
 # Denser near the ends, where a slope is usually steepest.
 SHARES = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2

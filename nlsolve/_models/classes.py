@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import _checks
-from .base import checked_parts
+from .arguments import checked_parts
 from .form import Averaged, Form
 from .jam import stopping
 from .scalar import LWR
 from .terms import Function, Term
-from .traffic import Traffic, component_of
+from .traffic import TrafficSystem, component_of
 
 
 @dataclass(frozen=True, repr=False)
-class MultiClass(Traffic):
+class MultiClass(TrafficSystem):
     """Classes that each look at the total density, after Chiarello and Goatin.
 
     Class i obeys u_t + (u max(v_i(w_i * r), 0))_x = 0, where r is the sum of size_i u_i. The

@@ -13,8 +13,8 @@ from .._math.diagram import wherever_defined
 from .._math.formula import is_built_in
 from .._math.gate import UserFunction
 from .._math.kernel import Kernel
-from .._math.shapes import Shape, checked_shape, is_shape, parts_of, place, shapely
-from .base import FluxModel, Model, checked_kernel, checked_parts
+from .arguments import checked_exits, checked_kernel, checked_parts
+from .base import FluxModel, Model
 from .form import Averaged, Component, Form
 from .jam import jam_density, stopping
 from .terms import Function, Term
@@ -70,9 +70,9 @@ class Crowd(FluxModel):
             )
         if isinstance(self.exits, Mapping):
             given = checked_parts("exits", self.exits, object) if self.exits else {}
-            exits: Any = {key: _checked_exits(f"exits[{key!r}]", e) for key, e in given.items()}
+            exits: Any = {key: checked_exits(f"exits[{key!r}]", e) for key, e in given.items()}
         _checks.settle(
-            self, exits=exits if self._components else _checked_exits("exits", self.exits)
+            self, exits=exits if self._components else checked_exits("exits", self.exits)
         )
         _checks.settle(self, _groups=self._checked_groups(), avoidance=self._checked_avoidance())
         if self.wall_density is not None:
@@ -178,17 +178,3 @@ class _Group(Model):
                 f"between 0 and the jam density {self._jam:g}; change the data or the velocity, "
                 "or give Points a larger width"
             )
-
-
-def _checked_exits(name: str, given: Any) -> Shape:
-    geometry, each = shapely(), list(given) if isinstance(given, list | tuple) else [given]
-    if not each or not all(map(is_shape, each)):
-        raise TypeError(
-            f"{name} must be a shapely line or area, such as LineString([(4, 1), (4, 2)]), a list "
-            f"of those, or a dict of them by group, not {_checks.shown(given)}"
-        )
-    parts = [part for shape in each for part in parts_of(checked_shape(name, shape))]
-    for point in (part for part in parts if not part.length):
-        raise ValueError(f"{name} has a point at {place(point.coords[0])}; an exit needs a width")
-    parts = [geometry.LineString(p) if p.geom_type == "LinearRing" else p for p in parts]
-    return geometry.GeometryCollection(parts) if len(parts) > 1 else parts[0]

@@ -1,4 +1,4 @@
-"""The density at which traffic stops."""
+"""The densities that traffic may have: from 0 to the jam, at which it stops."""
 
 import math
 
@@ -25,3 +25,11 @@ def stopping(velocity: Function) -> Function:
         return lambda w: np.maximum(velocity(w), 0)
     inside = jam * (1 - 1e-15)
     return lambda w: np.where(w < jam, np.maximum(velocity(np.minimum(w, inside)), 0), 0)
+
+
+def check_sign(name: str, low: float, high: float) -> None:
+    if low < -1e-12 * abs(high):
+        raise ValueError(
+            f"{name} has a negative density, {low:g}; clip the data at 0, or use "
+            "nl.NonlocalFlux for a state of either sign"
+        )

@@ -8,16 +8,17 @@ import numpy as np
 
 from .. import _checks
 from .._math.kernel import Kernel
-from .base import Model, checked_kernel, checked_parts
+from .arguments import checked_kernel, checked_parts
+from .base import Model
 from .form import Averaged, Form
 from .jam import jam_density
 from .scalar import LWR
 from .terms import Function, Term
-from .traffic import Traffic, component_of
+from .traffic import TrafficSystem, component_of
 
 
 @dataclass(frozen=True, repr=False)
-class MultiLane(Traffic):
+class MultiLane(TrafficSystem):
     """Lanes whose drivers change to a faster neighbour, after Friedrich, Göttlich and Rossi.
 
     A lane loses rate D u (1 - u' / R') to a neighbour that is faster by D, where u is its own

@@ -7,7 +7,8 @@ from .._math.callables import function
 from .._math.gate import Gate, Pointwise, UserFunction
 from .._math.kernel import Kernel
 from ..fluxes import Burgers
-from .base import Model, checked_kernel
+from .arguments import checked_kernel
+from .base import Model
 from .form import Form
 from .terms import Function
 

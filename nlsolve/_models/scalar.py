@@ -9,35 +9,12 @@ from .._math.callables import function
 from .._math.formula import check_densities
 from .._math.kernel import Kernel
 from ..velocities import Greenshields
-from .base import FluxModel, checked_delay, checked_kernel
+from .arguments import checked_delay, checked_kernel, checked_speed_factor, per_axis
+from .base import FluxModel
 from .flows import Ramp, Source, checked_source, functions_in, ramps_in
 from .form import Averaged, Component, Form
-from .jam import jam_density
+from .jam import check_sign, jam_density
 from .terms import Function, Term, summed
-
-
-def _speed_factor(value: Any) -> Function | float | None:
-    if value is None:
-        return None
-    if _checks.is_number(value):
-        return _checks.number("speed_factor", value)
-    return function("speed_factor", value, "lambda t, x: np.where(x < 0, 1, 0.5)")
-
-
-def _per_axis(name: str, value: Any, check: Callable[[Any], Any]) -> Any:
-    if not isinstance(value, tuple | list):
-        return check(value)
-    if len(value) != 2:
-        raise ValueError(f"{name} must be one value or an (x, y) pair, not {len(value)} values")
-    return tuple(map(check, value))
-
-
-def check_sign(name: str, low: float, high: float) -> None:
-    if low < -1e-12 * abs(high):
-        raise ValueError(
-            f"{name} has a negative density, {low:g}; clip the data at 0, or use "
-            "nl.NonlocalFlux for a state of either sign"
-        )
 
 
 class _Scalar(FluxModel):
@@ -112,7 +89,7 @@ class LWR(_Scalar):
         _checks.choice("average", self.average, ("density", "velocity"))
         _checks.settle(self, source=checked_source(self.source, "lambda t, x, u: -0.1 * u"))
         _checks.settle(self, delay=checked_delay(self.delay))
-        _checks.settle(self, speed_factor=_speed_factor(self.speed_factor))
+        _checks.settle(self, speed_factor=checked_speed_factor(self.speed_factor))
         _checks.settle(self, reverse=_checks.flag("reverse", self.reverse))
 
     def _form(self, dimensions: int) -> Form:
@@ -191,10 +168,10 @@ class NonlocalFlux(_Scalar):
             "flux": lambda f: function("flux", f, "nl.fluxes.Logistic()"),
             "velocity": lambda f: function("velocity", f, "lambda w: 1 - w"),
             "beta": lambda f: None if f is None else function("beta", f, "lambda u: u**2"),
-            "speed_factor": _speed_factor,
+            "speed_factor": checked_speed_factor,
         }
         for name, check in checks.items():
-            _checks.settle(self, **{name: _per_axis(name, getattr(self, name), check)})
+            _checks.settle(self, **{name: per_axis(name, getattr(self, name), check)})
         _checks.settle(self, source=checked_source(self.source, "lambda t, x, u: -0.1 * u"))
         _checks.settle(self, delay=checked_delay(self.delay))
 

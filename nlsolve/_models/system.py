@@ -1,22 +1,18 @@
 """Systems that users pose themselves, with functions that ask for their arguments by name."""
 
-import inspect
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-import numpy as np
-
 from .. import _checks
 from .._math.callables import describe_fields, function
-from .._math.formula import Formula
 from .._math.kernel import Kernel
-from .base import FluxModel, checked_delay, checked_kernel, checked_parts
+from .arguments import checked_delay, checked_kernel, checked_parts
+from .base import FluxModel
 from .flows import Source, checked_source, functions_in, ramps_in
 from .form import Averaged, Component, Form
-from .terms import Function, Term, summed
-
-_BY_POSITION = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+from .signatures import averaged_term, term_of
+from .terms import Function, summed
 
 
 @dataclass(frozen=True, repr=False)
@@ -153,7 +149,7 @@ class System(FluxModel):
         averages: dict[str, Any] = {}
         averaged: list[Averaged] = []
         for name, average in (self.averages or {}).items():
-            of = _averaged_term(average.of, f"the average {name!r}", places, components)
+            of = averaged_term(average.of, f"the average {name!r}", places, components)
             axes = range(len(places)) if average.gradient else [None]
             numbers = tuple(len(components) + len(averaged) + k for k in range(len(axes)))
             averages[name] = numbers if len(numbers) > 1 else numbers[0]
@@ -164,9 +160,9 @@ class System(FluxModel):
         parts = [None] if len(places) == 1 else [0, 1]
         own = []
         for name, equation in self.equations.items():
-            moves = _term(equation.velocity, f"the velocity of {name!r}", "t" + places, averages)
+            moves = term_of(equation.velocity, f"the velocity of {name!r}", "t" + places, averages)
             terms = [
-                _term(given, f"the source of {name!r}", "t" + places, components | averages)
+                term_of(given, f"the source of {name!r}", "t" + places, components | averages)
                 for given in functions_in(equation.source)
             ]
             velocities = tuple(moves._replace(part=part) for part in parts)
@@ -175,55 +171,3 @@ class System(FluxModel):
                 Component(fluxes, velocities, factors, summed(terms), ramps_in(equation.source))
             )
         return own, averaged
-
-
-def _averaged_term(of: str | Function, name: str, places: str, components: dict[str, int]) -> Term:
-    if not isinstance(of, str):
-        return _term(of, name, places, components)
-    if of not in components:
-        known = ", ".join(map(repr, components))
-        raise ValueError(f"{name} is of {of!r}, which is no component; the components are {known}")
-    return Term(None, name, (components[of],))
-
-
-def _term(given: Function, name: str, coordinates: str, signals: dict[str, Any]) -> Term:
-    """Find what a function asks for, among some coordinates and signals."""
-    known = {letter: letter for letter in coordinates} | signals
-    listing = ", ".join(map(repr, known))
-    parameters = _parameters(given)
-    if parameters is None:
-        if len(signals) == 1:
-            return Term(given, name, tuple(signals.values()))
-        raise TypeError(
-            f"{name} does not name its parameters, so it is unclear what it takes; wrap it in a "
-            f"lambda whose parameters are among {listing}"
-        )
-    names = []
-    for parameter in parameters:
-        if parameter.kind == parameter.VAR_KEYWORD:
-            names += [other for other in signals if other not in names]
-        elif parameter.name in known:
-            names.append(parameter.name)
-        elif parameter.default is parameter.empty:
-            raise ValueError(
-                f"{name} has the parameter {parameter.name!r}, but may name only {listing}"
-            )
-    leading = [p.name for p in parameters[: len(names)] if p.kind in _BY_POSITION]
-    reads = tuple(known[own] for own in names)
-    return Term(given if leading == names else _by_keyword(given, tuple(names)), name, reads)
-
-
-def _parameters(given: Function) -> list[inspect.Parameter] | None:
-    """Return None for a function whose parameters were not named for this system."""
-    if isinstance(given, Formula | np.ufunc):
-        return None
-    try:
-        found = inspect.signature(given.pyfunc if isinstance(given, np.vectorize) else given)
-    except (TypeError, ValueError):
-        return None
-    parameters = list(found.parameters.values())
-    return None if any(p.kind == p.VAR_POSITIONAL for p in parameters) else parameters
-
-
-def _by_keyword(given: Function, names: tuple[str, ...]) -> Function:
-    return lambda *values: given(**dict(zip(names, values, strict=True)))

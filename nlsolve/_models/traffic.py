@@ -6,11 +6,12 @@ from typing import Any
 from .._math.kernel import Kernel
 from .base import FluxModel
 from .form import Component
-from .scalar import LWR, check_sign
+from .jam import check_sign
+from .scalar import LWR
 from .terms import Term
 
 
-class Traffic(FluxModel):
+class TrafficSystem(FluxModel):
     _has_one_unit = True
 
     @property

@@ -1,14 +1,15 @@
 """What all schemes share."""
 
 from .._core import loops
-from .._discrete.axis import Recipe
+from .._discrete.averaging.plane_weights import PLANE_QUADRATURES
 from .._discrete.boundary import Boundary
-from .._discrete.line import FaceFluxes, FluxLineStepper
+from .._discrete.law.line import FaceFluxes, FluxLineStepper
+from .._discrete.law.plane import FluxPlaneStepper
 from .._discrete.network.stepper import NetworkStepper
-from .._discrete.plane_flux import FluxPlaneStepper
-from .._discrete.plane_weights import PLANE_QUADRATURES
+from .._discrete.problem import Problem
+from .._discrete.recipe import Recipe
 from .._discrete.reconstruction import Limiting, slope_reach
-from .._discrete.stepper import Problem, Stepper
+from .._discrete.stepper import Stepper
 from .._discrete.system.line import SystemLineStepper
 from .._discrete.system.plane import SystemPlaneStepper
 from .._models import Form, Model

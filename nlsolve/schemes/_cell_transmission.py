@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from .._discrete.axis import Recipe
 from .._discrete.boundary import Boundary
+from .._discrete.recipe import Recipe
 from .._models import Form, Model, Network
 from ._base import FaceScheme
 from ._godunov import Godunov

@@ -6,14 +6,16 @@ import numpy as np
 
 from .. import _checks
 from .._core import loops
-from .._discrete.axis import Recipe, Speeds, compiled
+from .._discrete.averaging.convolution import plan_average, tiling
+from .._discrete.averaging.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
 from .._discrete.boundary import Boundary
-from .._discrete.convolution import plan_average, tiling
-from .._discrete.line import FaceFluxes, FluxLineStepper
+from .._discrete.compiled import compiled
+from .._discrete.law.line import FaceFluxes, FluxLineStepper
+from .._discrete.problem import Problem
+from .._discrete.recipe import Recipe, Speeds
 from .._discrete.reconstruction import Limiting
 from .._discrete.runge_kutta import STAGGERED
-from .._discrete.stepper import Problem, Stepper
-from .._discrete.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
+from .._discrete.stepper import Stepper
 from .._math.kernel import Kernel
 from .._models import Form, Model
 from ..kernels import _as_called

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from .. import _checks
 from .._core import loops
-from .._discrete.axis import Recipe, Speeds
+from .._discrete.averaging.weights import QUADRATURES
 from .._discrete.boundary import Boundary
-from .._discrete.weights import QUADRATURES
+from .._discrete.recipe import Recipe, Speeds
 from .._models import Form, Model, Network
 from ._base import FaceScheme
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from .. import _checks
 from .._core import loops
-from .._discrete.axis import Recipe, Speeds
-from .._discrete.weights import QUADRATURES
+from .._discrete.averaging.weights import QUADRATURES
+from .._discrete.recipe import Recipe, Speeds
 from .._models import Form
 from ._base import FaceScheme
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .. import _checks
 from .._core import loops
-from .._discrete.axis import Recipe, Speeds
+from .._discrete.recipe import Recipe, Speeds
 from .._discrete.reconstruction import Limiting
 from .._models import Form
 from ._base import LIMITERS, FaceScheme, named_limiter

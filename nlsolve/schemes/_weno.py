@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from .. import _checks
-from .._discrete.axis import Recipe
 from .._discrete.boundary import Boundary
+from .._discrete.problem import Problem
+from .._discrete.recipe import Recipe
 from .._discrete.reconstruction import slope_reach
-from .._discrete.stepper import Problem, Stepper
+from .._discrete.stepper import Stepper
 from .._discrete.weno.law import WenoLawStepper
 from .._discrete.weno.system import WenoSystemStepper
 from .._models import Form, Model

@@ -14,10 +14,10 @@ from ..._math.diagram import Diagram, fastest_wave
 from ..._math.formula import check_densities, is_built_in
 from ..._math.gate import Gate, Product, UserFunction
 from ..._models import Model, Network
-from ..._models.jam import jam_density
-from ..._models.scalar import check_sign
-from ..axis import EASING_PAYS, compiled
-from ..uniform import Traffic
+from ..._models.jam import check_sign, jam_density
+from ..compiled import compiled
+from ..counted.uniform_state import Traffic
+from ..law.axis import EASING_PAYS
 
 UNLIMITED = 1e300  # unlike infinity, it may be multiplied by a share of 0
 _NO_EXTREMA = np.empty((0, 2))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._errors import warn_of_model
 from ...kernels import _as_called
-from ..weights import Stencil, exact_weights, warn_unless_normalized
+from ..averaging.weights import Stencil, exact_weights, warn_unless_normalized
 from .grid import SLACK
 from .roads import Roads
 

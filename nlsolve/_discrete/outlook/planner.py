@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array, Range
-from ..._math.curve import magnitude
+from ..._math.curve import NOTHING, magnitude
 from ..._math.gate import UserFunction
 from ..._math.lattice import Lattice
 from ..._math.tracing.graph import Trace
-from ..axis import NOTHING
 from ..forcing import Course
-from ..stepper import Problem, Stepper
+from ..problem import Problem
+from ..stepper import Stepper
 from .sampled import SampledCourse
 from .traced import Forecast, Switch, TracedCourse
 

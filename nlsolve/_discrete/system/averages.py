@@ -10,10 +10,16 @@ from ..._checks import Array, Range
 from ..._math.kernel import Kernel
 from ..._models import Averaged, Form, Term
 from ...kernels import _as_called
-from ..axis import Recipe
-from ..plane_weights import PlaneStencil, plane_weights
-from ..stepper import Problem
-from ..weights import Stencil, exact_weights, face_weights, slope_weights, warn_unless_normalized
+from ..averaging.plane_weights import PlaneStencil, plane_weights
+from ..averaging.weights import (
+    Stencil,
+    exact_weights,
+    face_weights,
+    slope_weights,
+    warn_unless_normalized,
+)
+from ..problem import Problem
+from ..recipe import Recipe
 
 
 class Weights(NamedTuple):

@@ -8,10 +8,10 @@ from ..._checks import Array
 from ..._core import loops
 from ..._math.curve import Curve
 from ..._models import Averaged
+from ..averaging.plane_average import PlaneAverage
+from ..averaging.plane_methods import Each
 from ..floor.average import wall_densities
-from ..plane_average import PlaneAverage
-from ..plane_methods import Each
-from ..stepper import Problem
+from ..problem import Problem
 from .averages import distinct
 from .equations import Equations
 from .functions import Evaluated

@@ -13,7 +13,7 @@ from ..._checks import Array, Range
 from ..._math.curve import ROUNDING, extent, hull, magnitude, spread
 from ..._math.gate import UserFunction
 from ..._models import Term
-from ..stepper import Problem
+from ..problem import Problem
 from .equations import Equations
 
 _EVEN_PICKS = (np.arange(16) + 0.5) / 16

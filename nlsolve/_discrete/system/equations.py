@@ -9,13 +9,14 @@ from ..._core import loops
 from ..._math.curve import Curve, hull, magnitude
 from ..._math.lattice import Lattice
 from ..._models import Form, Term
-from ..axis import Recipe, unless_identity
+from ..compiled import unless_identity
 from ..floor import Exits, headings
 from ..forcing import check_trace, factor_on_grid
 from ..grid import Axis
 from ..held_fans import HeldFans
+from ..problem import Problem
+from ..recipe import Recipe
 from ..reconstruction import NEARLY_LOCAL, Limiting, Reconstruction
-from ..stepper import Problem
 from .averages import Averages
 from .functions import Evaluated
 

@@ -10,7 +10,7 @@ from ..._math.gate import UserFunction
 from ..._math.tracing.graph import Graph, Op, Trace
 from ..._math.tracing.polynomial import expand
 from ..._math.tracing.program import Enclosure, program_of
-from ..axis import PARTIAL
+from ..compiled import PARTIAL
 from ..forcing import OnGrid
 
 _NUDGE = 1e-12  # relative: above rounding errors, and below anything that matters

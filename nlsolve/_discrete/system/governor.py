@@ -16,9 +16,9 @@ import numpy as np
 from ..._checks import Array, Range
 from ..._errors import warn_unstable
 from ..._math.curve import ROUNDING, Curve, extent, hull, magnitude
-from ..axis import Recipe, Speeds
 from ..governed import BaseGovernor, largest_step, warn_of_low_viscosity
-from ..stepper import Problem
+from ..problem import Problem
+from ..recipe import Recipe, Speeds
 from .coupling import Coupling, Look
 from .equations import Equations
 from .influences import SystemInfluences

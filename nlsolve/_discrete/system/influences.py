@@ -9,7 +9,7 @@ from ..._math.curve import magnitude
 from ..._math.lattice import Lattice
 from ..._math.python_calls import scattered
 from ..forcing import Course, Influences, factor_course, time_to_change
-from ..stepper import Problem
+from ..problem import Problem
 from .coupling import Coupling, Look
 from .equations import Equations
 from .functions import Evaluated

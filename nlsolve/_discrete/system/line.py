@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._checks import Array
 from ..._core import loops
-from ..axis import Recipe
-from ..convolution import Tiling, plan_average, tiling
+from ..averaging.convolution import Tiling, plan_average, tiling
 from ..line import LineStepper
-from ..stepper import Problem
+from ..problem import Problem
+from ..recipe import Recipe
 from .coupling import Look
 from .equations import Equations
 from .functions import Evaluated

@@ -12,7 +12,7 @@ from ..._math.callables import describe
 from ..._math.kernel import Kernel
 from ..._models import Averaged
 from ...kernels import _as_called
-from ..stepper import Past, Problem
+from ..problem import Past, Problem
 
 _PIECES = 2048  # of a kernel over the past, in each of which its density is taken as straight
 _SPARE = 4  # entries: the ends of the window, and those of the present step

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..._checks import Array
 from ..._math.curve import extent
-from ..axis import Recipe
+from ..averaging.plane_methods import Each
 from ..plane import Motion, PlaneStepper, threads, widen
-from ..plane_methods import Each
-from ..stepper import EVACUATED, TOTALS, Problem
+from ..problem import Problem
+from ..recipe import Recipe
+from ..stepper import EVACUATED, TOTALS
 from .corners import CornerAverages, between
 from .coupling import Look
 from .equations import Equations

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._checks import Array
 from ..._core import loops
-from ..axis import Recipe
 from ..governed import GovernedStepper
-from ..stepper import Past, Problem
+from ..problem import Past, Problem
+from ..recipe import Recipe
 from .coupling import Look
 from .equations import Equations
 from .governor import SystemGovernor

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..._checks import Array, Range
 from ..._math.curve import hull
-from ..axis import Recipe
 from ..forcing import Forcing
-from ..line import LawStepper, flux_axis
-from ..stepper import Problem
+from ..law.line import LawStepper, flux_axis
+from ..problem import Problem
+from ..recipe import Recipe
 from .limits import Domain, domain_of, domain_of_curve, may_lack_values, zeros_of
 from .parts import Moved, Parts, Seen, cell_mean
 

@@ -14,7 +14,7 @@ from ..._checks import Array, Range
 from ..._math.curve import Curve, magnitude
 from ..._math.diagram import DENSITIES, diagram_of, wherever_defined
 from ..._math.tracing.graph import Op, Trace
-from ..axis import PARTIAL
+from ..compiled import PARTIAL
 
 Sampled = Callable[[Array], Array]
 

@@ -13,13 +13,13 @@ from ..._math.gate import UserFunction
 from ..._math.tracing.polynomial import is_affine
 from ..._models import Averaged, Term
 from ...kernels import _as_called
-from ..axis import Recipe
+from ..averaging.convolution import Plan, plan_average, tiling
+from ..averaging.weights import Stencil
 from ..boundary import Side
-from ..convolution import Plan, plan_average, tiling
 from ..forcing import Factor, OnGrid, on_grid
-from ..stepper import Problem
+from ..problem import Problem
+from ..recipe import Recipe
 from ..system.functions import Evaluated
-from ..weights import Stencil
 from .limits import Domain
 from .weights import NODE_WEIGHTS, NODES, TO_NODES, face_stencil
 

@@ -9,8 +9,8 @@ import numpy as np
 from ..._checks import Array
 from ..._math.curve import extent, hull
 from ..._models import Term
-from ..axis import Recipe
-from ..stepper import Problem
+from ..problem import Problem
+from ..recipe import Recipe
 from ..system.equations import Equations
 from ..system.line import LineOfEquations
 from .limits import Domain, domain_of, domain_of_curve, may_lack_values, zeros_of

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._math.kernel import Kernel
-from ..weights import Stencil, exact_weights, moment_weights
+from ..averaging.weights import Stencil, exact_weights, moment_weights
 
 # The Gauss nodes of a cell, from its centre, and their weights.
 NODES, NODE_WEIGHTS = np.array([-1, 0, 1]) * math.sqrt(0.15), np.array([5, 8, 5]) / 18

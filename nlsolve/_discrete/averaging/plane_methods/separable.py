@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Array
-from ..._core import loops
+from ...._checks import Array
+from ...._core import loops
 from ..convolution import Plan, cheapest
 from ..weights import Stencil
 from .base import Each, Input, Method, bands

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import fits_in_memory
-from .._core import INSTRUCTION_SET, loops
+from ..._checks import fits_in_memory
+from ..._core import INSTRUCTION_SET, loops
+from ..problem import Problem
 from .fft import OverlapSave, blocking
 from .halving import Halving, find_halving
 from .moments import find_blocks
 from .recurrence import MOST_DEGREE, find_recurrence
-from .stepper import Problem
 from .weights import Stencil
 
 METHODS = ("auto", "direct", "fft", "recursive", "moments", "separable")

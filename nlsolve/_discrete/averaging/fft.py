@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .._checks import Array
+from ..._checks import Array
 
 _CALL = 25_000  # ns for the Python around the transforms
 

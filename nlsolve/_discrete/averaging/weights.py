@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array, Range
-from .._errors import warn_unstable
-from .._math.kernel import Kernel
+from ... import _checks
+from ..._checks import Array, Range
+from ..._errors import warn_unstable
+from ..._math.kernel import Kernel
 
 QUADRATURES = ("exact", "left", "normalized", "trapezoid", "midpoint")
 SUM_TOLERANCE = 1e-10

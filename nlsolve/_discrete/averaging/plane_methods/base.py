@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import Array
+from ...._checks import Array
 
 # Calls a function on every item, perhaps in several threads.
 Each = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Array
-from ..._core import loops
+from ...._checks import Array
+from ...._core import loops
 from ..convolution import PER_WEIGHT
 from ..halving import Halving, find_halving
 from .base import Each, Input, Method, bands

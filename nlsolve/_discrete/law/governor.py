@@ -15,13 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, Range
-from .._math.curve import ROUNDING, extent, hull, magnitude
-from .._math.lattice import Lattice
-from .axis import NOTHING, FluxAxis, Ranges, Recipe, Speeds
-from .forcing import Forcing
-from .governed import BaseGovernor, GovernedStepper, largest_step, warn_of_low_viscosity
-from .stepper import Problem
+from ..._checks import Array, Range
+from ..._math.curve import NOTHING, ROUNDING, extent, hull, magnitude
+from ..._math.lattice import Lattice
+from ..forcing import Forcing
+from ..governed import BaseGovernor, GovernedStepper, largest_step, warn_of_low_viscosity
+from ..problem import Problem
+from ..recipe import Recipe, Speeds
+from .axis import FluxAxis, Ranges
 
 _HEADROOM = 1.001  # above the error of a sampled slope, so that alpha rises only for a reason
 

@@ -8,16 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Range
-from .._core import loops
-from .._errors import warn_of_model
-from .._math.curve import covers, hull
-from .._math.diagram import fastest_wave
-from .._models import PairInteraction
-from .axis import compiled
+from ..._checks import Array, Range
+from ..._core import loops
+from ..._errors import warn_of_model
+from ..._math.curve import covers, hull
+from ..._math.diagram import fastest_wave
+from ..._models import PairInteraction
+from ..compiled import compiled
+from ..problem import Problem
+from ..stepper import QUEUE
 from .counts import Count, CountedRamp
-from .stepper import QUEUE, Problem
-from .uniform import ComponentTraffic, Traffic
+from .uniform_state import ComponentTraffic, Traffic
 
 _UNLIKELY = 10  # times the capacity, above which a table's flows are in another unit
 

@@ -4,14 +4,13 @@ import functools
 
 import numpy as np
 
-from .._checks import Array, Range
-from .._core import loops
-from .._math.curve import Curve, extent, hull
-from .axis import NOTHING
-from .floor.average import FloorWeights
+from ..._checks import Array, Range
+from ..._core import loops
+from ..._math.curve import NOTHING, Curve, extent, hull
+from ..floor.average import FloorWeights
+from ..problem import Problem
 from .plane_methods import Each, Input, Rows, choose_method, one_by_one
 from .plane_weights import PlaneStencil
-from .stepper import Problem
 from .weights import fold
 
 

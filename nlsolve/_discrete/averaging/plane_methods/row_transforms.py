@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ..._checks import Array
-from ..._core import loops
+from ...._checks import Array
+from ...._core import loops
 from ..convolution import PER_WEIGHT
 from ..fft import fast_length
 from .base import Each, Input, Method, bands

@@ -1,7 +1,7 @@
 """The direct sum."""
 
-from ..._checks import Array
-from ..._core import loops
+from ...._checks import Array
+from ...._core import loops
 from ..convolution import PER_WEIGHT
 from .base import Each, Input, Method, bands
 

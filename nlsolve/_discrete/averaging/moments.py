@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from ..._checks import Array
 
 _ORDER = 16  # of the differences that show where the weights are rough
 _ROUGH = 1e-10  # their size over the largest weight, well above that of rounding errors

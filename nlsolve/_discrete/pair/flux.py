@@ -5,15 +5,15 @@ import math
 
 import numpy as np
 
-from .._checks import Array, Range
-from .._core import loops
-from .._errors import warn_unstable
-from .._math.curve import ROUNDING, Curve, spread
-from .._math.gate import Gate, UserFunction
-from .._math.tracing.program import program_of
-from .._models import PairInteraction
-from .axis import unless_identity
-from .convolution import Plan
+from ..._checks import Array, Range
+from ..._core import loops
+from ..._errors import warn_unstable
+from ..._math.curve import ROUNDING, Curve, spread
+from ..._math.gate import Gate, UserFunction
+from ..._math.tracing.program import program_of
+from ..._models import PairInteraction
+from ..averaging.convolution import Plan
+from ..compiled import unless_identity
 
 _SHARES = np.linspace(0, 1, 129)
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
-from .._math.formula import is_built_in
-from .._math.integrate import rectangle_means
-from .._math.kernel import Kernel
-from ..kernels import Custom, _as_called
-from .grid import Grid
+from ... import _checks
+from ..._checks import Array
+from ..._math.formula import is_built_in
+from ..._math.integrate import rectangle_means
+from ..._math.kernel import Kernel
+from ...kernels import Custom, _as_called
+from ..grid import Grid
 from .weights import Stencil, in_cells, pieces
 
 PLANE_QUADRATURES = ("exact", "midpoint")

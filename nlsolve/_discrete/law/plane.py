@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, Range
-from .._core import loops
-from .._math.curve import extent
-from .._models import Law
-from .axis import FluxAxis, Recipe
-from .forcing import Forcing
+from ..._checks import Array, Range
+from ..._core import loops
+from ..._math.curve import extent
+from ..._models import Law
+from ..averaging.plane_average import PlaneAverage, ghost_cells
+from ..averaging.plane_methods import Each
+from ..averaging.plane_weights import PlaneStencil, local_weights, plane_weights
+from ..averaging.weights import warn_unless_normalized
+from ..forcing import Forcing
+from ..plane import Motion, PlaneStepper, threads
+from ..problem import Problem
+from ..recipe import Recipe
+from .axis import FluxAxis
 from .governor import Governor, ScalarStepper, as_ranges
-from .plane import Motion, PlaneStepper, threads
-from .plane_average import PlaneAverage, ghost_cells
-from .plane_methods import Each
-from .plane_weights import PlaneStencil, local_weights, plane_weights
-from .stepper import Problem
-from .weights import warn_unless_normalized
 
 
 class FluxPlaneStepper(PlaneStepper, ScalarStepper):

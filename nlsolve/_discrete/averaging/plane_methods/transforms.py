@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..._checks import Array
+from ...._checks import Array
 from ..fft import fast_length
 from .base import Each, Input, Method, bands, share_of
 

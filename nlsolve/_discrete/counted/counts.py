@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from .._math.integrate import interval_means
+from ..._checks import Array
+from ..._math.integrate import interval_means
 
 _PIECES = 1024  # of a run, in each of which a function is sampled however long the steps are
 

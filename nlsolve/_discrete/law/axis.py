@@ -1,31 +1,24 @@
 """A flux model along one axis: its functions, its wave speeds, and its part of the core."""
 
-import contextlib
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Range
-from .._core import loops
-from .._math.braking import Parts
-from .._math.curve import ROUNDING, SHARES, Curve, magnitude, spread
-from .._math.gate import Product, UserFunction
-from .._math.lattice import Lattice
-from .._math.tracing.graph import Op
-from .._math.tracing.program import program_of
-from .._models import Law
-from .held_fans import HeldFans
-from .reconstruction import FLAT, NEARLY_LOCAL, Limiting, Reconstruction
-from .runge_kutta import BUTCHER, EULER, HEUN, Method
-from .stepper import Problem
-from .weights import Stencil
+from ..._checks import Array, Range
+from ..._core import loops
+from ..._math.braking import Parts
+from ..._math.curve import SHARES, Curve, spread
+from ..._math.gate import Product, UserFunction
+from ..._math.lattice import Lattice
+from ..._models import Law
+from ..averaging.weights import Stencil
+from ..compiled import unless_identity
+from ..held_fans import HeldFans
+from ..problem import Problem
+from ..recipe import Recipe, Speeds
+from ..reconstruction import NEARLY_LOCAL, Limiting, Reconstruction
 
-NOTHING: Range = (math.inf, -math.inf)
-
-# The operations that give NaN for a value just outside their domain.
-PARTIAL = {Op.SQRT, Op.LOG, Op.LOG1P, Op.POWER, Op.FRACTIONAL_POWER, Op.ARCSIN, Op.ARCCOS}
 EASING_PAYS = 8  # how much less the coupling must become, to give up the simple bound
 _UNIT_SPEED = UserFunction(lambda w: 1, "velocity", "u")
 
@@ -36,70 +29,6 @@ class Ranges(NamedTuple):
     state: Range
     average: Range
     factor: Range
-
-
-class Speeds(NamedTuple):
-    """Bounds over some ranges. In the docs' terms, ``advection`` is V and ``coupling`` is R A."""
-
-    advection: float  # max |f'| max |v|
-    outflow: float  # the same through both faces of a cell, with the speed factor
-    coupling: float  # max |f| max |v'| max |beta'|
-    factor: float  # max |speed_factor|
-    peak: float  # the largest weight, w0 if they do not rise
-    edge: float  # 2 w0 - w1 if they do not rise, else twice the peak
-
-    @property
-    def viscosity(self) -> float:
-        """Return the least alpha for which the Lax-Friedrichs fluxes keep the maximum principle."""
-        return self.advection + self.coupling * self.peak
-
-
-class Recipe(NamedTuple):
-    """A finite-volume scheme, as the flux steppers need it."""
-
-    rule: loops.Rule
-    rate: Callable[[Speeds, float], float]  # dx over the largest safe step, given alpha
-    quadrature: str = "exact"
-    limiting: Limiting = FLAT
-    alpha: float | None = None
-    merges: bool = False  # whether a local law is always taken as one flux
-    order: int | None = None  # if it is higher than the limiter's
-    epsilon: float | None = None  # of WENO's weights
-
-    @property
-    def viscous(self) -> bool:
-        return self.rule in (loops.Rule.LAX_FRIEDRICHS, loops.Rule.CELL_LAX_FRIEDRICHS)
-
-    @property
-    def reconstructs(self) -> bool:
-        return self.limiting != FLAT
-
-    @property
-    def method(self) -> Method:
-        return BUTCHER if self.order == BUTCHER.order else HEUN if self.reconstructs else EULER
-
-    def met_within(self, span: Range, flux: Curve) -> Range:
-        """Return the states that a flux may meet while the cells keep a range."""
-        margin = (span[1] - span[0]) / 4 if self.order else 0
-        for low, high in [(margin, 0), (0, margin)] if margin else ():
-            with contextlib.suppress(ValueError, ArithmeticError):  # as math.sqrt outside the data
-                wider = span[0] - low, span[1] + high
-                span = wider if flux.profile(wider).finite else span
-        return span
-
-
-def compiled(curve: Curve) -> loops.Function:
-    if curve.polynomial is not None:
-        return loops.Polynomial(*curve.polynomial)
-    if curve.trace is None:
-        return loops.CalledFunction(curve.fill)
-    partial = any(node.op in PARTIAL for node in curve.trace.nodes)
-    span = curve.safe_span if partial else curve.span
-    return program_of(curve.trace).interpreter(span, partial * ROUNDING * magnitude(span))
-
-
-def unless_identity(curve: Curve) -> loops.Function | None:
-    return None if curve.is_identity else compiled(curve)
 
 
 class FluxAxis:

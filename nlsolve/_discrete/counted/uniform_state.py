@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array, Range
-from .._math.curve import Curve
-from .._math.diagram import DENSITIES, diagram_of, first_zero, wherever_defined
-from .._math.gate import Pointwise, Product, UserFunction
-from .._math.tracing.graph import Graph, Trace
-from .._models import Term
-from ..kernels import _as_called
-from .stepper import Problem
-from .weights import exact_weights
+from ..._checks import Array, Range
+from ..._math.curve import Curve
+from ..._math.diagram import DENSITIES, diagram_of, first_zero, wherever_defined
+from ..._math.gate import Pointwise, Product, UserFunction
+from ..._math.tracing.graph import Graph, Trace
+from ..._models import Term
+from ...kernels import _as_called
+from ..averaging.weights import exact_weights
+from ..problem import Problem
 
 _TIMES = np.linspace(0, 1, 129)
 

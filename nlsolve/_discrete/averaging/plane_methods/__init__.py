@@ -1,6 +1,6 @@
 """Ways to apply weights in the plane, in bands that fit the cache and divide among threads."""
 
-from ..._checks import Array
+from ...._checks import Array
 from .base import Each, Input, Method, Rows, one_by_one
 from .direct import DirectSum
 from .halved import halved

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from ..._checks import Array
 
 _MISFIT = 3e-14  # summed over the weights, relative to the mass
 _ORDERS = range(3, 26, 2)  # beyond these, the fit is too badly conditioned

@@ -1,0 +1,1 @@
+"""Pair interaction: its two-point `flux`, the `weights` of its pairs, and its `stepper`."""

@@ -1,0 +1,93 @@
+"""Checks of the arguments that several models take."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._math.callables import function
+from .._math.kernel import Kernel
+from .._math.shapes import Shape, checked_shape, is_shape, parts_of, place, shapely
+from .terms import Function
+
+
+def checked_kernel(value: Any) -> Kernel | None:
+    if value is None or isinstance(value, Kernel):
+        return value
+    way_out = "use one from nl.kernels, such as Linear(horizon=0.1), or None for the local law"
+    if callable(value) and not isinstance(value, type):
+        way_out = "a function needs its support: use nl.kernels.Custom(function, support)"
+    raise TypeError(f"kernel={_checks.shown(value)} is not a kernel; {way_out}")
+
+
+def checked_delay(value: Any) -> float | Kernel | None:
+    """Return None for a lag of 0, which is no delay."""
+    if value is None:
+        return None
+    if isinstance(value, Kernel):
+        if value._support[0] < 0:
+            raise ValueError(
+                f"delay={value!r} reaches into the future; use a one-sided kernel such as "
+                "Exponential, Constant or Linear, whose argument is the time that has passed"
+            )
+        return value
+    if not _checks.is_number(value):
+        raise TypeError(
+            "delay must be a number, in the model's unit of time, or a kernel from nl.kernels, "
+            f"not {_checks.shown(value)}"
+        )
+    if _checks.number("delay", value) < 0:
+        raise ValueError(f"delay={value!r} is negative; give the time that has passed, at least 0")
+    return float(value) or None
+
+
+def checked_parts(name: str, parts: Any, kind: type) -> dict[Any, Any]:
+    """Return a copy of a dict whose keys are all text, or all whole numbers."""
+    example = f"a dict of nl.{kind.__name__} by name"
+    if not isinstance(parts, Mapping):
+        raise TypeError(f"{name} must be {example}, not {_checks.shown(parts)}")
+    if not parts:
+        raise ValueError(f"{name} is empty; it must be {example}")
+    for key, part in parts.items():
+        if not isinstance(part, kind):
+            raise TypeError(
+                f"{name}[{key!r}] must be an nl.{kind.__name__}(...), not {_checks.shown(part)}"
+            )
+    if all(isinstance(key, str) for key in parts):
+        return {str(key): part for key, part in parts.items()}
+    if all(isinstance(key, int | np.integer) for key in parts):
+        return {int(key): part for key, part in parts.items()}
+    raise TypeError(
+        f"{name} has the keys {list(parts)}; they must be all text or all whole numbers"
+    )
+
+
+def checked_exits(name: str, given: Any) -> Shape:
+    geometry, each = shapely(), list(given) if isinstance(given, list | tuple) else [given]
+    if not each or not all(map(is_shape, each)):
+        raise TypeError(
+            f"{name} must be a shapely line or area, such as LineString([(4, 1), (4, 2)]), a list "
+            f"of those, or a dict of them by group, not {_checks.shown(given)}"
+        )
+    parts = [part for shape in each for part in parts_of(checked_shape(name, shape))]
+    for point in (part for part in parts if not part.length):
+        raise ValueError(f"{name} has a point at {place(point.coords[0])}; an exit needs a width")
+    parts = [geometry.LineString(p) if p.geom_type == "LinearRing" else p for p in parts]
+    return geometry.GeometryCollection(parts) if len(parts) > 1 else parts[0]
+
+
+def checked_speed_factor(value: Any) -> Function | float | None:
+    if value is None:
+        return None
+    if _checks.is_number(value):
+        return _checks.number("speed_factor", value)
+    return function("speed_factor", value, "lambda t, x: np.where(x < 0, 1, 0.5)")
+
+
+def per_axis(name: str, value: Any, check: Callable[[Any], Any]) -> Any:
+    if not isinstance(value, tuple | list):
+        return check(value)
+    if len(value) != 2:
+        raise ValueError(f"{name} must be one value or an (x, y) pair, not {len(value)} values")
+    return tuple(map(check, value))
