@@ -13,22 +13,15 @@ if TYPE_CHECKING:
     from ._analysis.convergence import convergence
     from ._analysis.sweep import sweep
     from ._driver.solve import solve
-    from ._models import (
-        LWR,
-        Average,
-        Crowd,
-        Equation,
-        Flow,
-        Junction,
-        MultiClass,
-        MultiLane,
-        Network,
-        NonlocalFlux,
-        PairInteraction,
-        Ramp,
-        Road,
-        System,
-    )
+    from ._models.classes import MultiClass
+    from ._models.crowd import Crowd
+    from ._models.flows import Flow, Ramp
+    from ._models.lanes import MultiLane
+    from ._models.network import Network
+    from ._models.pair import PairInteraction
+    from ._models.roads import Junction, Road
+    from ._models.scalar import LWR, NonlocalFlux
+    from ._models.system import Average, Equation, System
     from ._stencil import stencil
 
 __all__ = [
@@ -67,16 +60,25 @@ __all__ = [
 
 # Where each function and class is. The other names are modules.
 _HOMES = {
+    "Average": "._models.system",
+    "Crowd": "._models.crowd",
+    "Equation": "._models.system",
+    "Flow": "._models.flows",
+    "Junction": "._models.roads",
+    "LWR": "._models.scalar",
+    "MultiClass": "._models.classes",
+    "MultiLane": "._models.lanes",
+    "Network": "._models.network",
+    "NonlocalFlux": "._models.scalar",
+    "PairInteraction": "._models.pair",
+    "Ramp": "._models.flows",
+    "Road": "._models.roads",
+    "System": "._models.system",
     "calibrate": "._analysis.calibrate",
     "convergence": "._analysis.convergence",
     "solve": "._driver.solve",
     "stencil": "._stencil",
     "sweep": "._analysis.sweep",
-    **dict.fromkeys(
-        ["LWR", "NonlocalFlux", "PairInteraction", "Flow", "Ramp", "Crowd"], "._models"
-    ),
-    **dict.fromkeys(["System", "Equation", "Average", "MultiClass", "MultiLane"], "._models"),
-    **dict.fromkeys(["Network", "Road", "Junction"], "._models"),
 }
 
 if not TYPE_CHECKING:

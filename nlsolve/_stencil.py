@@ -6,7 +6,7 @@ import xarray as xr
 from . import _checks
 from ._discrete.averaging.weights import QUADRATURES, SUM_TOLERANCE, Stencil, face_weights
 from ._math.kernel import Kernel
-from ._models import checked_kernel
+from ._models.arguments import checked_kernel
 from .kernels import _as_called
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from . import _checks
 from ._analysis.riemann import RiemannSolution
-from ._models import Model, checked_model
+from ._models.base import Model, checked_model
 
 __all__ = ["riemann"]
 

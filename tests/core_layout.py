@@ -9,7 +9,7 @@ ORDER = re.findall(r'include "(.*)\.pxi"', (CORE / "loops.pxi").read_text())
 _DEFINITIONS = [
     r"^c?p?def (?:class|struct|enum) (\w+)",
     r"^c?p?def (?:[\w*\[\]:, ]+ )?(\w+)\(",
-    r"^    ([A-Z][A-Z_0-9]+)(?: = \w+)?\s*$",  # in an enum
+    r"^    ([A-Z][A-Z_0-9]+)(?: = [\w */]+)?\s*$",  # in an enum
     r'^    (?!cdef)[\w :]+ (\w+) "',  # from C
 ]
 

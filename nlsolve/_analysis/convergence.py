@@ -18,7 +18,8 @@ from .._input.clock import clock_of
 from .._input.floors import FLOOR, has_floor, read_plan
 from .._input.stamps import read_stamps
 from .._math.callables import describe, function
-from .._models import Model, Network, checked_model
+from .._models.base import Model, checked_model
+from .._models.network import Network
 from .labelled import field_of, grid_of
 from .measures import COMPARISONS, check_norm, distance
 from .riemann import RiemannSolution

@@ -8,7 +8,8 @@ from .._checks import Array, Range
 from .._math.braking import Parts
 from .._math.curve import Curve
 from .._math.gate import Gate
-from .._models import FluxModel, Model, PairInteraction
+from .._models.base import FluxModel, Model
+from .._models.pair import PairInteraction
 
 TwoPoint = Callable[[Array, Array], Array]
 

@@ -18,6 +18,7 @@ class Rule(enum.IntEnum):
     GODUNOV = 1
     LAX_FRIEDRICHS = 2
     CELL_LAX_FRIEDRICHS = 3
+    FORMULA = 4
 
 class Op(enum.IntEnum):
     INPUT = 0
@@ -185,6 +186,7 @@ class Transport:
         velocity: Function | None,
         positive: float,
         negative: float,
+        formula: Interpreter | None = None,
     ) -> None: ...
     def into_vacuum(self, w: Array, u: Array) -> Array: ...
 

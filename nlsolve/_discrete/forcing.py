@@ -16,7 +16,7 @@ from .._math.lattice import Lattice
 from .._math.python_calls import scattered
 from .._math.tracing.graph import Trace
 from .._math.tracing.program import Bounds, Enclosure, program_of
-from .._models import Form
+from .._models.form import Form
 from .problem import Problem
 
 _CHECKED_TIMES = scattered(3)
@@ -243,9 +243,13 @@ class Forcing(Influences):
         source = self.source
         if source is None or (source.trace and not source.trace.uses(source.trace.inputs - 1)):
             return 0.0
-        span = extent(u)
-        change = (magnitude(span) or 1e-6) / 32
-        moved = np.where(u > sum(span) / 2 if span[0] < span[1] else u > 0, u - change, u + change)
+        change = toward_middle(u, extent(u), 1 / 32)
         with np.errstate(all="ignore"):
-            slopes = abs(source(t, moved) - source(t, u)) / change
+            slopes = abs((source(t, u - change) - source(t, u)) / change)
         return float(np.max(slopes, initial=0, where=np.isfinite(slopes)))
+
+
+def toward_middle(u: Array, span: Range, share: float) -> Array:
+    """Return a change to subtract, which keeps a state where its functions have values."""
+    is_high = u > sum(span) / 2 if span[0] < span[1] else u > 0
+    return np.where(is_high, 1, -1) * (share * (magnitude(span) or 1e-6))

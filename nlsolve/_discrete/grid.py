@@ -52,6 +52,17 @@ def shape_of(grid: Grid) -> tuple[int, ...]:
     return tuple(axis.cells for axis in grid)
 
 
+def low_and_high(values: Array, axis: int) -> tuple[Array, Array]:
+    """Return the values in the plane at the two ends of each interval along an axis."""
+    return (values[:, :-1], values[:, 1:]) if axis else (values[:-1], values[1:])
+
+
+def between(values: Array, axis: int) -> Array:
+    low, high = low_and_high(values, axis)
+    with np.errstate(all="ignore"):
+        return 0.5 * (low + high)
+
+
 def mesh(coordinates: list[Array]) -> list[Array]:
     """Return views of the coordinates, each with the shape of the whole grid."""
     return list(np.meshgrid(*coordinates, indexing="ij", copy=False))

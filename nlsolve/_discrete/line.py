@@ -30,6 +30,7 @@ class LineStepper(Stepper):
         make_operator: Callable[[], loops.Operator],
         forcing: Forcing | None = None,
         histories: Sequence[loops.History] = (),
+        reflects: Sequence[bool] = (),
     ) -> None:
         self._problem, self.forcing, self.order = problem, forcing, method.order
         self._method = method
@@ -41,6 +42,8 @@ class LineStepper(Stepper):
         self.batch = int(np.clip(BATCH_NS / stage, 16, 256))
         self.fields = {"u": ("x",)}
         self._ends = [loops.End() for side in problem.boundary if side.kind != "periodic"]
+        for end, flag in zip(self._ends, reflects, strict=False):
+            end.reflects = flag
         fields = _Fields(forcing, problem.start) if forcing else None
         if fields:
             for operator in self._operators:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from .._checks import Array, Range
 from .._math.curve import covers, extent, hull
 from .._math.gate import Gate
-from .._models import Form, Model
+from .._models.base import Model
+from .._models.form import Form
 from .boundary import Boundary
 from .counted.counts import CountedRamp
 from .floor import Floor

@@ -2,13 +2,16 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._checks import Range
 from .._core import loops
 from .._math.curve import Curve
+from .._math.gate import UserFunction
+from .._math.tracing.program import program_of
+from .compiled import unless_identity
 from .reconstruction import FLAT, Limiting
-from .runge_kutta import BUTCHER, EULER, HEUN, Method
+from .runge_kutta import EULER, Method
 
 
 class Speeds(NamedTuple):
@@ -28,15 +31,19 @@ class Speeds(NamedTuple):
 
 
 class Recipe(NamedTuple):
-    """A finite-volume scheme, as the flux steppers need it."""
+    """A finite-volume scheme, as the flux steppers need it.
 
-    rule: loops.Rule
+    ``rule`` is the numerical flux: one of the core's, or a formula that can be traced. That takes
+    the speed at a face, the states to its left and its right, and the values of f for those.
+    """
+
+    rule: loops.Rule | Callable[..., Any]
     rate: Callable[[Speeds, float], float]  # dx over the largest safe step, given alpha
     quadrature: str = "exact"
     limiting: Limiting = FLAT
+    method: Method = EULER  # the only one for flat cells
     alpha: float | None = None
     merges: bool = False  # whether a local law is always taken as one flux
-    order: int | None = None  # if it is higher than the limiter's
     epsilon: float | None = None  # of WENO's weights
 
     @property
@@ -47,13 +54,24 @@ class Recipe(NamedTuple):
     def reconstructs(self) -> bool:
         return self.limiting != FLAT
 
-    @property
-    def method(self) -> Method:
-        return BUTCHER if self.order == BUTCHER.order else HEUN if self.reconstructs else EULER
+    def is_upwind(self, flux: Curve) -> bool:
+        return self.rule == loops.Rule.GODUNOV and flux.is_identity
+
+    def transport(
+        self, flux: Curve, velocity: loops.Function | None = None, sums: Range = (1, 0)
+    ) -> loops.Transport:
+        """Return the core's numerical flux, for one thread."""
+        given = unless_identity(flux), velocity, *sums
+        if isinstance(self.rule, loops.Rule):
+            return loops.Transport(loops.Rule.UPWIND if self.is_upwind(flux) else self.rule, *given)
+        trace = UserFunction(self.rule, "the numerical flux", "vabfg").trace
+        if trace is None:
+            raise TypeError(f"the numerical flux {self.rule!r} cannot be traced; use NumPy alone")
+        return loops.Transport(loops.Rule.FORMULA, *given, program_of(trace).interpreter())
 
     def met_within(self, span: Range, flux: Curve) -> Range:
         """Return the states that a flux may meet while the cells keep a range."""
-        margin = (span[1] - span[0]) / 4 if self.order else 0
+        margin = (span[1] - span[0]) / 4 if self.method.sums else 0
         for low, high in [(margin, 0), (0, margin)] if margin else ():
             with contextlib.suppress(ValueError, ArithmeticError):  # as math.sqrt outside the data
                 wider = span[0] - low, span[1] + high

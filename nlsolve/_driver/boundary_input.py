@@ -15,7 +15,8 @@ from .._input.stamps import Stamps
 from .._math.callables import describe
 from .._math.curve import extent
 from .._math.gate import Gate, UserFunction
-from .._models import Flow, Model
+from .._models.base import Model
+from .._models.flows import Flow
 from .boundary_table import Table, measured_side, read_table
 from .components import about, split_boundary
 from .flow_input import GivenFlow

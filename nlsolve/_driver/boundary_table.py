@@ -18,7 +18,7 @@ from .._input.gate import read_data
 from .._input.labels import FLAW
 from .._input.stamps import Stamps, read_stamps
 from .._input.tables import DOUBT, ROWS
-from .._models import Model
+from .._models.base import Model
 from .slips import warn_of_holes
 from .timeline import Timeline, rounding
 

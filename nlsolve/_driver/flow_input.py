@@ -15,8 +15,9 @@ from .._input.gate import is_table
 from .._input.stamps import Stamps
 from .._math.gate import Gate
 from .._math.units import per_time
-from .._models import Form, Model
+from .._models.base import Model
 from .._models.flows import not_a_flow
+from .._models.form import Form
 from .boundary_table import Table, read_table, rows_in_use
 from .components import about
 from .timeline import Timeline

@@ -13,7 +13,7 @@ from .._discrete.network.roads import Roads
 from .._input.roads import ROAD
 from .._input.stamps import Stamps
 from .._math.gate import Gate
-from .._models import Network
+from .._models.network import Network
 from .boundary_input import classify, read_side, stamps_of
 from .boundary_table import Table
 from .components import about

@@ -18,7 +18,7 @@ from .._input.foreign import common_units, native, units_of
 from .._input.roads import LENGTH, ROAD, closed_ends, has_roads, is_on_roads
 from .._math.formula import is_called_as
 from .._math.steps import Steps, regrid
-from .._models import Network
+from .._models.network import Network
 from ..initial import Points
 from .components import about, check_names, split
 from .earlier import Earlier, joined, read_earlier

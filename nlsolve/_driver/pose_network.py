@@ -15,8 +15,9 @@ from .._input import roads as labels
 from .._input.foreign import common_units
 from .._math.curve import extent, hull
 from .._math.gate import Gate
-from .._models import Junction, Network
-from ..schemes._registry import choose_scheme
+from .._models.network import Network
+from .._models.roads import Junction
+from ..schemes._choice import choose_scheme
 from .network_boundary import GivenEnds
 from .network_start import NetworkStart
 from .request import Posed, Request

@@ -8,8 +8,8 @@ from .._discrete.problem import Problem
 from .._input.foreign import common_units
 from .._math.curve import covers, extent, hull
 from .._math.gate import Gate
-from .._models import Model
-from ..schemes._registry import choose_scheme
+from .._models.base import Model
+from ..schemes._choice import choose_scheme
 from . import initial_state
 from .boundary_input import kinds_of, read_boundary, sides_by_component, stamps_of
 from .components import about

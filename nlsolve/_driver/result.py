@@ -20,7 +20,8 @@ from .._input import floors
 from .._input.clock import Clock
 from .._input.coordinates import coordinate
 from .._math.units import product, quotient
-from .._models import Form, Model
+from .._models.base import Model
+from .._models.form import Form
 from .past import add_past
 from .timeline import Timeline
 

@@ -16,7 +16,7 @@ from .._discrete.stepper import blow_up
 from .._errors import warn_of_model, warn_unstable
 from .._math.callables import describe
 from .._math.curve import ROUNDING, covers, hull
-from .._models import Model
+from .._models.base import Model
 from .._version import __version__
 from ..schemes._base import Scheme
 from .earlier import FORMAT

@@ -9,7 +9,7 @@ from .._discrete.boundary import Boundary
 from .._discrete.grid import Axis, Grid
 from .._errors import warn_of_model
 from .._math.units import differ
-from .._models import Model
+from .._models.base import Model
 
 _LONG_HORIZON = 5  # lengths of the domain; studies of a growing horizon go this far
 _HOLE = 8  # usual spacings

@@ -9,7 +9,8 @@ import xarray as xr
 
 from .. import _checks
 from .._discrete.averaging.convolution import METHODS
-from .._models import Model, Network, checked_model
+from .._models.base import Model, checked_model
+from .._models.network import Network
 from ..schemes._base import Scheme
 from .pose_network import pose_network
 from .pose_on_grid import pose_on_grid

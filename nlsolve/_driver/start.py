@@ -15,7 +15,7 @@ from .._discrete.problem import Past
 from .._errors import warn_of_model
 from .._input.floors import FLOOR, Plan, has_floor, read_plan, recorded_plan
 from .._input.foreign import common_units, units_of
-from .._models import Model
+from .._models.base import Model
 from ..initial import Points
 from .components import about, split_initial
 from .earlier import Earlier, joined, read_earlier

@@ -71,8 +71,8 @@ def checked_exits(name: str, given: Any) -> Shape:
             f"of those, or a dict of them by group, not {_checks.shown(given)}"
         )
     parts = [part for shape in each for part in parts_of(checked_shape(name, shape))]
-    for point in (part for part in parts if not part.length):
-        raise ValueError(f"{name} has a point at {place(point.coords[0])}; an exit needs a width")
+    if points := [part.coords[0] for part in parts if not part.length]:
+        raise ValueError(f"{name} has a point at {place(points[0])}; an exit needs a width")
     parts = [geometry.LineString(p) if p.geom_type == "LinearRing" else p for p in parts]
     return geometry.GeometryCollection(parts) if len(parts) > 1 else parts[0]
 

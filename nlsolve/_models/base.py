@@ -81,9 +81,8 @@ class Model:
 def checked_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise TypeError(
-            "model must be an nl.LWR(...), nl.NonlocalFlux(...), nl.PairInteraction(...), "
-            "nl.System(...), nl.MultiClass(...), nl.MultiLane(...), nl.Crowd(...) or "
-            f"nl.Network(...), not {_checks.shown(model)}"
+            "model must be one of nlsolve's models, such as nl.LWR(...), nl.NonlocalFlux(...) or "
+            f"nl.System(...), not {_checks.shown(model)}"
         )
     return model
 

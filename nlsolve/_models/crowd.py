@@ -68,12 +68,11 @@ class Crowd(FluxModel):
                 f"kernel={self.kernel!r} gives no mean density; use one of mass 1, such as "
                 "Bump(0.5), with avoidance=0 for a crowd that does not look around"
             )
-        if isinstance(self.exits, Mapping):
-            given = checked_parts("exits", self.exits, object) if self.exits else {}
-            exits: Any = {key: checked_exits(f"exits[{key!r}]", e) for key, e in given.items()}
-        _checks.settle(
-            self, exits=exits if self._components else checked_exits("exits", self.exits)
-        )
+        if self._components:
+            given = checked_parts("exits", self.exits, object).items()
+            _checks.settle(self, exits={k: checked_exits(f"exits[{k!r}]", e) for k, e in given})
+        else:
+            _checks.settle(self, exits=checked_exits("exits", self.exits))
         _checks.settle(self, _groups=self._checked_groups(), avoidance=self._checked_avoidance())
         if self.wall_density is not None:
             _checks.settle(self, wall_density=_checks.number("wall_density", self.wall_density))

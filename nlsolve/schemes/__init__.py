@@ -27,5 +27,18 @@ __all__ = [
     "Pair",
 ]
 
+# The first that fits is the default.
+_BY_NAME = {
+    "godunov": Godunov(),
+    "lax-friedrichs": LaxFriedrichs(),
+    "modified-lax-friedrichs": ModifiedLaxFriedrichs(),
+    "central": Central(),
+    "muscl": MUSCL(),
+    "weno": WENO(),
+    "ctm": CellTransmission(),
+    "pair": Pair(),
+}
+
+
 for _name in __all__:
     globals()[_name].__module__ = __name__  # so that pickles outlive a move of the private files

@@ -9,10 +9,12 @@ from .._discrete.network.stepper import NetworkStepper
 from .._discrete.problem import Problem
 from .._discrete.recipe import Recipe
 from .._discrete.reconstruction import Limiting, slope_reach
+from .._discrete.runge_kutta import EULER
 from .._discrete.stepper import Stepper
 from .._discrete.system.line import SystemLineStepper
 from .._discrete.system.plane import SystemPlaneStepper
-from .._models import Form, Model
+from .._models.base import Model
+from .._models.form import Form
 
 LIMITERS = {
     "minmod": (loops.Limiter.THETA_MINMOD, 1.0),
@@ -68,13 +70,16 @@ class FaceScheme(Scheme):
         recipe = self._recipe(form)
         if recipe.reconstructs:
             return super()._margin(form, cells) + form.has_gradient
-        return form.has_gradient + recipe.viscous + (recipe.quadrature not in ("exact", "midpoint"))
+        is_centred = recipe.rule != loops.Rule.GODUNOV
+        return form.has_gradient + is_centred + (recipe.quadrature not in ("exact", "midpoint"))
 
     def _stepper(self, problem: Problem) -> Stepper:
         if problem.roads is not None:
             return NetworkStepper(problem)
         assert problem.form is not None
         recipe = self._recipe(problem.form)
+        if recipe.method != EULER and not recipe.reconstructs:
+            raise NotImplementedError("flat cells are stepped by Euler's method; add a limiter")
         if not problem.form.laws:
             kind = SystemPlaneStepper if len(problem.grid) > 1 else SystemLineStepper
             return kind(problem, recipe)

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from .._discrete.boundary import Boundary
 from .._discrete.recipe import Recipe
-from .._models import Form, Model, Network
+from .._models.base import Model
+from .._models.form import Form
+from .._models.network import Network
 from ._base import FaceScheme
 from ._godunov import Godunov
 

@@ -17,7 +17,8 @@ from .._discrete.reconstruction import Limiting
 from .._discrete.runge_kutta import STAGGERED
 from .._discrete.stepper import Stepper
 from .._math.kernel import Kernel
-from .._models import Form, Model
+from .._models.base import Model
+from .._models.form import Form
 from ..kernels import _as_called
 from ._base import Scheme
 
@@ -89,7 +90,7 @@ class Central(Scheme):
 
         way_out = "use Central(theta=1) or scheme='muscl'"
         limiting = Limiting(loops.Limiter.THETA_MINMOD, self.theta, repr(self), way_out)
-        recipe = Recipe(loops.Rule.GODUNOV, rate, limiting=limiting)
+        recipe = Recipe(loops.Rule.GODUNOV, rate, limiting=limiting, method=STAGGERED)
         faces = FaceFluxes(problem, recipe, always_product=True)
         stencils = (
             [Stencil(0, np.ones(1))] if kernel is None else _stencils(kernel, dx, problem.reach)
@@ -110,6 +111,6 @@ class Central(Scheme):
                 theta=self.theta,
             )
 
-        stepper = FluxLineStepper(problem, faces, (STAGGERED, tiles, make_operator))
+        stepper = FluxLineStepper(problem, faces, (tiles, make_operator))
         stepper.substeps, stepper.default_cfl = 2, _DEFAULT_CFL
         return stepper

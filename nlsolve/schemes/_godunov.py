@@ -7,7 +7,9 @@ from .._core import loops
 from .._discrete.averaging.weights import QUADRATURES
 from .._discrete.boundary import Boundary
 from .._discrete.recipe import Recipe, Speeds
-from .._models import Form, Model, Network
+from .._models.base import Model
+from .._models.form import Form
+from .._models.network import Network
 from ._base import FaceScheme
 
 

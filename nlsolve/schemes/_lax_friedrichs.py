@@ -6,7 +6,7 @@ from .. import _checks
 from .._core import loops
 from .._discrete.averaging.weights import QUADRATURES
 from .._discrete.recipe import Recipe, Speeds
-from .._models import Form
+from .._models.form import Form
 from ._base import FaceScheme
 
 

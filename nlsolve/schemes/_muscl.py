@@ -6,7 +6,8 @@ from .. import _checks
 from .._core import loops
 from .._discrete.recipe import Recipe, Speeds
 from .._discrete.reconstruction import Limiting
-from .._models import Form
+from .._discrete.runge_kutta import HEUN
+from .._models.form import Form
 from ._base import LIMITERS, FaceScheme, named_limiter
 
 
@@ -39,4 +40,4 @@ class MUSCL(FaceScheme):
             limiting = Limiting(*LIMITERS["mc"], yields=True)
         else:
             limiting = named_limiter(self.limiter, "leave the limiter out, or use 'minmod'")
-        return Recipe(loops.Rule.GODUNOV, _rate, limiting=limiting)
+        return Recipe(loops.Rule.GODUNOV, _rate, limiting=limiting, method=HEUN)

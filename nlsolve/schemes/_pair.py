@@ -8,7 +8,9 @@ from .._discrete.pair.stepper import PairStepper
 from .._discrete.problem import Problem
 from .._discrete.reconstruction import FLAT
 from .._discrete.stepper import Stepper
-from .._models import Form, Model, PairInteraction
+from .._models.base import Model
+from .._models.form import Form
+from .._models.pair import PairInteraction
 from ._base import LIMITERS, Scheme, named_limiter
 
 

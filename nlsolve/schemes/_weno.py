@@ -7,10 +7,12 @@ from .._discrete.boundary import Boundary
 from .._discrete.problem import Problem
 from .._discrete.recipe import Recipe
 from .._discrete.reconstruction import slope_reach
+from .._discrete.runge_kutta import BUTCHER
 from .._discrete.stepper import Stepper
 from .._discrete.weno.law import WenoLawStepper
 from .._discrete.weno.system import WenoSystemStepper
-from .._models import Form, Model
+from .._models.base import Model
+from .._models.form import Form
 from ._base import FaceScheme
 from ._godunov import Godunov
 from ._muscl import MUSCL
@@ -48,7 +50,9 @@ class WENO(FaceScheme):
         # The default limiter of MUSCL knows where a shock needs minmod.
         limiting = MUSCL()._recipe(form).limiting
         first_order = Godunov()._recipe(form)
-        return first_order._replace(limiting=limiting, merges=True, order=5, epsilon=self.epsilon)
+        return first_order._replace(
+            limiting=limiting, merges=True, method=BUTCHER, epsilon=self.epsilon
+        )
 
     def _margin(self, form: Form | None, cells: int) -> int:
         return 9 + slope_reach(cells)

@@ -30,14 +30,21 @@ cdef inline Inlined add_block(
         k += 1
 
 
+cdef inline Inlined sum_in_registers(
+    const double* x, const double* weights, Py_ssize_t size, Py_ssize_t registers, Packed* total
+) noexcept nogil:
+    cdef Py_ssize_t r
+    for r in range(registers):
+        total[r] = zeros()
+    add_block(x, weights, size, registers, total)
+
+
 cdef inline Inlined sum_block(
     const double* x, const double* weights, Py_ssize_t size, Py_ssize_t registers, double* out
 ) noexcept nogil:
     cdef Packed total[REGISTERS]
     cdef Py_ssize_t r
-    for r in range(registers):
-        total[r] = zeros()
-    add_block(x, weights, size, registers, total)
+    sum_in_registers(x, weights, size, registers, total)
     for r in range(registers):
         unpack(total[r], out + r * WIDTH)
 

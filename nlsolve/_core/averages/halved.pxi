@@ -7,7 +7,7 @@
 cdef enum:
     PIECE = 384  # coarse cells that stay in the fastest cache, in whole blocks of registers
     MOST_TAPS = 16  # of a filter on the even cells, or on the odd ones
-    PAIRED = 6  # registers of even outputs, and of odd ones
+    PAIRED = REGISTERS // 2  # registers of even outputs, and of odd ones
 
 
 cdef void thin(
@@ -32,9 +32,7 @@ cdef void thin(
         even[j] = x[2 * j] if low <= 2 * j < high else 0
         odd[j] = x[2 * j + 1] if low <= 2 * j + 1 < high else 0
     for j in range(blocks):
-        for r in range(REGISTERS):
-            total[r] = zeros()
-        add_block(&even[j * REGISTERS * WIDTH], &taps[0, 0], size, REGISTERS, total)
+        sum_in_registers(&even[j * REGISTERS * WIDTH], &taps[0, 0], size, REGISTERS, total)
         add_block(&odd[j * REGISTERS * WIDTH], &taps[1, 0], size, REGISTERS, total)
         for r in range(REGISTERS):
             unpack(total[r], out + (j * REGISTERS + r) * WIDTH)

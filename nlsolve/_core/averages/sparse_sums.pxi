@@ -4,7 +4,7 @@
 # Needs: arrays/packed, arrays/elementwise, averages/average, averages/direct.
 
 cdef enum:
-    BLOCK = 48  # cells that are skipped together, and no fewer than are summed together
+    BLOCK = 4 * REGISTERS  # cells that are skipped together, and no fewer than are summed together
     CROSSING = 6  # registers of cells that meet others across a shock
 
 
@@ -63,9 +63,7 @@ cdef inline Inlined add_sums(
 ) noexcept nogil:
     cdef Packed total[REGISTERS]
     cdef Py_ssize_t r
-    for r in range(REGISTERS):
-        total[r] = zeros()
-    add_block(others, weights, size, REGISTERS, total)
+    sum_in_registers(others, weights, size, REGISTERS, total)
     for r in range(REGISTERS):
         unpack(pack(out + r * WIDTH) + scale * total[r], out + r * WIDTH)
 

@@ -7,6 +7,7 @@ cpdef enum Rule:
     GODUNOV
     LAX_FRIEDRICHS  # one speed at the face
     CELL_LAX_FRIEDRICHS  # each cell has its own speed
+    FORMULA  # a traced function of the speed, the two states and their values of f
 
 
 cdef inline double upwind(double speed, double left, double right) noexcept nogil:
@@ -89,6 +90,18 @@ cdef void godunov_fluxes(
             out[j] = with_extremum(out[j], left[j], right[j], place, speed[j] * value)
 
 
+cdef struct Parabola:  # a concave flux f, whose maximum is at `top`, times the speed v(w)
+    Quadratic f
+    Quadratic v
+    double top
+
+
+cdef inline Parabola concave(Quadratic f, Quadratic v) noexcept nogil:
+    if f.c2 > 0:
+        f, v = Quadratic(-f.c0, -f.c1, -f.c2), Quadratic(-v.c0, -v.c1, -v.c2)
+    return Parabola(f, v, -0.5 * f.c1 / f.c2)
+
+
 cdef inline double parabola_flux(
     Quadratic f, double top, double speed, double left, double right
 ) noexcept nogil:
@@ -103,11 +116,9 @@ cdef void parabola_fluxes(
 ) noexcept nogil:
     """Godunov's flux of a parabola f with the speed v(w), in one pass."""
     cdef Py_ssize_t j
-    cdef double top = -0.5 * f.c1 / f.c2
-    if f.c2 > 0:
-        f, v = Quadratic(-f.c0, -f.c1, -f.c2), Quadratic(-v.c0, -v.c1, -v.c2)
+    cdef Parabola p = concave(f, v)
     for j in range(count):
-        out[j] = parabola_flux(f, top, value_of(v, w[j]), left[j], right[j])
+        out[j] = parabola_flux(p.f, p.top, value_of(p.v, w[j]), left[j], right[j])
 
 
 cdef void lax_friedrichs_fluxes(

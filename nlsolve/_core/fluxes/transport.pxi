@@ -1,6 +1,7 @@
 # From nonlocal averages to numerical fluxes, along one axis. One and two dimensions share it.
 #
-# Needs: arrays/elementwise, functions/function, fluxes/slopes, fluxes/faces.
+# Needs: arrays/elementwise, functions/function, functions/interpreter, fluxes/slopes,
+# fluxes/faces.
 
 @cython.final
 cdef class Transport:
@@ -13,6 +14,7 @@ cdef class Transport:
 
     cdef Rule rule
     cdef Function flux, velocity
+    cdef Interpreter formula  # of that rule
     cdef Quadratic parabola  # the flux, if it is one and its rule is Godunov's
     cdef Function inner  # what comes before the quadratic `outer` in the velocity
     cdef Quadratic outer
@@ -23,9 +25,10 @@ cdef class Transport:
     cdef double[::1] speed, left, right, f_left, f_right
 
     def __init__(
-        self, Rule rule, Function flux, Function velocity, double positive, double negative
+        self, Rule rule, Function flux, Function velocity, double positive, double negative,
+        Interpreter formula=None
     ):
-        self.rule = rule
+        self.rule, self.formula = rule, formula
         self.flux = flux
         self.velocity = velocity
         self.positive = positive
@@ -99,6 +102,13 @@ cdef class Transport:
             multiply(factor, count, speed)
         if self.rule == UPWIND:
             upwind_fluxes(speed, left, right, count, out)
+        elif self.rule == FORMULA:
+            self.formula.bind(0, speed)
+            self.formula.bind(1, left)
+            self.formula.bind(2, right)
+            self.formula.bind(3, f_left)
+            self.formula.bind(4, f_right)
+            self.formula.run(count, out)
         else:
             godunov_fluxes(speed, left, right, f_left, f_right, self.extrema, count, out)
         return 0

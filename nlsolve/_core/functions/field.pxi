@@ -19,10 +19,12 @@ cdef class Field:
         self.span = extent(values)
         self.first, self.stop = 0, values.shape[0]
 
+    cdef bint may_lie_in_strips(self):
+        """It may not if Python sets the values."""
+        return not self.varies
+
     cdef Field in_strips(self, Py_ssize_t cells):
-        """The same on the faces of a line in strips, or None if Python sets the values."""
-        if self.varies:
-            return None
+        """The same on the faces of a line in strips."""
         return Field(faces_in_strips(np.asarray(self.values), cells), False)
 
     cdef void set_time(self, double t) noexcept nogil:
@@ -72,6 +74,9 @@ cdef class TracedField(Field):
         self.program, self.columns, self.is_timed = program, columns, is_timed
         self.reads = np.array(reads, np.intp)
         self.first, self.stop = support
+
+    cdef bint may_lie_in_strips(self):
+        return True
 
     cdef Field in_strips(self, Py_ssize_t cells):
         columns = faces_in_strips(np.asarray(self.columns), cells)

@@ -141,11 +141,6 @@ cdef class CentralOperator(Operator):
             at += size
         return 0
 
-    cdef int update_strips(
-        self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
-    ) except -1 nogil:
-        return self.update(stage, start, count)
-
     cdef inline int find_rates(self, const double* flux, Py_ssize_t count) except -1 nogil:
         cdef void* average = <void*>self.rate_average
         if self.in_strips:

@@ -158,12 +158,12 @@ cdef class FluxOperator(Operator):
         """A source is mostly 0, which strips could not skip."""
         if not self.has_strips or self.source is not None or self.slopes.fans.shape[0]:
             return False
-        if self.factor is not None and self.other_factor is None:
-            self.other_factor = self.factor.in_strips(self.cells)
-        return self.factor is None or self.other_factor is not None
+        return self.factor is None or self.factor.may_lie_in_strips()
 
     cdef lay_out(self, bint in_strips):
-        if self.factor is not None and self.takes_strips():
+        if self.factor is not None:
+            if self.other_factor is None:
+                self.other_factor = self.factor.in_strips(self.cells)
             self.factor, self.other_factor = self.other_factor, self.factor
         Operator.lay_out(self, in_strips)
 

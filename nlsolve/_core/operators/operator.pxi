@@ -113,9 +113,8 @@ cdef class Operator:
     cdef int update_strips(
         self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
     ) except -1 nogil:
-        """Like `update`, for whole rows."""
-        with gil:
-            raise NotImplementedError
+        """Like `update`, for whole rows. That serves too if it takes its cells by `laid`."""
+        return self.update(stage, start, count)
 
     @cython.final
     cdef inline double* strips(self, int row, Py_ssize_t component, Py_ssize_t j) noexcept nogil:

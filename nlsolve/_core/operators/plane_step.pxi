@@ -3,13 +3,8 @@
 # A large grid outgrows the caches, so the state between the sweeps is kept for one row only. The
 # arrays lie as in operators/plane, and the averages are those at the cells' corners.
 #
-# Needs: arrays/packed, arrays/elementwise, functions/function, fluxes/transport,
+# Needs: arrays/packed, arrays/elementwise, functions/function, fluxes/faces,
 # operators/updates, operators/plane.
-
-cdef struct Parabola:  # a concave flux f, whose maximum is at `top`, times the speed v(w)
-    Quadratic f
-    Quadratic v
-    double top
 
 cdef struct Faces:  # a row of them
     const double* w  # at one corner of each, and at the other
@@ -49,13 +44,6 @@ cdef inline double given_or(double given, double other) noexcept nogil:
     return given if given == given else other
 
 
-cdef Parabola concave(Transport transport):
-    cdef Quadratic f = transport.parabola, v = transport.outer
-    if f.c2 > 0:
-        f, v = Quadratic(-f.c0, -f.c1, -f.c2), Quadratic(-v.c0, -v.c1, -v.c2)
-    return Parabola(f, v, -0.5 * f.c1 / f.c2)
-
-
 def sweeps_join(AxisOperator x, AxisOperator y):
     """Whether `JoinedSweeps` serves these operators."""
     cdef AxisOperator own
@@ -77,7 +65,8 @@ cdef class JoinedSweeps:
 
     def __init__(self, AxisOperator x, AxisOperator y, bint is_ring):
         self.x, self.y, self.is_ring = x, y, is_ring
-        self.along_x, self.along_y = concave(x.transport), concave(y.transport)
+        self.along_x = concave(x.transport.parabola, x.transport.outer)
+        self.along_y = concave(y.transport.parabola, y.transport.outer)
         self.fluxes = scratch(3, y.ny + 1)
         self.between, = scratch(1, y.ny + 2, 1)
 

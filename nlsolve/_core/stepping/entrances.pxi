@@ -75,8 +75,14 @@ cdef class CountedEnd(Entrance):
             flow *= operator.cell(row, self.component, j)[0] / load if load > 0 else 0
         # Beyond the jam a flux may be negative, or have no value.
         self.allowed = dt * fabs(factor) * flow if factor and flow > 0 else 0
-        self.wanted = dt * self.flows[step] + self.is_entry * self.waiting(operator, stage)
+        self.find_wanted(operator, stage, dt * self.flows[step])
         return 0
+
+    @cython.final
+    cdef inline void find_wanted(
+        self, Operator operator, const Stage* stage, double counted
+    ) noexcept nogil:
+        self.wanted = counted + self.is_entry * self.waiting(operator, stage)
 
     cdef double pressure_on(self, CountedEnd other) noexcept nogil:
         """The share of the other's supply that this one's vehicles would take."""
@@ -148,7 +154,7 @@ cdef class PairedEnd(CountedEnd):
             self.pairs.between(self.edge, self.cells, self.f_edge, self.f_cells, self.taken)
         for k in range(count - 1, -1, -1):  # g was found up to a constant, and g(u, u) = f(u)
             self.taken[k] = (self.taken[k] - self.taken[0]) + self.f_edge[0]
-        self.wanted = stage.dt * self.flows[step] + self.is_entry * self.waiting(operator, stage)
+        self.find_wanted(operator, stage, stage.dt * self.flows[step])
         return 0
 
     cdef void settle(self, Operator operator, const Stage* stage, double pressure) noexcept nogil:

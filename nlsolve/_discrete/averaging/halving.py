@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
+from .weights import MISFIT
 
-_MISFIT = 3e-14  # summed over the weights, relative to the mass
 _ORDERS = range(3, 26, 2)  # beyond these, the fit is too badly conditioned
 _REFINEMENTS = 24
 _MOST_ELIMINATED = 400  # weights
@@ -37,7 +37,7 @@ class Halving(NamedTuple):
 
 def find_halving(weights: Array, mass: float) -> Halving | None:
     """Return a halving that gives the direct sum up to rounding, if there is one."""
-    if len(weights) < 2 * _ORDERS.stop or abs(weights[[0, -1]]).max() > _MISFIT * mass:
+    if len(weights) < 2 * _ORDERS.stop or abs(weights[[0, -1]]).max() > MISFIT * mass:
         return None
     return _cached_halving(weights.tobytes(), mass)
 
@@ -49,7 +49,7 @@ def _cached_halving(data: bytes, mass: float) -> Halving | None:
     spectrum = abs(np.fft.rfft(weights, 2 ** len(weights).bit_length()))
     # Thinning gives each wave a twin, which the filter weakens by a power of this.
     twins = np.minimum(np.tan(np.linspace(0, np.pi / 2, len(spectrum))), 1)
-    orders = [m for m in _ORDERS if (spectrum * twins**m).max() <= _MISFIT * mass / 2]
+    orders = [m for m in _ORDERS if (spectrum * twins**m).max() <= MISFIT * mass / 2]
     fits = [_by_iteration, _by_elimination][: 1 + (len(weights) <= _MOST_ELIMINATED)]
     for order, fit in itertools.product(orders[:2], fits):
         smoothing = np.array([math.comb(order, k) / 2**order for k in range(order + 1)])
@@ -64,7 +64,7 @@ def _shortest(weights: Array, smoothing: Array, fit: Fit, mass: float) -> Halvin
     @functools.cache
     def fitted(trimmed: int) -> Halving | None:
         halving = _halving(weights, smoothing, trimmed, fit)
-        return halving if _misfit(weights, halving) <= _MISFIT * mass else None
+        return halving if _misfit(weights, halving) <= MISFIT * mass else None
 
     whole = fitted(0)
     if whole is None or find_halving(whole.coarse, mass):

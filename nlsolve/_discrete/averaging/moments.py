@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import Array
+from ..._math.runs import runs_of
+from .weights import MISFIT
 
 _ORDER = 16  # of the differences that show where the weights are rough
 _ROUGH = 1e-10  # their size over the largest weight, well above that of rounding errors
-_MISFIT = 3e-14  # summed over the weights, relative to the mass, before the rank is rounded up
 _MOST_RANK = 32
 _SUMS = 96
 _PASS = 4  # the cost of reading and writing a value, in multiplications
@@ -52,7 +53,7 @@ def find_blocks(weights: Array, mass: float) -> tuple[int, Blocks]:
 def _cached_blocks(data: bytes, mass: float) -> tuple[int, Blocks]:
     weights = np.frombuffer(data)
     is_rough = rough_places(weights)
-    tolerance = _MISFIT * mass / math.sqrt(len(weights))
+    tolerance = MISFIT * mass / math.sqrt(len(weights))
 
     def option(width: int) -> tuple[int, Blocks]:
         # A rough start takes the fewest blocks if it ends where one begins.
@@ -109,8 +110,9 @@ def _split(taps: Array, is_rough: np.ndarray, group: int, tolerance: float) -> B
 def _runs(taps: Array, is_wanted: np.ndarray) -> list[tuple[int, Array]]:
     """Return the offset and the matrix of each run of wanted taps that are not 0."""
     width, is_wanted = taps.shape[1], is_wanted & taps.any(axis=(1, 2))
-    edges = np.flatnonzero(np.diff(is_wanted, prepend=False, append=False)).reshape(-1, 2)
-    return [(low * width, taps[low:high].reshape(-1, width).copy()) for low, high in edges.tolist()]
+    return [
+        (low * width, taps[low:high].reshape(-1, width).copy()) for low, high in runs_of(is_wanted)
+    ]
 
 
 def _basis(rows: Array, tolerance: float) -> Array | None:

@@ -7,6 +7,7 @@ import numpy as np
 from ..._checks import Array, Range
 from ..._core import loops
 from ..._math.curve import NOTHING, Curve, extent, hull
+from ..._math.runs import runs_of
 from ..floor.average import FloorWeights
 from ..problem import Problem
 from .plane_methods import Each, Input, Rows, choose_method, one_by_one
@@ -27,8 +28,7 @@ def _repeats(rows: np.ndarray) -> tuple[list[list[int]], np.ndarray, np.ndarray]
     """Return the runs of rows that are new, where the others are, and where those first were."""
     _, firsts, inverse = np.unique(rows, return_index=True, return_inverse=True)
     is_new = firsts[inverse] == np.arange(len(rows))
-    edges = np.flatnonzero(np.diff(is_new, prepend=False, append=False)).reshape(-1, 2)
-    return edges.tolist(), np.flatnonzero(~is_new), firsts[inverse][~is_new]
+    return runs_of(is_new), np.flatnonzero(~is_new), firsts[inverse][~is_new]
 
 
 def _copies(columns: np.ndarray) -> list[tuple[slice, slice]]:

@@ -12,6 +12,7 @@ from ..._math.kernel import Kernel
 
 QUADRATURES = ("exact", "left", "normalized", "trapezoid", "midpoint")
 SUM_TOLERANCE = 1e-10
+MISFIT = 3e-14  # that a fast method may have: summed over the weights, relative to their mass
 
 
 class Stencil(NamedTuple):

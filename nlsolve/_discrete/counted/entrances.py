@@ -13,7 +13,7 @@ from ..._core import loops
 from ..._errors import warn_of_model
 from ..._math.curve import covers, hull
 from ..._math.diagram import fastest_wave
-from ..._models import PairInteraction
+from ..._models.pair import PairInteraction
 from ..compiled import compiled
 from ..problem import Problem
 from ..stepper import QUEUE

@@ -12,7 +12,7 @@ from ..._math.curve import Curve
 from ..._math.diagram import DENSITIES, diagram_of, first_zero, wherever_defined
 from ..._math.gate import Pointwise, Product, UserFunction
 from ..._math.tracing.graph import Graph, Trace
-from ..._models import Term
+from ..._models.terms import Term
 from ...kernels import _as_called
 from ..averaging.weights import exact_weights
 from ..problem import Problem

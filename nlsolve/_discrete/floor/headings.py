@@ -13,6 +13,7 @@ import numpy as np
 from ..._checks import Array
 from ..._core import loops
 from ..._math.kernel import Kernel
+from ..grid import low_and_high
 from .corners import corner_penalty
 from .exits import Exits
 
@@ -33,11 +34,7 @@ def rounding_length(kernel: Kernel) -> float:
 def _both_sides(values: Array, axis: int) -> tuple[Array, Array]:
     """Return the values behind each face across an axis, and those ahead of it."""
     around = np.pad(values, [(int(k == axis),) * 2 for k in range(2)], "wrap")
-    return _low_and_high(around, axis)
-
-
-def _low_and_high(values: Array, axis: int) -> tuple[Array, Array]:
-    return (values[:, :-1], values[:, 1:]) if axis else (values[:-1], values[1:])
+    return low_and_high(around, axis)
 
 
 def _to_door(exits: Exits) -> Array:
@@ -56,7 +53,7 @@ def rounded_distance(exits: Exits, length: float) -> Array:
     numbers.flat[cells] = np.arange(len(cells))
     neighbours, weights = np.empty((len(cells), 4), np.intc), np.empty((len(cells), 4))
     for k, axis in enumerate(grid):
-        for side, apertures in enumerate(_low_and_high(exits.open_shares(k), k)):
+        for side, apertures in enumerate(low_and_high(exits.open_shares(k), k)):
             neighbours[:, 2 * k + side] = np.roll(numbers, 1 - 2 * side, k).flat[cells]
             weights[:, 2 * k + side] = apertures.flat[cells] * (length / axis.dx) ** 2
     penalty = corner_penalty(exits.floor, exits.posts, length / 2).flat[cells]
@@ -110,7 +107,7 @@ def headings(exits: Exits, kernels: Sequence[Kernel]) -> list[Array]:
         falls.append(
             np.subtract(*_both_sides(rounded, k)) / grid[k].dx * (exits.open_shares(k) > 0)
         )
-        low, high = _low_and_high(falls[k], k)
+        low, high = low_and_high(falls[k], k)
         outward, cells = np.maximum(np.maximum(high, -low), 0), (doors.i, doors.j)
         to_door = np.expm1(rounded[cells] / length) * length / _to_door(exits)[cells]
         np.maximum.at(outward, cells, doors.shares * abs(doors.headings) * to_door)

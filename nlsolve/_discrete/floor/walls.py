@@ -13,6 +13,7 @@ from ..._errors import warn_of_model
 from ..._math.shapes import Shape, parts_of, place, segments_of, shapely
 from ..grid import Grid, mesh
 from .cells import Floor, Mask, pieces_of, runs_in
+from .homes import cells_of
 
 _WIDTH_ERROR = 0.05  # of a passage, up to which whole cells will do
 _PARALLEL = 0.7  # the least cosine between the two walls of a passage
@@ -55,11 +56,11 @@ def floor_of_shape(shape: Shape, grid: Grid, rings: Sequence[bool]) -> Floor:
 
 def _near_walls(shape: Shape, grid: Grid) -> Mask:
     points = shapely().get_coordinates(shape.boundary.segmentize(min(a.dx for a in grid)))
-    i, j = ((p - a.low) // a.dx for p, a in zip(points.T, grid, strict=True))
+    i, j = cells_of(grid, points).T
     is_near = np.zeros([axis.cells for axis in grid], bool)
     for di, dj in np.ndindex(3, 3):
         around = np.clip([i + di - 1, j + dj - 1], 0, np.subtract(is_near.shape, 1)[:, None])
-        is_near[tuple(around.astype(int))] = True
+        is_near[tuple(around)] = True
     return is_near
 
 

@@ -11,7 +11,7 @@ from ..._math.braking import Parts
 from ..._math.curve import SHARES, Curve, spread
 from ..._math.gate import Product, UserFunction
 from ..._math.lattice import Lattice
-from ..._models import Law
+from ..._models.form import Law
 from ..averaging.weights import Stencil
 from ..compiled import unless_identity
 from ..held_fans import HeldFans
@@ -196,13 +196,9 @@ class FluxAxis:
     def calls_python(self) -> bool:
         return any(curve.calls_python for curve in (self.flux, self.velocity, self.beta))
 
-    def transport(self, rule: loops.Rule) -> loops.Transport:
+    def transport(self) -> loops.Transport:
         """Return a transport for one thread, which `tune` keeps up to date."""
-        if rule == loops.Rule.GODUNOV and self.flux.is_identity:
-            rule = loops.Rule.UPWIND
-        transport = loops.Transport(
-            rule, unless_identity(self.flux), unless_identity(self.velocity), *self._sums
-        )
+        transport = self._recipe.transport(self.flux, unless_identity(self.velocity), self._sums)
         transport.clamps = self.clamps
         self._transports.append(transport)
         return transport

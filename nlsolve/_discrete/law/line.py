@@ -15,7 +15,6 @@ from ..forcing import Forcing
 from ..line import LineStepper
 from ..problem import Problem
 from ..recipe import Recipe
-from ..runge_kutta import Method
 from .axis import FluxAxis
 from .governor import Governor, ScalarStepper, as_ranges
 
@@ -58,9 +57,9 @@ class FaceFluxes:
         axis, recipe = self.axis, self.recipe
         return (
             axis.direction == 1
-            and axis.flux.is_identity
+            and recipe.is_upwind(axis.flux)
             and axis.beta.is_identity
-            and not (recipe.viscous or recipe.reconstructs or axis.calls_python)
+            and not (recipe.reconstructs or axis.calls_python)
             and not (problem.entrances or self.forcing.has_source)
         )
 
@@ -68,7 +67,7 @@ class FaceFluxes:
         average, *slope_average = [plan.build() for plan in self.plans]
         return loops.FluxOperator(
             *self.tiles,
-            transport=self.axis.transport(self.recipe.rule),
+            transport=self.axis.transport(),
             beta=unless_identity(self.axis.beta),
             average=average,
             slope_average=slope_average[0] if slope_average else None,
@@ -114,10 +113,10 @@ class FluxLineStepper(LawStepper):
         self,
         problem: Problem,
         faces: FaceFluxes,
-        other: tuple[Method, Tiling, Callable[[], loops.Operator]] | None = None,
+        other: tuple[Tiling, Callable[[], loops.Operator]] | None = None,
     ) -> None:
-        own = faces.recipe.method, faces.tiles, faces.make_operator
-        super().__init__(problem, *(other or own), faces.forcing)
+        own = faces.tiles, faces.make_operator
+        super().__init__(problem, faces.recipe.method, *(other or own), faces.forcing)
         self._faces = faces
         self.at_faces = faces.recipe.reconstructs and not faces.axis.merged
         lead = self._operators[0]

@@ -1,6 +1,5 @@
 """One flux law in two dimensions."""
 
-import functools
 import itertools
 import math
 from collections.abc import Collection
@@ -11,12 +10,13 @@ import numpy as np
 from ..._checks import Array, Range
 from ..._core import loops
 from ..._math.curve import extent
-from ..._models import Law
+from ..._models.form import Law
 from ..averaging.plane_average import PlaneAverage, ghost_cells
 from ..averaging.plane_methods import Each
 from ..averaging.plane_weights import PlaneStencil, local_weights, plane_weights
 from ..averaging.weights import warn_unless_normalized
 from ..forcing import Forcing
+from ..grid import between
 from ..plane import Motion, PlaneStepper, threads
 from ..problem import Problem
 from ..recipe import Recipe
@@ -45,7 +45,7 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
                 self._axis_operators(
                     0,
                     k,
-                    functools.partial(axis.transport, recipe.rule),
+                    axis.transport,
                     self._slopes[k],
                     axis.calls_python,
                 )
@@ -164,9 +164,9 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
             return axis.beta(self.state)
         w = average.values
         if average.corners or k == 0:
-            w = (w[:-1] + w[1:]) / 2
+            w = between(w, 0)
         if average.corners or k == 1:
-            w = (w[:, :-1] + w[:, 1:]) / 2
+            w = between(w, 1)
         return np.clip(w, *axis.average_range(extent(self._now)))
 
     def attributes(self) -> dict[str, Any]:

@@ -13,8 +13,9 @@ from ..._math.curve import ROUNDING, SHARES, Curve, spread
 from ..._math.diagram import Diagram, fastest_wave
 from ..._math.formula import check_densities, is_built_in
 from ..._math.gate import Gate, Product, UserFunction
-from ..._models import Model, Network
+from ..._models.base import Model
 from ..._models.jam import check_sign, jam_density
+from ..._models.network import Network
 from ..compiled import compiled
 from ..counted.uniform_state import Traffic
 from ..law.axis import EASING_PAYS

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._math.kernel import Kernel
-from ..._models import Junction
+from ..._models.roads import Junction
 from .grid import RoadGrid
 from .laws import RoadLaws
 

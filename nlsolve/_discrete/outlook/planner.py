@@ -17,10 +17,10 @@ from ..stepper import Stepper
 from .sampled import SampledCourse
 from .traced import Forecast, Switch, TracedCourse
 
-# By the scheme's order in time: the share of its size by which a function may change in a step,
-# and the same for a state under its source.
-_FUNCTION_SHARE = {1: 1 / 64, 2: 1 / 16, 5: 1 / 16}
-_STATE_SHARE = {1: 1 / 32, 2: 1 / 8, 5: 1 / 8}
+# At first order in time, and at any higher: the share of its size by which a function may change
+# in a step, and the same for a state under its source.
+_FUNCTION_SHARE = 1 / 64, 1 / 16
+_STATE_SHARE = 1 / 32, 1 / 8
 _GROWTH = 2.0  # of the step, from one stretch to the next
 _FEW_STEPS = 16  # a stretch that is not worth cutting to get longer steps
 _SAMPLED_STEPS = 64
@@ -67,7 +67,7 @@ class _Courses:
     """Makes the inputs of a problem."""
 
     def __init__(self, problem: Problem, order: int) -> None:
-        self._problem, self._share = problem, _FUNCTION_SHARE[order]
+        self._problem, self._share = problem, _FUNCTION_SHARE[order > 1]
         self.tick = _TICK * max(abs(problem.start), abs(problem.end), 1e-200)
 
     def of_grid(self, given: Course) -> _Input:
@@ -226,7 +226,7 @@ class Planner:
 
     def _accurate_step(self, stepper: Stepper, times: Range, stiffness: float, dt: float) -> float:
         """Follow a decay or a growth closely, but not a state that its source holds at rest."""
-        share = self._caution * _STATE_SHARE[stepper.order]
+        share = self._caution * _STATE_SHARE[stepper.order > 1]
         if self._forcing is None or stiffness * dt <= share:
             return math.inf
         rest = min(self._forcing.time_to_change(t, stepper.state) for t in times)

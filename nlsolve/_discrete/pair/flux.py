@@ -11,7 +11,7 @@ from ..._errors import warn_unstable
 from ..._math.curve import ROUNDING, Curve, spread
 from ..._math.gate import Gate, UserFunction
 from ..._math.tracing.program import program_of
-from ..._models import PairInteraction
+from ..._models.pair import PairInteraction
 from ..averaging.convolution import Plan
 from ..compiled import unless_identity
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core import loops
 from ..._math.lattice import Lattice
-from ..._models import PairInteraction
+from ..._models.pair import PairInteraction
 from ..averaging.convolution import plan_average, tiling
 from ..averaging.weights import Stencil
 from ..counted.entrances import PairEntrances

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._checks import Array, Range
 from ..._math.kernel import Kernel
-from ..._models import Averaged, Form, Term
+from ..._models.form import Averaged, Form
+from ..._models.terms import Term
 from ...kernels import _as_called
 from ..averaging.plane_weights import PlaneStencil, plane_weights
 from ..averaging.weights import (

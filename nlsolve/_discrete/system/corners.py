@@ -7,19 +7,15 @@ import numpy as np
 from ..._checks import Array
 from ..._core import loops
 from ..._math.curve import Curve
-from ..._models import Averaged
+from ..._models.form import Averaged
 from ..averaging.plane_average import PlaneAverage
 from ..averaging.plane_methods import Each
 from ..floor.average import wall_densities
+from ..grid import between
 from ..problem import Problem
 from .averages import distinct
 from .equations import Equations
 from .functions import Evaluated
-
-
-def between(values: Array, axis: int) -> Array:
-    with np.errstate(all="ignore"):
-        return 0.5 * (values[:, :-1] + values[:, 1:] if axis else values[:-1] + values[1:])
 
 
 class CornerAverages:

@@ -12,7 +12,8 @@ import numpy as np
 from ..._checks import Array, Range
 from ..._math.curve import ROUNDING, extent, hull, magnitude, spread
 from ..._math.gate import UserFunction
-from ..._models import Term
+from ..._models.terms import Term
+from ..forcing import toward_middle
 from ..problem import Problem
 from .equations import Equations
 
@@ -133,7 +134,7 @@ class Coupling:
                 values, u = source.of(look.t, look.signals), look.signals[c]
                 moved = [
                     *look.signals[:c],
-                    u - _toward_middle(u, extent(u), 1 / 32),
+                    u - toward_middle(u, extent(u), 1 / 32),
                     *look.signals[c + 1 :],
                 ]
                 with np.errstate(all="ignore"):
@@ -154,7 +155,7 @@ class Coupling:
         slopes = np.zeros((self._count, len(values)))
         for c in term.signals:
             state = list(self._signals)
-            change = _toward_middle(state[c], self._spans[c], _CHANGE)
+            change = toward_middle(state[c], self._spans[c], _CHANGE)
             state[c] = state[c] - change
             with np.errstate(all="ignore"):
                 slopes[c] = (values - self._quantity(term, state)) / change
@@ -233,9 +234,3 @@ class Coupling:
     def spans(self) -> list[Range]:
         """Return the range of each signal."""
         return self._spans
-
-
-def _toward_middle(u: Array, span: Range, share: float) -> Array:
-    """Return a change to subtract, which keeps a state where its functions have values."""
-    is_high = u > sum(span) / 2 if span[0] < span[1] else u > 0
-    return np.where(is_high, 1, -1) * (share * (magnitude(span) or 1e-6))

@@ -8,8 +8,8 @@ from ..._checks import Array, Range
 from ..._core import loops
 from ..._math.curve import Curve, hull, magnitude
 from ..._math.lattice import Lattice
-from ..._models import Form, Term
-from ..compiled import unless_identity
+from ..._models.form import Form
+from ..._models.terms import Term
 from ..floor import Exits, headings
 from ..forcing import check_trace, factor_on_grid
 from ..grid import Axis
@@ -40,8 +40,6 @@ class Carrier:
         span = problem.span_of(component)
         self.flux = Curve(problem.form.flux(problem.gate, *place), hull(span, first))
         self.flux.checked_profile(span)
-        is_upwind = recipe.rule == loops.Rule.GODUNOV and self.flux.is_identity
-        self._rule = loops.Rule.UPWIND if is_upwind else recipe.rule
         may_hold = limiting.is_sharp and self.flux.proportion is None
         fanned = self.flux if may_hold and limiting.yields else None
         self.reconstruction = Reconstruction(
@@ -58,7 +56,7 @@ class Carrier:
 
     def transport(self) -> loops.Transport:
         """Return one for a thread, which is given speeds and which `tune` keeps up to date."""
-        self._transports.append(loops.Transport(self._rule, unless_identity(self.flux), None, 1, 0))
+        self._transports.append(self._recipe.transport(self.flux))
         return self._transports[-1]
 
     def tune(self, span: Range, alpha: float) -> None:
@@ -66,7 +64,7 @@ class Carrier:
             transport.alpha = alpha
         span = self._recipe.met_within(span, self.flux)
         span = hull(span, self._tuned or span)
-        if span == self._tuned or self._rule != loops.Rule.GODUNOV:
+        if span == self._tuned or self._recipe.viscous or self._recipe.is_upwind(self.flux):
             return
         self._tuned, extrema = span, self.flux.extrema(span)
         self.reconstruction.tune(span, Lattice(self._first if magnitude(self._first) else span))

@@ -41,10 +41,10 @@ class LineOfEquations(SystemStepper, LineStepper):
         reflects: Sequence[bool] = (),
     ) -> None:
         self._tiles, histories = tiles, self._pasts.histories
-        super().__init__(self._problem, recipe.method, tiles, make_operator, None, histories)
+        super().__init__(
+            self._problem, recipe.method, tiles, make_operator, None, histories, reflects
+        )
         self._line.watch()
-        for end, flag in zip(self._ends, reflects, strict=False):
-            end.reflects = flag
         self.fields |= dict.fromkeys(["w", "velocity", "flux"][not self._is_own :], ("x",))
         self._begin(recipe)
         self._count_masses(self._governor.influences.has_source)

@@ -10,7 +10,7 @@ from ..._core import loops
 from ..._errors import warn_of_model
 from ..._math.callables import describe
 from ..._math.kernel import Kernel
-from ..._models import Averaged
+from ..._models.form import Averaged
 from ...kernels import _as_called
 from ..problem import Past, Problem
 

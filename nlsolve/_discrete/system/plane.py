@@ -8,11 +8,12 @@ import numpy as np
 from ..._checks import Array
 from ..._math.curve import extent
 from ..averaging.plane_methods import Each
+from ..grid import between
 from ..plane import Motion, PlaneStepper, threads, widen
 from ..problem import Problem
 from ..recipe import Recipe
 from ..stepper import EVACUATED, TOTALS
-from .corners import CornerAverages, between
+from .corners import CornerAverages
 from .coupling import Look
 from .equations import Equations
 from .past import Pasts

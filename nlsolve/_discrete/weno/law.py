@@ -1,7 +1,6 @@
 """One scalar law at fifth order."""
 
 import contextlib
-import functools
 from collections.abc import Collection
 from typing import Any
 
@@ -29,7 +28,7 @@ class WenoLawStepper(LawStepper):
         )
         keeps_range = axis.keeps_range(problem.span) and not (is_closed or forcing.has_source)
         moved = Moved(
-            functools.partial(axis.transport, recipe.rule),
+            axis.transport,
             axis.reconstruction.slopes,
             None,
             forcing.factors[0],
@@ -42,10 +41,10 @@ class WenoLawStepper(LawStepper):
         seen = Seen(problem.form.averages[0], axis.stencil, domain_of_curve(axis.velocity))
         averages = [] if axis.merged else [seen]
         self._parts = parts = Parts(problem, recipe, [moved], averages, range(len(averages)))
-        super().__init__(problem, recipe.method, parts.tiles, parts.make_operator)
+        super().__init__(
+            problem, recipe.method, parts.tiles, parts.make_operator, reflects=parts.reflects(0)
+        )
         self.forcing = forcing
-        for end, reflects in zip(self._ends, parts.reflects(0), strict=False):
-            end.reflects = reflects
         self._govern(axis, recipe, forcing)
 
     def _range_of_data(self) -> Range:

@@ -11,7 +11,8 @@ from ..._core import loops
 from ..._math.curve import magnitude
 from ..._math.gate import UserFunction
 from ..._math.tracing.polynomial import is_affine
-from ..._models import Averaged, Term
+from ..._models.form import Averaged
+from ..._models.terms import Term
 from ...kernels import _as_called
 from ..averaging.convolution import Plan, plan_average, tiling
 from ..averaging.weights import Stencil

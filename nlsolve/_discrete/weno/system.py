@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._math.curve import extent, hull
-from ..._models import Term
+from ..._models.terms import Term
 from ..problem import Problem
 from ..recipe import Recipe
 from ..system.equations import Equations

@@ -9,14 +9,13 @@ from ...._checks import Array
 from ...._core import loops
 from ..convolution import PER_WEIGHT
 from ..fft import fast_length
+from ..weights import MISFIT
 from .base import Each, Input, Method, bands
-
-_MISFIT = 3e-14  # summed over the weights, relative to their mass
 
 
 def _parities(layers: Array, axis: int) -> list[int]:
     """Return 1 for each layer that is even along an axis, -1 for one that is odd, and else 0."""
-    mirrored, rounding = np.flip(layers, 1 + axis), _MISFIT * abs(layers[0]).sum()
+    mirrored, rounding = np.flip(layers, 1 + axis), MISFIT * abs(layers[0]).sum()
     even, odd = (abs(layers - sign * mirrored).sum(axis=(1, 2)) <= rounding for sign in (1, -1))
     return np.where(even, 1, np.where(odd, -1, 0)).tolist()
 

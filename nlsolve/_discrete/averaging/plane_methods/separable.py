@@ -11,12 +11,11 @@ import numpy as np
 from ...._checks import Array
 from ...._core import loops
 from ..convolution import Plan, cheapest
-from ..weights import Stencil
+from ..weights import MISFIT, Stencil
 from .base import Each, Input, Method, bands
 
 MOST_TERMS = 4  # of a layer, each of which takes as much memory as the state
 LEAST_COST = 7e4  # ns, of the Python in one call
-_MISFIT = 3e-14  # summed over the weights, relative to their mass
 _TRANSPOSING = 1.5  # ns a value
 
 
@@ -32,7 +31,7 @@ def separate(layers: Array, shape: tuple[int, ...]) -> list[Term] | None:
     for layer, rest in enumerate(layers.copy()):
         for count in range(MOST_TERMS + 1):
             sizes = abs(rest)
-            if sizes.sum() <= _MISFIT * mass:
+            if sizes.sum() <= MISFIT * mass:
                 break
             if count == MOST_TERMS:
                 return None
