@@ -9,9 +9,9 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import diagnostics, exact, fluxes, initial, kernels, plot, schemes, velocities
-    from ._analysis.calibrate import calibrate
     from ._analysis.convergence import convergence
-    from ._analysis.sweep import sweep
+    from ._analysis.fitting.calibrate import calibrate
+    from ._analysis.sweeps.sweep import sweep
     from ._driver.solve import solve
     from ._models.classes import MultiClass
     from ._models.crowd import Crowd
@@ -74,11 +74,11 @@ _HOMES = {
     "Ramp": "._models.flows",
     "Road": "._models.roads",
     "System": "._models.system",
-    "calibrate": "._analysis.calibrate",
+    "calibrate": "._analysis.fitting.calibrate",
     "convergence": "._analysis.convergence",
     "solve": "._driver.solve",
     "stencil": "._stencil",
-    "sweep": "._analysis.sweep",
+    "sweep": "._analysis.sweeps.sweep",
 }
 
 if not TYPE_CHECKING:

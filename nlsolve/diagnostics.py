@@ -6,9 +6,9 @@ as well on a result that was loaded from a file.
 
 from ._analysis.entropy import entropy_violation
 from ._analysis.evacuation import evacuation_time
+from ._analysis.fitting.score import score
 from ._analysis.measures import distance, mass, one_sided_lipschitz, total_variation
-from ._analysis.paths import trajectories, travel_time
-from ._analysis.score import score
+from ._analysis.paths.trajectories import trajectories, travel_time
 
 __all__ = [
     "distance",

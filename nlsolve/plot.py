@@ -14,8 +14,9 @@ import numpy as np
 import xarray as xr
 
 from . import _checks
-from ._analysis import paths
 from ._analysis.labelled import grid_of, on_ring, times_of
+from ._analysis.paths.trajectories import evenly_spaced_paths
+from ._analysis.paths.trajectories import trajectories as paths_from
 from ._input.roads import has_roads
 
 if TYPE_CHECKING:
@@ -51,13 +52,13 @@ def snapshots(
     list
         The lines, or the panels' images.
     """
-    from ._analysis import drawing, drawing_systems
+    from ._analysis.plots import drawing, systems
 
-    if parts := drawing_systems.parts_of(ds, field):
+    if parts := systems.parts_of(ds, field):
         if len(grid_of(parts[0][1], "ds")) == 2:
-            return drawing_systems.panels(parts, times, ax)
+            return systems.panels(parts, times, ax)
         frames = drawing.chosen(parts[0][1], times, 2)
-        return drawing_systems.lines(parts, frames, ax or drawing.new_axes())
+        return systems.lines(parts, frames, ax or drawing.new_axes())
     a = drawing.frames_of(ds, field)
     if len(grid_of(a, "ds")) == 2:
         axes = None if ax is None else np.ravel(ax)
@@ -104,13 +105,13 @@ def spacetime(
     QuadMesh
         Or a list of them, if a system has several panels.
     """
-    from ._analysis import drawing, drawing_systems
+    from ._analysis.plots import drawing, systems
 
-    parts = drawing_systems.parts_of(ds, field)
+    parts = systems.parts_of(ds, field)
     if not parts:
         return _spacetime(ds, drawing.frames_of(ds, field), trajectories, ax, style)
     grid_of(parts[0][1], "ds", 1)
-    parts, axes = drawing_systems.axes_for(parts, ax)
+    parts, axes = systems.axes_for(parts, ax)
     movers = [name for name, _ in parts if name is not None and field != "w"]
     if not movers and trajectories is not None and trajectories is not False:
         raise ValueError("trajectories are those of one component; select it with .sel(component=)")
@@ -118,23 +119,23 @@ def spacetime(
     for (name, a), (own,) in zip(parts, axes, strict=True):
         one = ds.sel(component=name) if name in movers and trajectories is not None else None
         meshes.append(_spacetime(one, a, None if one is None else trajectories, own, style))
-        own.set_title(drawing_systems.title(name))
+        own.set_title(systems.title(name))
     return meshes if len(meshes) > 1 else meshes[0]
 
 
 def _spacetime(
     ds: Any, a: xr.DataArray, trajectories: Any, ax: Axes | None, style: dict[str, Any]
 ) -> QuadMesh:
-    from ._analysis import drawing
+    from ._analysis.plots import drawing
 
     (axis,) = grid_of(a, "ds", 1)
     times_of(a, "ds")
     positions = None
     if isinstance(trajectories, int | np.integer) and trajectories is not False:
         count = 20 if trajectories is True else _checks.count("trajectories", trajectories)
-        positions = paths.evenly_spaced_paths(ds, count)
+        positions = evenly_spaced_paths(ds, count)
     elif trajectories is not None and trajectories is not False:
-        positions = paths.trajectories(ds, trajectories).values
+        positions = paths_from(ds, trajectories).values
     ax = ax or drawing.new_axes()
     times = drawing.time_axis(ax, a["time"])
     mesh = ax.pcolormesh(
@@ -178,10 +179,11 @@ def comparison(
     list of QuadMesh
         The measured field, the computed one, and the second less the first.
     """
-    from ._analysis import drawing_comparison, measurements
+    from ._analysis.fitting import measurements
+    from ._analysis.plots.comparison import draw
 
     (first, *_) = measurements.read_measurements(measured, field)
-    return drawing_comparison.draw(measurements.matched(ds, first), ax, style)
+    return draw(measurements.matched(ds, first), ax, style)
 
 
 def network(
@@ -215,12 +217,12 @@ def network(
     LineCollection
         With a segment for each cell.
     """
-    from ._analysis import drawing, drawing_networks
+    from ._analysis.plots import drawing, networks
 
-    a = drawing_networks.frames_of(ds, field)
+    a = networks.frames_of(ds, field)
     if len(frames := drawing.chosen(a, time, 1)) != 1:
         raise ValueError(f"time must be one time, not {_checks.shown(time)}; see plot.animate")
-    return drawing_networks.moving_roads(ax or drawing.new_axes(), a[frames], positions, style)[0]
+    return networks.moving_roads(ax or drawing.new_axes(), a[frames], positions, style)[0]
 
 
 def convergence(
@@ -247,7 +249,7 @@ def convergence(
     list
         The lines.
     """
-    from ._analysis import drawing
+    from ._analysis.plots import drawing
 
     if not isinstance(study, xr.Dataset) or not {"dx", "error"} <= set(study.variables):
         raise TypeError(f"study must be a result of nl.convergence, not {_checks.shown(study)}")
@@ -297,16 +299,16 @@ def animate(
     positions : dict, optional
         For a network, as for `network`.
     """
-    from ._analysis import drawing, drawing_networks, drawing_systems
+    from ._analysis.plots import drawing, networks, systems
 
     interval = 1000 / _checks.number("fps", fps, above=0)
     if has_roads(ds) or positions is not None:
-        a = drawing_networks.frames_of(ds, field)
+        a = networks.frames_of(ds, field)
         a = a[drawing.chosen(a, None, _MOST_ANIMATED)]
-        return drawing_networks.movie(a, ax, positions, interval)
-    if parts := drawing_systems.parts_of(ds, field):
+        return networks.movie(a, ax, positions, interval)
+    if parts := systems.parts_of(ds, field):
         frames = drawing.chosen(parts[0][1], None, _MOST_ANIMATED)
-        return drawing_systems.movie([(name, a[frames]) for name, a in parts], ax, interval)
+        return systems.movie([(name, a[frames]) for name, a in parts], ax, interval)
     a = drawing.frames_of(ds, field)
     a = a.isel(time=drawing.chosen(a, None, _MOST_ANIMATED))
     return drawing.movie(a, ax, interval)

@@ -15,7 +15,7 @@ from distributed import Client
 from numpy.testing import assert_allclose
 
 import nlsolve as nl
-from nlsolve._analysis.uncertainty import standard_errors
+from nlsolve._analysis.fitting.uncertainty import standard_errors
 from nlsolve._driver.smoothing import Smoothing
 from nlsolve._math.softened import softened
 from nlsolve.diagnostics import score

@@ -10,8 +10,8 @@ from .. import _checks
 from .._checks import Array
 from .._discrete.grid import Grid
 from .._driver.components import split
-from .._driver.initial_state import function_means
-from .._driver.placement import place, read_domain
+from .._driver.initial.placement import place, read_domain
+from .._driver.initial.state import function_means
 from .._driver.solve import solve
 from .._errors import warn_of_model
 from .._input.clock import clock_of

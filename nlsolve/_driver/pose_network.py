@@ -18,8 +18,8 @@ from .._math.gate import Gate
 from .._models.network import Network
 from .._models.roads import Junction
 from ..schemes._choice import choose_scheme
-from .network_boundary import GivenEnds
-from .network_start import NetworkStart
+from .boundary.network import GivenEnds
+from .initial.network import NetworkStart
 from .request import Posed, Request
 
 

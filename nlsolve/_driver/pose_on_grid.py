@@ -10,14 +10,14 @@ from .._math.curve import covers, extent, hull
 from .._math.gate import Gate
 from .._models.base import Model
 from ..schemes._choice import choose_scheme
-from . import initial_state
-from .boundary_input import kinds_of, read_boundary, sides_by_component, stamps_of
+from .boundary.flows import GivenRamps
+from .boundary.sides import kinds_of, read_boundary, sides_by_component, stamps_of
 from .components import about
-from .flow_input import GivenRamps
+from .initial.start import Start
+from .initial.state import range_before_gridding, range_of_peaks
 from .request import Posed, Request
 from .result import floor_label, label_dims
 from .run import warn_if_range_matters
-from .start import Start
 
 
 def pose_on_grid(model: Model, request: Request, convolution: str, threads: int) -> Posed:
@@ -92,7 +92,7 @@ def _checked_range(model: Model, start: Start, states: list[Array], boundary: Bo
     span = hull(*spans)
     recorded = earlier.recorded_range(model, "data_range")
     if model._depends_on_data_range:
-        true_span = initial_state.range_before_gridding(given.data, given.grid[0])
+        true_span = range_before_gridding(given.data, given.grid[0])
         span = true_span if covers(true_span, span) else hull(span, true_span)
     elif recorded:
         span = recorded  # where the state has got to since is no part of the data
@@ -105,4 +105,4 @@ def _checked_range(model: Model, start: Start, states: list[Array], boundary: Bo
 
 def _peak_range(model: Model, start: Start, state: Array, boundary: Boundary) -> Range:
     recorded = start.earlier.recorded_range(model, "peak_range")
-    return recorded or initial_state.range_of_peaks(start.parts[0], state, boundary.periodic(0))
+    return recorded or range_of_peaks(start.parts[0], state, boundary.periodic(0))

@@ -10,7 +10,7 @@ from .._checks import Array
 from .._discrete.problem import Problem
 from .._input.stamps import Stamps, read_stamps
 from ..schemes._base import Scheme
-from .earlier import Earlier
+from .initial.earlier import Earlier
 from .timeline import Timeline, read_timeline
 
 

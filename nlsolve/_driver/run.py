@@ -19,7 +19,7 @@ from .._math.curve import ROUNDING, covers, hull
 from .._models.base import Model
 from .._version import __version__
 from ..schemes._base import Scheme
-from .earlier import FORMAT
+from .initial.earlier import FORMAT
 from .mirror import mirrored, mirrored_frame
 from .progress import Progress
 from .schedule import Leg

@@ -19,7 +19,7 @@ from .request import Request
 from .result import Layout, MemoryRecorder, choose_fields
 from .run import Run
 from .slips import warn_of_long_horizons
-from .store import StoreRecorder, store_path
+from .store.recorder import StoreRecorder, store_path
 
 Recorder = MemoryRecorder | StoreRecorder
 

@@ -1,0 +1,1 @@
+"""A run beside measurements: its score, and the parameters that fit them best."""

@@ -1,0 +1,72 @@
+"""Measurements that say which road of a network they are from."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._input.roads import JUNCTIONS, LENGTH, ROAD
+
+
+def names_roads(data: Any) -> bool:
+    if isinstance(data, xr.DataArray):
+        return ROAD in data.coords
+    if isinstance(data, pd.DataFrame):
+        return ROAD in [*data.columns, *data.columns.names, *data.index.names]
+    return isinstance(data, pd.Series) and ROAD in data.index.names
+
+
+def split_by_road(data: Any) -> dict[Any, Any]:
+    """Return the part of each road, without that label."""
+    if isinstance(data, xr.DataArray):
+        roads = data[ROAD]
+        if roads.ndim > 1:
+            raise ValueError(f"measured has {ROAD!r} over {roads.dims}; give each station one road")
+        if not roads.ndim:
+            return {roads.item(): data.drop_vars(ROAD)}
+        (dim,), data = roads.dims, data.compute()
+        rows = _rows_by_name(roads.values)
+        if dim in data.indexes and data.indexes[dim].nlevels > 1:
+            data = data.reset_index(dim)
+        has_stations = "x" in data.coords and dim in data["x"].dims
+        return {
+            name: data.isel({dim: own if has_stations or len(own) > 1 else own[0]}).drop_vars(
+                [ROAD, *JUNCTIONS, *[LENGTH] * has_stations], errors="ignore"
+            )
+            for name, own in rows.items()
+        }
+    if isinstance(data, pd.DataFrame) and ROAD in data.columns.names:
+        data = data.stack(list(range(data.columns.nlevels)), future_stack=True)
+    if isinstance(data, pd.DataFrame) and ROAD in data.columns:
+        owners, rest = data[ROAD], data.drop(columns=ROAD)
+    else:
+        owners = data.index.get_level_values(ROAD)
+        rest = data.droplevel(ROAD) if data.index.nlevels > 1 else data.reset_index(drop=True)
+    return {name: rest.iloc[own] for name, own in _rows_by_name(owners).items()}
+
+
+def _rows_by_name(owners: Any) -> dict[Any, np.ndarray]:
+    owners = pd.Series(np.asarray(owners, object))
+    if owners.isna().any():
+        raise ValueError(
+            f"measured has no road in row {owners.isna().argmax()}; fill that in, or drop the row"
+        )
+    return dict(owners.groupby(owners, sort=False).indices)
+
+
+def pooled(parts: dict[Any, xr.DataArray]) -> xr.DataArray:
+    """Set the stations of all roads side by side, at all times that any of them has."""
+    times = np.unique(np.concatenate([own["time"].values for own in parts.values()]))
+    stations = []
+    for name, own in parts.items():
+        own = own.drop_vars([ROAD, LENGTH, *JUNCTIONS], errors="ignore").drop_duplicates("time")
+        own = own.reindex(time=times)
+        own = (
+            own.drop_vars("x").rename(x="station")
+            if "x" in own.dims
+            else own.expand_dims("station")
+        )
+        stations.append(own.assign_coords({ROAD: ("station", [name] * own.sizes["station"])}))
+    joined = xr.concat(stations, "station", coords="minimal", compat="override", join="exact")
+    return joined.transpose(..., "time", "station")

@@ -1,0 +1,1 @@
+"""Where vehicles and people go, and how long they take."""

@@ -1,0 +1,197 @@
+"""The speed of the mass in a result, and the steps of points that move with it."""
+
+import functools
+import itertools
+import math
+import re
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ... import _checks
+from ..._checks import Array
+from ..._input.coordinates import is_whole
+from ..._input.floors import FLOOR, has_floor, recorded
+from ..._input.gate import read_result
+from ..._input.roads import LENGTH, refuse_roads
+from ..._math.curve import VACUUM
+from ..labelled import grid_of, is_reversed, on_ring, times_of
+from .walls import Walls
+
+_MOST_SUBSTEPS = 1e6
+_TRAFFIC = ("LWR", "Multi", "Crowd", "Network")
+
+
+def _slope_at_zero(ds: xr.Dataset) -> Any:
+    """Return the limit of f(u) / u: a number, an array over directions or a sweep, or NaN."""
+    names = ["flux_slope_x", "flux_slope_y"] if "direction" in ds.dims else ["flux_slope"]
+    model = str(ds.attrs.get("model", ds["model"].values.flat[0] if "model" in ds else ""))
+    if "component" in ds.coords:
+        # A flux that is not the identity has its slope recorded, under one of these names.
+        keys = [[f"flux_slope_of_{name}", "flux_slope"] for name in np.ravel(ds["component"])]
+        known = {**ds.attrs, **ds.data_vars}
+        own = [xr.DataArray(next((known[k] for k in pair if k in known), 1.0)) for pair in keys]
+        return xr.concat(xr.broadcast(*own), ds["component"]) if "component" in ds.dims else own[0]
+    is_unit = re.match(
+        r"LWR|Multi|Crowd|Network|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model
+    )
+    slopes = [
+        xr.DataArray(ds.get(name, ds.attrs.get(name, 1.0 if is_unit else np.nan))) for name in names
+    ]
+    return xr.concat(xr.broadcast(*slopes), ds["direction"]) if len(names) > 1 else slopes[0]
+
+
+def _speed_of_mass(ds: xr.Dataset) -> xr.DataArray:
+    """Return flux / u, and in vacuum its limit."""
+    u, limit = ds["u"], ds["velocity"] * _slope_at_zero(ds)
+    largest = abs(u).max([dim for dim in ("time", "x", "y") if dim in u.dims])
+    filled = (abs(u) > 1e-100) & ((abs(u) > VACUUM * largest) | limit.isnull())
+    speed = (ds["flux"] / u.where(filled)).where(filled, limit)
+    if (speed.isnull() & u.notnull() & ds["velocity"].notnull()).any():
+        raise ValueError(
+            "ds has vacuum, and no speed for it: flux(u) / u has no limit at u = 0, or the result "
+            "does not record it as flux_slope; solve it again, or assign that attribute"
+        )
+    return speed
+
+
+class MassFlow:
+    """The speed of the mass in a result, linear between its cells and between its frames."""
+
+    def __init__(self, ds: Any) -> None:
+        if not isinstance(ds, xr.Dataset):
+            raise TypeError(f"ds must be the Dataset that solve returned, not {_checks.shown(ds)}")
+        refuse_roads("ds", ds, ", or give travel_time a route of road names")
+        self.ds = ds = read_result("ds", ds)
+        if {"u", "flux", "velocity"} <= set(ds.data_vars):
+            speed = _speed_of_mass(ds)
+        elif "velocity" in ds and str(ds.attrs.get("model")).startswith(_TRAFFIC):
+            speed = ds["velocity"]
+        else:
+            raise ValueError(
+                f"ds has only {list(ds.data_vars)}; paths need a flux model solved with "
+                "fields=['u', 'velocity', 'flux']"
+            )
+        self.is_reversed = is_reversed(ds["velocity"])
+        # A network's road may end within a cell.
+        self.grid = grid_of(speed.drop_vars(LENGTH, errors="ignore"), "ds", even=True)
+        self._spans = [(axis.low, axis.high) for axis in grid_of(speed, "ds")]
+        self.times = times_of(speed, "ds")
+        self.speed = speed if "direction" in speed.dims else speed.expand_dims("direction")
+        self.dims = ["time", "direction", *(axis.name for axis in self.grid)]
+        self.rings = [on_ring(speed, axis.name) for axis in self.grid]
+        walls = [
+            speed[a.name].attrs.get("walls", [0, 0]) if is_whole(speed[a.name]) else [0, 0]
+            for a in self.grid
+        ]
+        self._ends = np.array(self._spans).T[..., None]
+        self._stops = np.where(np.array(walls).T[..., None], self._ends, [[[-np.inf]], [[np.inf]]])
+        self._dx = np.array([[axis.dx] for axis in self.grid])
+        if has_floor(ds):  # whose faces a point must stay before
+            self._stops += 1e-7 * self._dx * [[[1]], [[-1]]]
+
+    def check_inside(self, name: str, points: Array) -> None:
+        if self.outside(points, np.array(False)).any():
+            spans = " x ".join(f"({low:g}, {high:g})" for low, high in self._spans)
+            raise ValueError(
+                f"{name}={_checks.shown(points.T.squeeze().tolist())} must lie in the domain "
+                f"{spans}"
+            )
+
+    def apply(self, function: Any, output_dims: list[str]) -> xr.DataArray:
+        """Call ``function(frames, rings, walls)`` for each run of a sweep, and each component."""
+        speed, count, plans = self.speed.compute(), len(self.rings), []
+        if count == 2 and has_floor(self.ds):
+            group = speed.coords.get("component", "")
+            plans = [
+                self.ds[FLOOR].compute(),
+                *(recorded(self.ds, n) for n in ("outline", "exits")),
+                group,
+            ]
+
+        def call(frames: Array, *others: Any) -> Array:
+            rings, plan = others[:count], others[count:]
+            if not plan or np.isnan(frames).all():
+                return function(frames, np.array(rings)[:, None], None)
+            walls = Walls(self.grid, list(map(bool, rings)), plan[0], *map(str, plan[1:]))
+            return function(walls.floor.filled(frames), np.array(rings)[:, None], walls)
+
+        return xr.apply_ufunc(
+            call,
+            speed,
+            *self.rings,
+            *plans,
+            input_core_dims=[self.dims, *[[]] * count, ["x", "y"], [], [], []][
+                : 1 + count + len(plans)
+            ],
+            output_core_dims=[output_dims],
+            exclude_dims={"direction"},
+            vectorize=True,
+        )
+
+    def paths(self, starts: Array, first_frames: np.ndarray) -> xr.DataArray:
+        def walk(frames: Array, rings: np.ndarray, walls: Walls | None) -> Array:
+            path = [np.where(first_frames == 0, starts, np.nan)]
+            points = walls.placed(starts) if walls else path[0]
+            for k in range(len(frames) - 1):
+                _, points = deque(self.follow(frames, rings, k, points, walls), maxlen=1)[0]
+                points = np.where(self.outside(points, rings), np.nan, points)
+                path.append(points := np.where(first_frames == k + 1, starts, points))
+            return np.array(path).swapaxes(1, 2)
+
+        return self.apply(walk, ["time", "vehicle", "direction"])
+
+    def outside(self, points: Array, rings: np.ndarray) -> Array:
+        slack = 1e-9 * self._dx
+        return (((points < self._ends[0] - slack) | (points > self._ends[1] + slack)) & ~rings).any(
+            axis=0
+        )
+
+    def follow(
+        self, frames: Array, rings: np.ndarray, k: int, points: Array, walls: Walls | None = None
+    ) -> Iterator[tuple[float, Array]]:
+        """Yield the time and the points after each substep from frame k to the next."""
+        from scipy.ndimage import map_coordinates  # slow to import
+
+        pair, span = frames[k : k + 2].swapaxes(0, 1), self.times[k + 1] - self.times[k]
+        if np.isnan(pair).any():
+            yield self.times[k + 1], points * np.nan
+            return
+        for axis, ring in enumerate(rings.ravel(), 2):
+            widths = [(1, 1) if other == axis else (0, 0) for other in range(pair.ndim)]
+            pair = np.pad(pair, widths, "wrap" if ring else "edge")
+        # On a line the speeds are at the upstream faces, and in the plane at the centres.
+        behind = 0.5 if len(self.grid) > 1 else 0 if self.is_reversed else 1
+        origin = self._ends[0] - self._dx * behind
+        length = self._ends[1] - self._ends[0]
+
+        def read(share: float, at: Array) -> Array:
+            at = np.where(rings, (at - self._ends[0]) % length + self._ends[0], at)
+            index = [np.full(at.shape[1], share), *np.nan_to_num((at - origin) / self._dx)]
+            return np.array(
+                [map_coordinates(part, index, order=1, mode="nearest") for part in pair]
+            )
+
+        def speed(share: float, at: Array) -> Array:
+            return walls.speed(at, functools.partial(read, share)) if walls else read(share, at)
+
+        # Under half a cell a substep, so that no one jumps a red light.
+        crossings = 2 * span * abs(pair).max() / self._dx.min()
+        if not crossings < _MOST_SUBSTEPS:
+            raise ValueError(
+                f"in ds, flux / u reaches {abs(pair).max():g}, which crosses too many cells "
+                "between two frames; paths need a flux that is 0 at u = 0, and more frames"
+            )
+        steps = max(2, math.ceil(crossings))
+        for before, after in itertools.pairwise(np.linspace(0, 1, steps + 1)):
+            middle = points + span / (2 * steps) * speed(before, points)
+            middle = walls.moved(points, middle, self._stops, leaves=False) if walls else middle
+            way = span / steps * speed((before + after) / 2, middle)
+            if walls:
+                points = walls.stepped(points, middle, way, self._stops)
+            else:
+                points = np.clip(points + way, *self._stops)
+            yield self.times[k] + after * span, points

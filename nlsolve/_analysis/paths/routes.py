@@ -1,0 +1,110 @@
+"""The time that a vehicle takes along some roads of a network."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ... import _checks
+from ..._checks import Array
+from ..._input.clock import clock_of
+from ..._input.foreign import lengths, units_of
+from ..._input.gate import stored_time
+from ..._input.roads import JUNCTIONS, LENGTH, ROAD, is_on_roads
+from ..labelled import labelled, times_of
+
+_STEP = 0.5  # of a cell, at the greatest speed
+
+
+def _checked_route(ds: Any, route: Any) -> xr.Dataset:
+    if not (isinstance(ds, xr.Dataset) and is_on_roads(ds) and "velocity" in ds):
+        raise TypeError(
+            "a route needs the result of an nl.Network, with the field 'velocity'; on a single "
+            "road give an origin and a destination"
+        )
+    if ROAD not in ds.dims:
+        ds = ds.expand_dims(ROAD).assign_coords(
+            {name: ds[name].variable.set_dims(ROAD) for name in (LENGTH, *JUNCTIONS)}
+        )
+    names = list(route) if np.iterable(route) and not isinstance(route, str) else [route]
+    known = ds[ROAD].values.tolist()
+    unknown = [name for name in names if name not in known]
+    if unknown or not names:
+        fault = f"has {unknown[0]!r}, which is no road" if unknown else "is empty"
+        raise ValueError(f"route {fault}; the roads are {_checks.shown(known)}")
+    ds = ds.isel({ROAD: list(map(known.index, names))})
+    starts, ends = (ds[name].transpose(ROAD, ...).values for name in JUNCTIONS)
+    for k, (one, other) in enumerate(itertools.pairwise(names)):
+        if np.any((ends[k] < 0) | (ends[k] != starts[k + 1])):
+            raise ValueError(
+                f"route goes from {one!r} to {other!r}, but the first does not lead into the "
+                "second; list every road on the way, in order"
+            )
+    return ds
+
+
+def _place(name: str, given: Any, length: xr.DataArray) -> float:
+    place = _checks.number(name, lengths(name, given, units_of(length))[0][()])
+    if not 0 <= place <= length.min():
+        raise ValueError(
+            f"{name}={place:g} must lie on road {length[ROAD].item()!r}, from 0 to {length.min():g}"
+        )
+    return place
+
+
+def route_time(ds: Any, route: Any, origin: Any, destination: Any) -> xr.DataArray:
+    """``origin`` lies on the first road and ``destination`` on the last. None is its end."""
+    ds = _checked_route(ds, route)
+    ds = ds.assign_coords(time=stored_time("ds", ds)) if "time" in ds.coords else ds
+    times, length, x = times_of(ds, "ds"), ds[LENGTH].compute(), ds["x"]
+    if x.size != x.attrs.get("cells"):
+        raise ValueError("ds is cut along x, and a route needs whole roads; pass all of x")
+    first = 0 if origin is None else _place("origin", origin, length.isel({ROAD: 0}))
+    last = None if destination is None else _place("destination", destination, length[..., -1])
+    if last is not None and ds.sizes[ROAD] == 1 and last < first:
+        raise ValueError(f"destination={last:g} lies behind origin={first:g}; roads are one way")
+    dx = 2 * float(x[0])
+
+    def measure(speeds: Array, ends: Array) -> Array:
+        clocks, ends = times.copy(), np.append(ends[:-1], ends[-1] if last is None else last)
+        for k, (own, end) in enumerate(zip(speeds, ends, strict=True)):
+            own = own[:, ~np.isnan(own).all(axis=0)]
+            clocks = _arrivals(own / dx, times, clocks, (0 if k else first) / dx, end / dx)
+        return clocks - times
+
+    found = xr.apply_ufunc(
+        measure,
+        ds["velocity"].compute().drop_vars(ROAD),
+        length.variable,
+        input_core_dims=[[ROAD, "time", "x"], [ROAD]],
+        output_core_dims=[["time"]],
+        vectorize=True,
+    )
+    return labelled(found, "travel_time", "travel time", clock_of(ds["time"]).units)
+
+
+def _arrivals(speeds: Array, times: Array, departures: Array, start: float, end: float) -> Array:
+    """Drive along one road, in units of its cells. Each vehicle has a clock of its own."""
+    from scipy.ndimage import map_coordinates  # slow to import
+
+    def read(t: Array, at: Array) -> Array:
+        frames = np.interp(t, times, np.arange(len(times)))
+        return map_coordinates(speeds, [frames, at], order=1, mode="nearest")
+
+    if end <= start:
+        return departures
+    arrivals = np.full(len(departures), np.nan)
+    if not (speeds.size and speeds.max() > 0):
+        return arrivals
+    longest = min(_STEP / speeds.max(), np.diff(times).min())
+    (moving,) = np.nonzero(departures < times[-1])
+    t, at = departures[moving], np.full(len(moving), float(start))
+    while moving.size:
+        dt = np.minimum(longest, times[-1] - t)
+        speed = read(t + dt / 2, at + dt / 2 * read(t, at))
+        is_there = at + dt * speed >= end
+        arrivals[moving[is_there]] = t[is_there] + (end - at[is_there]) / speed[is_there]
+        goes_on = ~is_there & (dt == longest)
+        moving, t, at = moving[goes_on], (t + dt)[goes_on], (at + dt * speed)[goes_on]
+    return arrivals

@@ -1,0 +1,114 @@
+"""Where to draw the roads of a network, which has lengths but no map."""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..._checks import Array
+
+_PIVOTS = 40
+_MOST_REFINED = 400  # nodes
+_ROUNDS = 300
+_ALONG = np.linspace(0, 1, 33)[:, None]
+_MARGIN = 0.5  # between pieces, in the span of a usual road
+_BULGE = 0.5  # of a road's span, between two that join the same nodes
+
+
+def courses(ends: np.ndarray, lengths: Array) -> list[Array]:
+    """Return points along each road. ``ends`` has the numbers of its junctions, or -1."""
+    labels = np.where(ends < 0, -1 - np.arange(ends.size).reshape(ends.shape), ends)
+    nodes = _renumbered(labels)
+    # The root keeps a short road visible beside a long one.
+    spans = (lengths / np.median(lengths)) ** 0.25
+    graph = sparse.csr_matrix((spans, tuple(nodes.T)), (nodes.max() + 1,) * 2)
+    piece_of = csgraph.connected_components(graph, directed=False)[1][nodes[:, 0]]
+    order = np.argsort(piece_of, kind="stable")
+    pieces = np.split(order, np.flatnonzero(np.diff(piece_of[order])) + 1)
+    is_small = nodes.max() < _MOST_REFINED
+    drawn = [_piece(_renumbered(nodes[own]), spans[own], is_small) for own in pieces]
+    in_order = _in_rows(drawn)
+    return [in_order[k] for k in np.argsort(order)]
+
+
+def _renumbered(labels: np.ndarray) -> np.ndarray:
+    return np.unique(labels, return_inverse=True)[1].reshape(labels.shape)
+
+
+def _in_rows(pieces: list[list[Array]]) -> list[Array]:
+    """Set pieces that no road joins side by side, in rows from the top down."""
+    points = list(map(np.vstack, pieces))
+    sizes = np.array([np.ptp(own, axis=0) for own in points]) + _MARGIN
+    widest = max(sizes[:, 0].max(), 1.5 * np.sqrt(sizes.prod(axis=1).sum()))
+    left = top = bottom = 0.0
+    moved = []
+    for piece, own, (width, height) in zip(pieces, points, sizes, strict=True):
+        if left + width > widest:
+            left, top = 0.0, bottom
+        shift = np.array([left - own[:, 0].min(), top - own[:, 1].max()])
+        moved += [course + shift for course in piece]
+        left, bottom = left + width, min(bottom, top - height)
+    return moved
+
+
+def _piece(nodes: np.ndarray, spans: Array, is_small: bool) -> list[Array]:
+    places = _places(nodes, spans, is_small)
+    alike = defaultdict(list)
+    for road, pair in enumerate(np.sort(nodes).tolist()):
+        alike[tuple(pair)].append(road)
+    found = {}
+    for roads in alike.values():
+        for k, road in enumerate(roads):
+            first, last = nodes[road]
+            if first == last:
+                found[road] = _loop(places[first], spans[road])
+            else:
+                bulge = (k - (len(roads) - 1) / 2) * _BULGE * np.sign(last - first)
+                found[road] = _arc(places[first], places[last], bulge)
+    return [found[road] for road in range(len(nodes))]
+
+
+def _loop(node: Array, span: float) -> Array:
+    angles = 2 * np.pi * _ALONG
+    return node + span / 3 * np.hstack([np.sin(angles), 1 - np.cos(angles)])
+
+
+def _arc(start: Array, end: Array, bulge: float) -> Array:
+    if not bulge:
+        return np.array([start, end])
+    way = end - start
+    return start + _ALONG * way + 4 * bulge * _ALONG * (1 - _ALONG) * way[::-1] * [-1, 1]
+
+
+def _places(nodes: np.ndarray, spans: Array, is_small: bool) -> Array:
+    """Set the nodes about as far apart as the ways between them, with traffic going right."""
+    count = int(nodes.max()) + 1
+    pairs, firsts = np.unique(np.sort(nodes), axis=0, return_index=True)
+    graph = sparse.csr_matrix((spans[firsts], tuple(pairs.T)), (count, count))
+    pivots = np.linspace(0, count - 1, count if is_small else min(count, _PIVOTS))
+    pivots = pivots.round().astype(int)
+    ways = csgraph.dijkstra(graph, directed=False, indices=pivots).T
+    squares = ways**2
+    squares = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    vectors, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    places = (vectors * np.sqrt(sizes / 2))[:, [0, min(1, count - 1)]]
+    places *= ways.max() / (np.ptp(places) or 1)
+    # Nodes that the graph cannot tell apart would else coincide.
+    places += 0.1 * np.random.default_rng(0).normal(size=places.shape)
+    places = _relaxed(places, ways) if is_small else places
+    points = places @ [1, 1j]
+    points *= np.exp(-0.5j * np.angle(((points - points.mean()) ** 2).sum()))  # the long way across
+    points *= np.copysign(1, np.diff(points.real[nodes]).sum())
+    return np.column_stack([points.real, points.imag])
+
+
+def _relaxed(places: Array, ways: Array) -> Array:
+    """Lower the stress of the drawing by majorization, in which near pairs count most."""
+    weights = np.divide(1, ways**2, out=np.zeros(ways.shape), where=ways > 0)
+    solution = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
+    for _ in range(_ROUNDS):
+        points = places @ [1, 1j]
+        pulls = weights * ways / np.maximum(abs(points[:, None] - points), 1e-12)
+        places = solution @ (pulls.sum(axis=1)[:, None] * places - pulls @ places)
+    return places

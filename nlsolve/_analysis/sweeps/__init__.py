@@ -1,0 +1,1 @@
+"""Many runs side by side, on threads or on a cluster."""

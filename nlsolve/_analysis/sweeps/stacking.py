@@ -1,0 +1,158 @@
+"""Join the runs of a sweep into one Dataset."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..._driver.past import DIMS as PAST_DIMS
+
+# For the lazy result of a run with a store. A worker must not wait for tasks behind its own.
+_OWN_THREAD = "synchronous"
+
+
+class Blank(NamedTuple):
+    """A variable without its values."""
+
+    dims: tuple[Hashable, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attrs: dict[Any, Any]
+
+
+class Outline(NamedTuple):
+    """All of a result but its data, which may stay on a cluster."""
+
+    coords: xr.Dataset
+    variables: dict[str, Blank]
+    sizes: dict[Hashable, int]
+
+    def check_against(
+        self, other: "Outline", labels: Mapping[str, Any], name: str, other_name: str
+    ) -> None:
+        if taken := set(labels) & {*self.variables, *self.coords.variables, *self.sizes}:
+            raise ValueError(
+                f"parameters has the name {taken.pop()!r}, which the results use too; rename it"
+            )
+        dims = [
+            dim for dim in self.sizes.keys() | other.sizes.keys() if not self._agrees(other, dim)
+        ]
+        if dims:
+            raise ValueError(
+                f"the runs with {name} and with {other_name} differ in {dims[0]!r}, so they cannot "
+                "be stacked. Give all runs the same grid and times, or have run return a reduction "
+                "or an interpolation; to compare grids, use nl.convergence"
+            )
+
+    def _agrees(self, other: "Outline", dim: Hashable) -> bool:
+        if dim in PAST_DIMS:  # delays differ in how much they keep, and the rest is padded
+            return True
+        if self.sizes.get(dim) != other.sizes.get(dim):
+            return False
+        mine, theirs = self.coords.indexes.get(dim), other.coords.indexes.get(dim)
+        return mine is theirs if mine is None or theirs is None else mine.equals(theirs)
+
+
+# A run's number, its outline or its error, and where its values are.
+Outcome = tuple[int, Outline | BaseException, Any]
+
+
+def outline(result: xr.Dataset) -> Outline:
+    variables = {
+        str(name): Blank(v.dims, v.shape, v.dtype, v.attrs) for name, v in result.data_vars.items()
+    }
+    coords = result.drop_vars(list(result.data_vars)).compute(scheduler=_OWN_THREAD)
+    return Outline(coords, variables, dict(result.sizes))
+
+
+def values_of(result: xr.Dataset | None, name: str, like: Blank) -> np.ndarray:
+    """Return a run's values, or gaps if it failed or lacks them."""
+    if result is None or name not in result:
+        return np.full(like.shape, "" if like.dtype.kind == "U" else np.nan).astype(like.dtype)
+    values = result.variables[name].transpose(*like.dims).compute(scheduler=_OWN_THREAD).values
+    if values.shape != like.shape:
+        widths = [(0, wanted - own) for wanted, own in zip(like.shape, values.shape, strict=True)]
+        values = np.pad(values, widths, constant_values=np.nan)
+    return values.astype(like.dtype, copy=False)
+
+
+def _same(values: list[Any]) -> bool:
+    return all(np.array_equal(values[0], value) for value in values[1:])
+
+
+def stack(
+    labels: dict[str, xr.Variable],
+    outlines: Mapping[int, Outline],
+    gather: Callable[[str, Blank], Any],
+    messages: list[str] | None,
+) -> xr.Dataset:
+    """``outlines`` has the runs that finished, and ``gather`` one variable of every run."""
+    dims, shape = tuple(labels), tuple(map(len, labels.values()))
+    runs = range(int(np.prod(shape)))
+    found = [outlines[k] for k in sorted(outlines)]
+
+    def over_runs(values: Mapping[int, Any], own_dims: tuple[Hashable, ...] = ()) -> xr.Variable:
+        sample = np.asarray(next(iter(values.values())))
+        gap = np.full(
+            sample.shape,
+            {"U": "", "M": np.datetime64("NaT", "s"), "m": np.timedelta64("NaT", "s")}.get(
+                sample.dtype.kind, np.nan
+            ),
+        )
+        array = np.array([values.get(k, gap) for k in runs])
+        return xr.Variable(dims + own_dims, array.reshape(shape + sample.shape))
+
+    def split(
+        attributes: Mapping[int, Mapping[Any, Any]],
+    ) -> tuple[dict[str, Any], dict[str, xr.Variable]]:
+        """Return the attributes that all runs share, and the scalar ones that differ."""
+        shared, varying = {}, {}
+        for name in dict.fromkeys(name for attrs in attributes.values() for name in attrs):
+            values = {k: attrs[name] for k, attrs in attributes.items() if name in attrs}
+            if len(values) == len(attributes) and _same(list(values.values())):
+                shared[name] = next(iter(values.values()))
+            elif all(np.isscalar(value) for value in values.values()):
+                varying[name] = over_runs(values)
+        return shared, varying
+
+    variables = {}
+    for name in dict.fromkeys(name for run in found for name in run.variables):
+        blanks = [run.variables[name] for run in found if name in run.variables]
+        types = [blank.dtype for blank in blanks]
+        if len(blanks) < len(runs) and types[0].kind in "biu":
+            types.append(np.dtype(float))
+        labels_of_any = {key: value for blank in blanks[::-1] for key, value in blank.attrs.items()}
+        like = blanks[0]._replace(dtype=np.result_type(*types), attrs=labels_of_any)
+        if like.dims == PAST_DIMS:
+            like = like._replace(shape=tuple(np.max([b.shape for b in blanks], axis=0).tolist()))
+        variables[name] = xr.Variable(
+            dims + like.dims, gather(name, like).reshape(shape + like.shape), like.attrs
+        )
+
+    coords: dict[Any, Any] = dict(labels)
+    for key in dict.fromkeys(key for run in found for key in run.coords.variables):
+        own = {
+            k: outlines[k].coords.variables[key]
+            for k in sorted(outlines)
+            if key in outlines[k].coords
+        }
+        first = next(iter(own.values()))
+        agree = len(own) == len(found) and _same([variable.values for variable in own.values()])
+        coords[key] = (
+            first.copy() if agree else over_runs({k: v.values for k, v in own.items()}, first.dims)
+        )
+        coords[key].attrs, varying = split({k: variable.attrs for k, variable in own.items()})
+        coords |= {f"{key}_{name}": values for name, values in varying.items()}
+
+    attrs, varying = split({k: outlines[k].coords.attrs for k in sorted(outlines)})
+    variables |= {
+        name: values for name, values in varying.items() if name not in {*coords, *variables}
+    }
+    if messages is not None:
+        # A study's own `error` must not be lost.
+        name = "failure" if "error" in variables else "error"
+        variables[name] = xr.Variable(
+            dims, np.reshape(messages, shape), {"long_name": "why the run failed"}
+        )
+    return xr.Dataset(variables, coords, attrs)

@@ -1,0 +1,1 @@
+"""The ends and the ramps, from ``boundary`` and from a model's sources."""

@@ -1,0 +1,115 @@
+"""The flows of `Flow` ends and of ramps, from numbers, functions and tables."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ... import _checks
+from ..._checks import Array
+from ..._discrete.counted.counts import Count, CountedRamp
+from ..._discrete.grid import Grid
+from ..._input.foreign import native, units_of, without_units
+from ..._input.gate import is_table
+from ..._input.stamps import Stamps
+from ..._math.gate import Gate
+from ..._math.units import per_time
+from ..._models.base import Model
+from ..._models.flows import not_a_flow
+from ..._models.form import Form
+from ..components import about
+from ..timeline import Timeline
+from .tables import Table, read_table, rows_in_use
+
+_SAMPLES = 1025  # of a function, so that a fault shows before the first step
+
+
+class GivenFlow:
+    """A flow as it was given, whose times are needed before the run's own are known."""
+
+    def __init__(self, name: str, flow: Any, is_signed: bool, label: str = "") -> None:
+        self._name, self._is_signed, self.label = name, is_signed, label
+        self._flow = flow = native(flow)
+        value, self._units = without_units(name, flow)
+        self._table: Table | None = None
+        if _checks.is_number(value):
+            self._flow = _checks.number(name, value)
+        elif is_table(flow):
+            self._table = read_table(name, flow)
+            self._units = units_of(self._table.data)
+            if "x" in self._table.data.dims:
+                raise ValueError(f"{name} is over time and x; select the one place that it is for")
+        elif not callable(flow):
+            raise not_a_flow(name, flow)
+
+    @property
+    def stamps(self) -> Stamps | None:
+        return None if self._table is None else self._table.stamps
+
+    def read(self, timeline: Timeline, gate: Gate) -> Count:
+        unit, own = per_time(self._units), timeline.clock.units
+        if unit and own and unit != own:
+            raise ValueError(
+                f"{self._name} is in {self._units!r}, but the model's time is in {own!r}; convert "
+                "the flow and its label, or pass time_unit= if the model counts in another unit"
+            )
+        if self._table is not None:
+            times, values = rows_in_use(self._name, self._table, timeline)
+            return Count(self._name, times, self._checked(timeline, times, values[:, 0]))
+        if not callable(self._flow):
+            times = np.array([timeline.start])
+            return Count(self._name, times, self._checked(timeline, times, np.array([self._flow])))
+        sample = functools.partial(self._sample, timeline, gate.admit(self._flow, self._name, "t"))
+        times = np.unique(np.linspace(timeline.start, timeline.end, _SAMPLES))
+        return Count(self._name, times, sample(times), sample)
+
+    def _sample(self, timeline: Timeline, function: Callable[[Array], Array], t: Array) -> Array:
+        return self._checked(timeline, t, function(t))
+
+    def _checked(self, timeline: Timeline, times: Array, values: Array) -> Array:
+        is_bad = ~np.isfinite(values) | ((values < 0) & (not self._is_signed))
+        if is_bad.any():
+            need = (
+                "finite" if self._is_signed else "a finite count of at least 0, in either direction"
+            )
+            raise ValueError(
+                f"{self._name} is {values[is_bad][0]:g} at the time "
+                f"{timeline.clock.show(times[is_bad][0])}; it must be {need}"
+            )
+        return values
+
+
+class GivenRamps:
+    def __init__(self, model: Model, form: Form | None, grid: Grid) -> None:
+        self._names, self._each = model._components, []
+        for c, own in enumerate(form.components if form else ()):
+            with about(self._names, c):
+                for k, ramp in enumerate(own.ramps):
+                    ends = _ends_within(f"source={ramp!r}", ramp.start, ramp.end, grid)
+                    flow = GivenFlow(f"the flow of {ramp!r}", ramp.flow, True)
+                    self._each.append((c, k, ends, flow))
+
+    @property
+    def stamps(self) -> list[Stamps]:
+        return [flow.stamps for *_, flow in self._each if flow.stamps]
+
+    def read(self, timeline: Timeline, gate: Gate) -> list[CountedRamp]:
+        ramps = []
+        for c, k, ends, flow in self._each:
+            with about(self._names, c):
+                ramps.append(CountedRamp(c, k, ends, flow.read(timeline, gate)))
+        return ramps
+
+
+def _ends_within(name: str, start: float, end: float, grid: Grid) -> tuple[float, float]:
+    if len(grid) > 1:
+        raise ValueError(f"{name} is for a road; in two dimensions give the source as a function")
+    (axis,), (low, high) = grid, sorted([start, end])
+    slack = 1e-6 * min(axis.dx, high - low)
+    if low < axis.low - slack or high > axis.high + slack:
+        raise ValueError(
+            f"{name} reaches beyond the domain ({axis.low:g}, {axis.high:g}); move the ramp, or "
+            "leave it out"
+        )
+    return low, high

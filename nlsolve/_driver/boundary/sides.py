@@ -1,0 +1,173 @@
+"""The sides of the domain, from every form of ``boundary``."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ... import _checks
+from ..._checks import Array, is_quantity
+from ..._discrete.boundary import Boundary, Side
+from ..._discrete.grid import Grid
+from ..._input.foreign import native, without_units
+from ..._input.gate import is_table
+from ..._input.stamps import Stamps
+from ..._math.callables import describe
+from ..._math.curve import extent
+from ..._math.gate import Gate, UserFunction
+from ..._models.base import Model
+from ..._models.flows import Flow
+from ..components import about, split_boundary
+from ..timeline import Timeline
+from .flows import GivenFlow
+from .tables import Table, measured_side, read_table
+
+Sides = dict[Any, Any]
+
+_KINDS = ("outflow", "periodic", "wall")
+_SAMPLES = 1025  # of a function over the run, to learn its range and its pulses
+
+
+def sides_by_component(boundary: Any, dimensions: int, names: Sequence[Any]) -> list[Sides]:
+    each = []
+    for c, own in enumerate(split_boundary(boundary, names)):
+        with about(names, c):
+            each.append(_split_sides(own, dimensions))
+    rings = {
+        tuple(kinds.periodic(k) for k in range(dimensions)) for kinds in kinds_of(each).by_component
+    }
+    if len(rings) > 1:
+        raise ValueError("boundary is 'periodic' for some components only; a ring is one for all")
+    return each
+
+
+def _split_sides(boundary: Any, dimensions: int) -> Sides:
+    """Return each side by the name that errors give it: a kind, a function, or data."""
+    names = "xy"[:dimensions]
+    if not isinstance(boundary, dict):
+        boundary = dict.fromkeys(names, boundary)
+    if not boundary or not set(boundary) <= set(names):
+        raise ValueError(f"boundary has the keys {list(boundary)}, but the axes are {list(names)}")
+    sides = {}
+    for axis in names:
+        pair = boundary.get(axis, "outflow")
+        if isinstance(pair, str):
+            pair = pair, pair
+        if isinstance(pair, np.ndarray) or is_quantity(pair):
+            pair = list(pair) if np.ndim(pair) else pair
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise ValueError(
+                f"boundary must be one of {', '.join(map(repr, _KINDS))}, or a pair (left, right), "
+                f"not {_checks.shown(pair)}"
+            )
+        ends = ("left", "right") if dimensions == 1 else (f"low {axis}", f"high {axis}")
+        for end, side in zip(ends, pair, strict=True):
+            sides[f"the {end} boundary"] = classify(f"the {end} boundary", side)
+        if dimensions > 1 and any(isinstance(side, Flow) for side in pair):
+            raise ValueError(
+                "boundary has a Flow, which is for a road; in 2-D give the state there"
+            )
+        if sum(isinstance(side, str) and side == "periodic" for side in pair) == 1:
+            raise ValueError(
+                "boundary is 'periodic' at one end only; pass boundary='periodic' for a ring"
+            )
+    return sides
+
+
+def classify(name: str, side: Any) -> Any:
+    if isinstance(side, str):
+        return _checks.choice("boundary", side, _KINDS)
+    if isinstance(side, Flow):
+        return GivenFlow(f"the flow of {name}", side.flow, False, repr(side))
+    side = native(side)
+    value, units = without_units(name, side)
+    if _checks.is_number(value):
+        value = _checks.number(name, value)
+        return Side("data", repr(value), np.zeros(1), np.array([[value]]), units=units)
+    if is_table(side):
+        return read_table(name, side)
+    if callable(side):
+        return side
+    raise TypeError(
+        f"{name} must be 'outflow', 'wall', a number, a function of t, or a table over time such "
+        f"as a pandas Series or a DataArray, or an nl.Flow, not {_checks.shown(side)}"
+    )
+
+
+def kinds_of(each: list[Sides]) -> Boundary:
+    """Return the boundary without its data."""
+
+    def kind(side: Any) -> str:
+        return side if isinstance(side, str) else "flow" if isinstance(side, GivenFlow) else "data"
+
+    return _paired([[Side.plain(kind(side)) for side in own.values()] for own in each])
+
+
+def stamps_of(each: list[Sides]) -> list[Stamps]:
+    """Return the times of every table."""
+    timed = (side for own in each for side in own.values() if isinstance(side, Table | GivenFlow))
+    return [side.stamps for side in timed if side.stamps]
+
+
+def _paired(each: list[list[Side]]) -> Boundary:
+    first, *others = (list(zip(sides[::2], sides[1::2], strict=True)) for sides in each)
+    return Boundary(first, list(map(Boundary, others)))
+
+
+def read_boundary(
+    each: list[Sides], grid: Grid, timeline: Timeline, model: Model, gate: Gate, margin: int
+) -> Boundary:
+    """``margin`` is the number of cells that the scheme reads beyond the kernel's reach."""
+    read = []
+    for c, sides in enumerate(each):
+        with about(model._components, c):
+            rest = timeline, model, gate, margin, model._part(c)
+            given = enumerate(sides.items())
+            read.append([read_side(name, own, grid, k % 2 == 0, *rest) for k, (name, own) in given])
+    return _paired(read)
+
+
+def read_side(
+    name: str,
+    given: Any,
+    grid: Grid,
+    is_left: bool,
+    timeline: Timeline,
+    model: Model,
+    gate: Gate,
+    margin: int,
+    part: Model,
+) -> Side:
+    """``part`` checks the data."""
+    if isinstance(given, str):
+        side = Side.plain(given)
+    elif isinstance(given, Side):
+        side = given
+        side.times[:] = timeline.start
+    elif isinstance(given, GivenFlow):
+        side = Side.plain("flow")
+        side.label, side.flow = given.label, given.read(timeline, gate)
+    elif isinstance(given, Table):
+        side = measured_side(name, given, grid, is_left, timeline, model, margin)
+    else:
+        function = gate.admit(given, name, "t")
+        sample = _sampler(name, function, part)
+        times = np.unique(np.linspace(timeline.start, timeline.end, _SAMPLES))
+        side = Side("data", describe(given), times, sample(times)[:, None], sample, None, function)
+    if side.kind == "data":
+        part._check_data(name, *extent(side.values))
+    return side
+
+
+def _sampler(name: str, function: UserFunction, model: Model) -> Callable[[Array], Array]:
+    def sample(times: Array) -> Array:
+        values = function(times)
+        if not np.isfinite(values).all():
+            t = times[np.argmin(np.isfinite(values))]
+            raise ValueError(
+                f"{name} gives no finite number at t = {t:g}; it must over the whole run"
+            )
+        model._check_data(name, *extent(values))
+        return values
+
+    return sample

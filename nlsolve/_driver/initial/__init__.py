@@ -1,0 +1,1 @@
+"""The grid and the first state, from ``initial``, ``domain``, ``cells`` and ``dx``."""

@@ -1,0 +1,222 @@
+"""The grid, from ``domain``, ``cells``, ``dx`` and the labels of the initial data."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ... import _checks
+from ..._checks import Array, Range
+from ..._discrete.grid import Axis
+from ..._errors import warn_of_model
+from ..._input.coordinates import UnevenAxis, axis_of, part_within, slack_of
+from ..._input.foreign import common_units, lengths, units_of
+from ..._input.labels import FLAW
+from ..._input.tables import DOUBT, ROWS, UNNAMED
+from ..slips import warn_of_holes, warn_of_mixed_lengths
+from .state import Initial, has_cells
+
+_SLIVER = 8  # data with more cells than this are not meant to be cut down to under two
+
+
+class Wish(NamedTuple):
+    """What the arguments ask of one axis."""
+
+    span: Range | None
+    cells: int | None
+    dx: float | None
+    units: str | None
+
+    def cells_in(self, span: Range) -> int | None:
+        if self.dx is None:
+            return self.cells
+        length = span[1] - span[0]
+        _checks.fits_in_memory(f"a grid with dx={self.dx:g}", length / self.dx, "use a larger dx")
+        fewer = max(1, math.floor(length / self.dx))
+        return min(fewer, fewer + 1, key=lambda count: abs(length / count - (self.dx or 0)))
+
+
+def read_domain(domain: Any) -> tuple[list[Range], str | None]:
+    ends, units = lengths("domain", domain)
+    if ends.shape not in ((2,), (2, 2)):
+        raise ValueError(
+            "domain must be (a, b) or ((ax, bx), (ay, by)), a shapely polygon or a boolean "
+            f"DataArray, not {_checks.shown(domain)}"
+        )
+    return [_checks.interval("domain", tuple(pair)) for pair in ends.reshape(-1, 2).tolist()], units
+
+
+def _read_cells(cells: Any, dimensions: int) -> list[int]:
+    several = isinstance(cells, tuple | list) or np.ndim(cells) > 0
+    counts = [_checks.count("cells", n) for n in (cells if several else [cells])]
+    if len(counts) != dimensions:
+        wanted = "one number" if dimensions == 1 else "a pair (nx, ny)"
+        raise ValueError(f"cells must be {wanted} in {dimensions}-D, not {_checks.shown(cells)}")
+    return counts
+
+
+def read_dx(dx: Any, dimensions: int, units: str | None) -> tuple[list[float], str | None]:
+    sizes, units = lengths("dx", dx, units)
+    if sizes.shape not in ((), (dimensions,)):
+        wanted = "one number" if dimensions == 1 else "one number or a pair (dx, dy)"
+        raise ValueError(f"dx must be {wanted} in {dimensions}-D, not {_checks.shown(dx)}")
+    sizes = np.broadcast_to(sizes, dimensions)
+    return [_checks.number("dx", size, above=0) for size in sizes.tolist()], units
+
+
+def _read_wishes(shape: tuple[int, ...], domain: Any, cells: Any, dx: Any) -> list[Wish]:
+    if cells is not None and dx is not None:
+        raise ValueError(f"cells={cells!r} and dx={dx!r} both set the grid; give only one")
+    if domain is None and not shape:
+        raise _domain_is_needed()
+    spans, units = ([None] * len(shape), None) if domain is None else read_domain(domain)
+    if shape and len(spans) != len(shape):
+        raise ValueError(
+            f"initial has shape {shape}, which does not fit the {len(spans)}-D domain={domain!r}"
+        )
+    unset = [None] * len(spans)
+    counts = unset if cells is None else _read_cells(cells, len(spans))
+    sizes, units = (unset, units) if dx is None else read_dx(dx, len(spans), units)
+    return [Wish(*wish, units) for wish in zip(spans, counts, sizes, strict=True)]
+
+
+def _domain_is_needed() -> ValueError:
+    return ValueError(
+        "domain is needed, as (a, b), unless initial is labelled with positions; an unnamed "
+        "index 0, 1, 2, ... gives none"
+    )
+
+
+def place(data: Any, domain: Any, cells: Any, dx: Any = None, gaps: bool = False) -> Initial:
+    """Put a function, points or one labelled frame on its grid. That may have ``gaps``."""
+    shape = data.shape if has_cells(data) else ()
+    if len(shape) > 2:
+        raise ValueError(f"initial has the dims {data.dims}; select one frame over x, or x and y")
+    if 0 in shape:
+        raise ValueError(f"initial is empty, with shape {shape}; give one value for each cell")
+    wishes = _read_wishes(shape, domain, cells, dx)
+    if not shape:
+        grid = tuple(
+            _plain_axis(name, wish, None) for name, wish in zip("xy", wishes, strict=False)
+        )
+        return Initial(_checked_values(data) if has_cells(data) else data, grid)
+    if data.dims == ("y", "x"):
+        data = data.transpose()
+    axes, faces, rows = [], [], []
+    for name, dim, wish in zip("xy", data.dims, wishes, strict=False):
+        if dim in data.coords and _are_positions(data[dim], wish):
+            used, axis, edges = _labelled_axis(data[dim], wish)
+        else:
+            used, axis, edges = slice(None), _plain_axis(name, wish, data.sizes[dim]), None
+        axes.append(axis)
+        faces.append(edges)
+        rows.append(used)
+    warn_of_mixed_lengths(axes)
+    return Initial(_checked_values(data, tuple(rows), gaps), tuple(axes), tuple(faces))
+
+
+def _checked_values(data: xr.DataArray, rows: tuple[slice, ...] = (), gaps: bool = False) -> Array:
+    part = data.variable if all(used == slice(None) for used in rows) else data.variable[rows]
+    values = _checks.real_array("initial", part.values, gaps=True)
+    if not gaps and not np.isfinite(values).all():
+        place = np.argwhere(~np.isfinite(values))[0].tolist() if values.ndim else []
+        where = ", ".join(
+            f"{dim} = {data[dim].values[used][k]:g}" if dim in data.coords else f"index [{k}]"
+            for dim, used, k in zip(data.dims, rows, place, strict=True)
+        )
+        cause = f" ({data.attrs[FLAW]})" if FLAW in data.attrs else ""
+        raise ValueError(
+            f"initial must be finite but has NaN or infinite values"
+            f"{where and f', the first at {where}'}{cause}; fill or drop them"
+        )
+    return values
+
+
+def _plain_axis(name: str, wish: Wish, size: int | None) -> Axis:
+    if wish.span is None:
+        raise _domain_is_needed()
+    cells = wish.cells_in(wish.span) or size
+    if cells is None:
+        raise ValueError(
+            "cells is needed when initial is a number or a function; give their number, or dx"
+        )
+    if size not in (None, cells):
+        asked = f"cells={cells}" if wish.dx is None else f"dx={wish.dx:g} makes {cells} cells"
+        raise ValueError(
+            f"initial has {size} values along {name} but {asked}; leave that out, or label the "
+            "data with their positions to have them regridded"
+        )
+    return _resolved(Axis(name, *wish.span, cells, wish.units))
+
+
+def _resolved(axis: Axis) -> Axis:
+    if not 1e-13 * max(abs(axis.low), abs(axis.high), 1e-200) < axis.dx < 1e200:
+        raise ValueError(
+            f"domain=({axis.low!r}, {axis.high!r}) with cells={axis.cells} is beyond floating "
+            "point's precision; shift or rescale x, or use fewer cells"
+        )
+    return axis
+
+
+def _are_positions(centres: xr.DataArray, wish: Wish) -> bool:
+    """Judge labels that have no name and disagree with the domain, and say what was decided."""
+    doubt = centres.attrs.get(DOUBT)
+    if not doubt or wish.span is None or centres.size == 1:
+        return True
+    axis, (low, high) = axis_of(centres), wish.span
+    slack = slack_of(centres, axis)
+    if max(abs(low - axis.low), abs(high - axis.high)) <= slack:
+        return True
+    is_inside = axis.low - slack <= low and high <= axis.high + slack
+    cuts, counts_rows = doubt == ROWS and is_inside, doubt == ROWS and axis.centres[0] == 0
+    if cuts == counts_rows or doubt == UNNAMED:
+        warn_of_model(
+            f"the unnamed labels {axis.centres[0]:g} to {axis.centres[-1]:g} of initial do not "
+            f"fill domain=({low:g}, {high:g}), and are "
+            f"{'taken as positions, of which it cuts a part' if cuts else 'ignored'}; name them "
+            f"with .rename_axis if they are positions, and else pass .to_numpy()"
+        )
+    return cuts
+
+
+def _labelled_axis(centres: xr.DataArray, wish: Wish) -> tuple[slice, Axis, Array | None]:
+    """Return the rows that are used, the grid's axis, and their faces if those are others."""
+    name, span = str(centres.name), wish.span
+    units = common_units("initial and domain or dx", [units_of(centres), wish.units])
+    if span is not None and centres.size == 1:
+        return slice(None), _resolved(Axis(name, *span, wish.cells_in(span) or 1, units)), None
+    rows, own = slice(None), axis_of(centres)
+    slack = slack_of(centres, own)
+    if span is not None:
+        _check_reach(span, own, slack)
+        rows, own = part_within(centres, span, wish.cells is None)
+        if centres.size > _SLIVER and span[1] - span[0] < 2 * own.dx - slack and not wish.cells:
+            warn_of_model(
+                f"domain={span} holds under two of the {centres.size} cells of initial, whose "
+                "labels are positions; check their units, or pass .to_numpy() to ignore them"
+            )
+    span = span or (own.low, own.high)
+    cells = wish.cells_in(span)
+    if isinstance(own, UnevenAxis):
+        if cells is None:
+            raise ValueError(
+                f"the coordinate {name!r} of initial is unevenly spaced; pass cells= or dx= to "
+                "have it regridded onto a uniform grid"
+            )
+        warn_of_holes("initial", centres.values.astype(float), span, lambda x: f"{name} = {x:g}")
+    else:
+        cells = cells or max(1, round((span[1] - span[0]) / own.dx))
+        if cells == own.cells and max(abs(span[0] - own.low), abs(span[1] - own.high)) <= slack:
+            return rows, dataclasses.replace(own, low=span[0], high=span[1], units=units), None
+    return rows, _resolved(Axis(name, *span, cells, units)), own.edges
+
+
+def _check_reach(span: Range, own: Axis, slack: float) -> None:
+    if span[0] < own.low - slack or span[1] > own.high + slack:
+        low, high = _checks.apart(own.low, span[0]), _checks.apart(own.high, span[1])
+        raise ValueError(
+            f"domain={span} reaches beyond initial, whose cells cover ({low}, {high}) since its "
+            "coordinates are cell centres; narrow the domain, or extend the data"
+        )

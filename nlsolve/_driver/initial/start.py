@@ -1,0 +1,145 @@
+"""The grid and the first state of a run, from the initial data of all its components."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ... import _checks
+from ..._checks import Array
+from ..._discrete.floor import Floor
+from ..._discrete.grid import Axis, Grid, shape_of
+from ..._discrete.problem import Past
+from ..._errors import warn_of_model
+from ..._input.floors import FLOOR, Plan, has_floor, read_plan, recorded_plan
+from ..._input.foreign import common_units, units_of
+from ..._models.base import Model
+from ...initial import Points
+from ..components import about, split_initial
+from ..past import ATTRIBUTE, read_past
+from .earlier import Earlier, joined, read_earlier
+from .placement import place, read_domain
+from .points import density_of
+from .state import Initial, cell_averages, on_floor
+
+_WORKING_STATES = 6
+_ON_A_FLOOR = 30
+
+
+def _labelled_as(axis: Axis, mask: Axis) -> Axis:
+    units = common_units("initial and domain", [axis.units, mask.units])
+    return dataclasses.replace(axis, units=units, labels=mask.labels)
+
+
+class Start:
+    """``parts`` has each component's data on the grid, and ``earlier`` what they bring along.
+
+    ``plan`` is that of the floor, if there is one.
+    """
+
+    def __init__(self, model: Model, initial: Any, domain: Any, cells: Any, dx: Any) -> None:
+        self._names = names = model._components
+        self._model, self.plan = model, read_plan(domain)
+        if self.plan:
+            domain = self.plan.spans
+            cells = shape_of(self.plan.grid) or None if cells is None and dx is None else cells
+        in_plane = domain is not None and len(read_domain(domain)[0]) > 1
+        self._each: list[Earlier] = []
+        for c, part in enumerate(split_initial(initial, names)):
+            with about(names, c):
+                self._each.append(read_earlier(part, in_plane))
+        self.earlier = joined(self._each)
+        self._inherited = None if self.plan else self._inherited_plan(domain)
+        self.plan = self.plan or self._inherited
+        self.parts = self._placed(domain, cells, dx)
+        self.grid = self._common_grid()
+        if self.plan and self.plan.has_the_cells_of(self.grid):
+            self.grid = tuple(map(_labelled_as, self.grid, self.plan.grid))
+        elif not self.plan and model._needs_floor and len(self.grid) == 2:
+            self.plan = Plan(None, np.broadcast_to(True, shape_of(self.grid)), self.grid)
+        size = math.prod(shape_of(self.grid))
+        each = _ON_A_FLOOR if self.plan else _WORKING_STATES
+        states = each * size * len(self.parts)
+        _checks.fits_in_memory(f"a grid of {size:,} cells", states, "use fewer cells")
+
+    def _inherited_plan(self, domain: Any) -> Plan | None:
+        frame = next((own.frame for own in self._each if has_floor(own.frame)), None)
+        if frame is None or domain is None:
+            return None if frame is None or frame.ndim != 2 else recorded_plan(frame)
+        if not frame[FLOOR].all():
+            warn_of_model(
+                f"initial comes from a floor with walls, and domain={domain!r} has none; leave "
+                "domain out to keep them, or drop them with .drop_vars('floor')"
+            )
+        return None
+
+    def boundary_from(self, given: Any) -> Any:
+        """What is left out is a wall on a new floor, and else as in the run that is continued."""
+        recorded = self.earlier.default_boundary(self.grid)
+        if self.plan is None or (
+            given is None and self._inherited and self.earlier.stamp is not None
+        ):
+            return recorded if given is None else given
+        walls = {"x": "wall", "y": "wall"}
+        if given is None:
+            sides = recorded.items() if isinstance(recorded, dict) else ()
+            return walls | {name: own for name, own in sides if "periodic" in own}
+        is_by_axis = isinstance(given, dict) and given and given.keys() <= walls.keys()
+        return walls | given if is_by_axis else given
+
+    def _placed(self, domain: Any, cells: Any, dx: Any) -> list[Initial]:
+        """Labelled data go first, and then arrays. The others take their grid from those."""
+        parts: dict[int, Initial] = {}
+        for c in sorted(range(len(self._each)), key=lambda c: -self._each[c].knows_of_grid):
+            with about(self._names, c):
+                wishes = domain, cells, dx
+                if parts and not self._each[c].is_labelled:
+                    grid = next(iter(parts.values())).grid
+                    spans = [(axis.low, axis.high) for axis in grid]
+                    wishes = spans if len(grid) > 1 else spans[0], shape_of(grid), None
+                parts[c] = place(self._each[c].frame, *wishes, bool(self.plan)).traced_once()
+        self._leader = next(iter(parts.values()))
+        return [parts[c] for c in sorted(parts)]
+
+    def _common_grid(self) -> Grid:
+        grid = self._leader.grid
+        for c, part in enumerate(self.parts):
+            if shape_of(part.grid) != shape_of(grid) or any(
+                max(abs(a.low - b.low), abs(a.high - b.high)) > 1e-6 * a.dx
+                for a, b in zip(grid, part.grid, strict=True)
+            ):
+                raise ValueError(
+                    f"initial[{self._names[c]!r}] is on another grid than the other components; "
+                    "pass domain= and cells= to have all regridded onto one"
+                )
+        if len(self.parts) == 1:
+            return grid
+        lengths = [
+            common_units("the components' positions", [part.grid[k].units for part in self.parts])
+            for k in range(len(grid))
+        ]
+        return tuple(dataclasses.replace(a, units=u) for a, u in zip(grid, lengths, strict=True))
+
+    @property
+    def units(self) -> list[str | None]:
+        frames = (earlier.frame for earlier in self._each)
+        return [units_of(frame) if isinstance(frame, xr.DataArray) else None for frame in frames]
+
+    def states(self, floor: Floor | None, rings: list[bool]) -> list[Array]:
+        """They are 0 off the floor."""
+        found = []
+        for c, part in enumerate(self.parts):
+            with about(self._names, c):
+                if isinstance(part.data, Points):
+                    u = density_of(part.data, self.grid, rings, floor, self._model._part(c)._jam)
+                    part = self.parts[c] = part._replace(data=u)
+                found.append(on_floor(part, floor) if floor else cell_averages(part))
+        return found
+
+    def past(self, start: float) -> Past:
+        """Return the past of the result that is continued, if it is on this very grid."""
+        is_moved = any(edges is not None for part in self.parts for edges in part.faces)
+        description = None if is_moved else self.earlier.attrs.get(ATTRIBUTE)
+        return read_past(self.earlier.past, description, start)

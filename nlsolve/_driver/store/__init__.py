@@ -1,0 +1,1 @@
+"""A Zarr store that receives the frames as they come, and that a later run may continue."""
