@@ -31,6 +31,14 @@ map max min next pow range reversed round slice sorted sum tuple zip"""
 _PURE = {id(getattr(builtins, name)) for name in _PURE_BUILTINS.split()}
 _IMPURE_IN_NUMPY = ("save", "load", "set", "from", "gen", "memmap", "show", "info", "test")
 _FLOAT_ERRORS = {"ArithmeticError", "OverflowError", "ZeroDivisionError", "ValueError", "Exception"}
+_ASSIGNMENTS = """
+def outer(near):
+    def inner():
+        nonlocal near
+        global far
+        near = far = 0
+        del near, far
+"""
 
 
 class _Names(NamedTuple):
@@ -40,16 +48,27 @@ class _Names(NamedTuple):
     assigned: frozenset[str]
 
 
+def _codes_in(code: types.CodeType) -> list[types.CodeType]:
+    return [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]
+
+
+@functools.cache
+def _assigning_opcodes() -> set[int]:
+    """Learn from this Python's own compiler how a variable outside a function is changed."""
+    (outer,) = _codes_in(compile(_ASSIGNMENTS, "<assignments>", "exec"))
+    (inner,) = _codes_in(outer)
+    return {step.opcode for step in dis.get_instructions(inner) if step.argval in ("near", "far")}
+
+
 @functools.lru_cache(256)
 def _names(code: types.CodeType) -> _Names:
     mentioned, assigned = set(code.co_names), set()
     for step in dis.get_instructions(code):
-        if step.opname.endswith(("_GLOBAL", "_DEREF")) and step.opname.startswith(("STORE", "DEL")):
+        if step.opcode in _assigning_opcodes():
             assigned.add(step.argval)
-    for inner in code.co_consts:
-        if isinstance(inner, types.CodeType):
-            mentioned |= _names(inner).mentioned
-            assigned |= _names(inner).assigned
+    for inner in _codes_in(code):
+        mentioned |= _names(inner).mentioned
+        assigned |= _names(inner).assigned
     return _Names(frozenset(mentioned), frozenset(assigned.difference(code.co_cellvars)))
 
 
