@@ -1,13 +1,16 @@
 # One vector register, for the few loops that compilers do not keep in registers themselves.
 #
 # Packed is declared as a double so that Cython passes its arithmetic through. Without vector
-# extensions (MSVC) it is one.
+# extensions (MSVC) it is one. NL_SCALAR gives that code to other compilers, to test it.
 #
 # Needs: nothing.
 
 cdef extern from * nogil:
     """
-    #if defined(__GNUC__) && defined(__AVX__)
+    #if defined(__GNUC__) && !defined(NL_SCALAR)
+    #define NL_VECTORS
+    #endif
+    #if defined(NL_VECTORS) && defined(__AVX__)
     #include <immintrin.h>
     #define NL_WIDTH 4
     typedef __m256d nl_packed;
@@ -40,7 +43,7 @@ cdef extern from * nogil:
     static inline nl_packed nl_advanced(nl_packed before, nl_packed after) {
         return _mm256_shuffle_pd(before, _mm256_permute2f128_pd(before, after, 0x21), 5);
     }
-    #elif defined(__GNUC__)
+    #elif defined(NL_VECTORS)
     #define NL_WIDTH 2
     typedef double nl_packed __attribute__((vector_size(16)));
     #ifdef __SSE2__
@@ -85,7 +88,7 @@ cdef extern from * nogil:
     #define nl_interleave(even, odd, x) ((x)[0] = (even), (x)[1] = (odd))
     #define nl_by_sign(x, positive, negative) ((x) < 0 ? (negative) : (positive))
     #endif
-    #ifdef __GNUC__
+    #ifdef NL_VECTORS
     #define nl_prefetch __builtin_prefetch
     #define NL_INLINED __attribute__((always_inline)) void
     typedef double nl_unaligned __attribute__((vector_size(8 * NL_WIDTH), aligned(8)));
@@ -100,7 +103,7 @@ cdef extern from * nogil:
         *(nl_unaligned *)values = packed;
     }
     static inline nl_packed nl_held(nl_packed packed) {
-    #if defined(__GNUC__) && defined(__SSE2__)
+    #if defined(NL_VECTORS) && defined(__SSE2__)
         __asm__ volatile("" : "+x"(packed));
     #endif
         return packed;
