@@ -4,7 +4,7 @@ import numpy as np
 
 import nlsolve as nl
 
-from .workloads import city, crowd, delayed, evacuation, run, run_in_room, run_on_roads, wave
+from .workloads import city, crowd, delayed, evacuation, needs, run, run_in_room, run_on_roads, wave
 
 
 def timeraw_import():
@@ -27,14 +27,17 @@ def time_singular_weights():
     nl.stencil(nl.kernels.Custom(lambda s: s**-0.9, 1), 1e-4)
 
 
+@needs("Crowd")
 def time_set_up_of_a_room():
     run_in_room(*evacuation(200, 8), 1)
 
 
+@needs("Network")
 def time_set_up_of_a_network():
     run_on_roads(*city(1000, 100, 10), 1)
 
 
+@needs("Network")
 def peakmem_network():
     run_on_roads(*city(10_000, 100, 10), 10)
 
@@ -46,6 +49,7 @@ def peakmem_line(steps):
 peakmem_line.params, peakmem_line.param_names = [10, 300], ["steps"]
 
 
+@needs("System")
 def peakmem_delay(steps):
     run(*delayed(500), steps, fields="u")
 

@@ -14,9 +14,12 @@ from .workloads import (
     crowd,
     delayed,
     evacuation,
+    needs,
     run,
     run_on_roads,
     three_classes,
+    two_lanes,
+    two_species,
     wave,
 )
 
@@ -79,11 +82,33 @@ def track_own_functions(model, cells):
     return per_cell_and_step(model, wave(cells), 8e6, ratio=OWN_RATIO)
 
 
+@needs("schemes.CellTransmission")
+@tracked(scheme=["godunov", "ctm"], velocity=["Greenshields", "Triangular"])
+def track_local_law(scheme, velocity):
+    diagram = nl.velocities.Triangular(1, 1, 0.3) if velocity == "Triangular" else lambda u: 1 - u
+    return per_cell_and_step(nl.LWR(None, diagram), wave(20_000), 2e7, scheme=scheme)
+
+
+@needs("MultiLane")
+@tracked(scheme=["godunov", "muscl"])
+def track_two_lanes(scheme):
+    return per_cell_and_step(*two_lanes(20_000), 2e7, scheme=scheme)
+
+
+@needs("System")
+@tracked(scheme=["godunov", "muscl"], dimensions=[1, 2])
+def track_two_species(scheme, dimensions):
+    u = wave(20_000) if dimensions == 1 else crowd(256, 1)[1]
+    return per_cell_and_step(*two_species(u), 4e6, scheme=scheme)
+
+
+@needs("MultiClass")
 @tracked(scheme=["godunov", "lax-friedrichs", "muscl"], cells=[2000, 20_000])
 def track_three_classes(scheme, cells):
     return per_cell_and_step(*three_classes(cells, cells // 20), 3e7, scheme=scheme)
 
 
+@needs("schemes.WENO")
 @tracked(model=["LWR", "local", "three classes"], cells=[2000, 20_000])
 def track_weno(model, cells):
     kernel = KERNELS["linear"](0.05) if model == "LWR" else None
@@ -93,6 +118,7 @@ def track_weno(model, cells):
     return per_cell_and_step(*problem, 2e6, scheme="weno")
 
 
+@needs("Flow")
 @tracked(scheme=["godunov", "muscl", "weno"])
 def track_counted_road(scheme):
     ramps = [nl.Ramp(x, x + 0.01, 0.01) for x in (0.2, 0.7)]
@@ -100,6 +126,7 @@ def track_counted_road(scheme):
     return per_cell_and_step(model, wave(20_000), 4e6, scheme=scheme, boundary=ends)
 
 
+@needs("System")
 @tracked(scheme=["godunov", "muscl"], delay_in_steps=[0.5, 100])
 def track_delay(scheme, delay_in_steps):
     return per_cell_and_step(*delayed(delay_in_steps), 2e7, scheme=scheme)
@@ -122,12 +149,14 @@ def track_plane_with_a_gaussian(scheme, radius):
     return per_cell_and_step(*crowd(640, radius, "Gaussian"), 2e6, scheme=scheme)
 
 
+@needs("Crowd")
 @tracked(scheme=["godunov", "muscl"], cells=[200, 512])
 def track_crowd_on_a_floor(scheme, cells):
     options = {"scheme": scheme, "domain": ROOM, "ratio": 20 / 32}
     return per_cell_and_step(*evacuation(cells, cells // 32), 2e7, **options)
 
 
+@needs("Network")
 @tracked(roads=[1, 1000], weights=[0, 10, 100])
 def track_network(roads, weights):
     model, u = city(roads, 100_000 // roads, weights)

@@ -1,5 +1,7 @@
 """Runs of nlsolve that the asv suite and the comparison share."""
 
+import operator
+
 import numpy as np
 import shapely
 
@@ -29,6 +31,22 @@ OWN_FUNCTIONS = {
 }
 OWN_KERNEL, OWN_RATIO = nl.kernels.Linear(0.05), RATIO / 2
 ROOM = shapely.box(0, 0, 20, 20) - shapely.Point(18, 10).buffer(0.4)
+
+
+def needs(name):
+    """Make asv skip a benchmark on commits whose nlsolve lacks a name, such as "schemes.WENO"."""
+
+    def setup(*parameters):
+        try:
+            operator.attrgetter(name)(nl)
+        except AttributeError:
+            raise NotImplementedError(name) from None
+
+    def decorate(benchmark):
+        benchmark.setup = setup
+        return benchmark
+
+    return decorate
 
 
 def wave(cells, mean=0.5, amplitude=0.3):
@@ -64,6 +82,21 @@ def three_classes(cells=20_000, weights=1000):
     return nl.MultiClass(classes), np.outer([0.5, 0.3, 0.2], wave(cells))
 
 
+def two_lanes(cells):
+    kernel = nl.kernels.Linear(0.05)
+    lanes = {"slow": nl.LWR(kernel, nl.velocities.Greenshields(0.7)), "fast": nl.LWR(kernel)}
+    return nl.MultiLane(lanes, 2, nl.kernels.Linear(0.1)), np.outer([1, 0.5], wave(cells))
+
+
+def two_species(u):
+    """Return a System of two that share a state and repel each other, on a line or a plane."""
+    model = nl.System(
+        {"a": nl.Equation(lambda to_b: -to_b / 20), "b": nl.Equation(lambda to_a: -to_a / 20)},
+        {f"to_{k}": nl.Average(nl.kernels.Bump(0.05), k, gradient=True) for k in "ab"},
+    )
+    return model, np.stack([u, 1 - u])
+
+
 def delayed(steps, cells=20_000, weights=1000):
     return nl.LWR(nl.kernels.Linear(weights / cells), delay=steps * RATIO / cells), wave(cells)
 
@@ -71,8 +104,10 @@ def delayed(steps, cells=20_000, weights=1000):
 def run(model, u, steps, frames=1, ratio=RATIO, **options):
     """The whole call of solve, on the unit ring or the open unit square."""
     line = {"domain": (0, 1), "boundary": "periodic"}
-    names = getattr(model, "classes", None)
-    defaults = line if u.ndim == 1 or names else {"domain": ((0, 1), (0, 1))}
+    names = next(
+        (vars(model)[k] for k in ("classes", "lanes", "equations") if k in vars(model)), ()
+    )
+    defaults = line if u.ndim == 1 + bool(names) else {"domain": ((0, 1), (0, 1))}
     dt, u = ratio / u.shape[-1], dict(zip(names, u, strict=True)) if names else u
     times = np.linspace(0, steps * dt, frames + 1)
     return nl.solve(model, u, times, dt=dt, progress=False, **defaults | options)
