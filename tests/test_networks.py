@@ -207,7 +207,7 @@ def test_with_fixed_shares_an_empty_road_blocks_a_merge_and_a_jam_a_diverge(kern
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("kernel", [Linear(0.2), None], ids=str)
-@pytest.mark.parametrize("velocity", [Greenshields(), Underwood(), lambda u: 1], ids=str)
+@pytest.mark.parametrize("velocity", [Greenshields(), Underwood(), lambda u: 1])
 def test_a_share_of_nothing_leaves_the_other_road_alone(kernel, rule, velocity):
     roads, start = dict.fromkeys("abc", Road(1, velocity)), {"a": wave, "b": 0.3, "c": 0}
 

@@ -35,7 +35,8 @@ def evacuation_time(ds: xr.Dataset, share: float = 0.99) -> xr.DataArray:
     if not (isinstance(ds, xr.Dataset) and {"u", EVACUATED} <= set(ds.data_vars)):
         raise TypeError(
             "ds must be the whole result of an nl.Crowd, with the fields 'u' and 'evacuated', not "
-            f"{_checks.shown(list(ds.data_vars) if isinstance(ds, xr.Dataset) else ds)}"
+            f"{_checks.shown(list(ds.data_vars) if isinstance(ds, xr.Dataset) else ds)}; without "
+            "exits, see what is left with diagnostics.mass"
         )
     if not 0 < _checks.number("share", share) <= 1:
         raise ValueError(f"share must be above 0 and at most 1, such as 0.99, not {share!r}")

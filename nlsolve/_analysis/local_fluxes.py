@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Array, Range
-from .._math.braking import Parts
+from .._math.braking import LawFunctions
 from .._math.curve import Curve
 from .._math.gate import Gate
 from .._models.base import FluxModel, Model
@@ -40,7 +40,7 @@ def _product(model: FluxModel, span: Range) -> TwoPoint | None:
     factor = 1 if scale is None else scale
     flux, velocity, beta = law.functions(Gate())
     averages = Curve(beta, span).profile(span)[:2]
-    parts = Parts(Curve(flux, span), Curve(velocity, averages), Curve(beta, span))
+    parts = LawFunctions(Curve(flux, span), Curve(velocity, averages), Curve(beta, span))
 
     def forward(behind: Array, ahead: Array) -> Array:
         return factor * parts.flux(behind) * parts.velocity(parts.beta(ahead))

@@ -1,7 +1,6 @@
 """What a fit asks of the runs in its thread, so that they are smooth in its parameters."""
 
 import contextlib
-import copy
 import dataclasses
 import math
 from collections.abc import Iterator
@@ -43,8 +42,8 @@ class Smoothing:
         kernels = [own.kernel and softened(_as_called(own.kernel), dx) for own in given]
         if not any(kernels):
             return problem
-        self.has_softened, form = True, copy.copy(problem.form)
-        form.set_averages(
+        self.has_softened = True
+        form = problem.form.with_averages(
             [own._replace(kernel=k or own.kernel) for own, k in zip(given, kernels, strict=True)]
         )
         return dataclasses.replace(problem, form=form)

@@ -24,6 +24,11 @@ class Timeline(NamedTuple):
     def end(self) -> float:
         return max(self.start, float(self.frames[-1]))
 
+    @property
+    def samples(self) -> Array:
+        """Return when to try a function of time, so that its range and its faults show at once."""
+        return np.unique(np.linspace(self.start, self.end, 1025))
+
 
 def rounding(*times: float) -> float:
     """Return by how much two computations of the same time may differ."""

@@ -13,7 +13,7 @@ from .._checks import Array, Range
 from .._discrete.grid import Axis
 from .._discrete.network.grid import SLACK
 from .foreign import units_of
-from .labels import middles
+from .labels import faces_around, middles
 from .roads import LENGTH, is_on_roads
 
 
@@ -115,8 +115,7 @@ def _axis_around(centres: xr.DataArray) -> Axis:
         dx = (x[-1] - x[0]) / (len(x) - 1)
         faces = np.array([x[0] - dx / 2, x[-1] + dx / 2])
     else:
-        inner = middles(x)
-        faces = np.concatenate([[2 * x[0] - inner[0]], inner, [2 * x[-1] - inner[-1]]])
+        faces = faces_around(x)
     fields = name, float(faces[0]), float(faces[-1]), len(x), units, x
     return Axis(*fields) if is_even else UnevenAxis(*fields, faces=faces)
 

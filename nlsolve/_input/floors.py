@@ -58,7 +58,7 @@ def read_plan(domain: Any) -> Plan | None:
         areas = [part for part in parts if part.area]
         return Plan(shapely().union_all(areas) if is_mixed else shapely().force_2d(domain))
     if isinstance(domain, xr.DataArray) and (domain.dtype == bool or domain.size > 4):
-        return _read_mask("domain", domain)
+        return _read_mask(domain)
     if isinstance(domain, np.ndarray) and domain.dtype == bool:
         raise TypeError(
             "domain is a boolean array with no positions; wrap it as xarray.DataArray(mask, "
@@ -67,18 +67,18 @@ def read_plan(domain: Any) -> Plan | None:
     return None
 
 
-def _read_mask(name: str, given: xr.DataArray) -> Plan:
-    mask = read_data(name, given.reset_coords(drop=True), "initial")
+def _read_mask(given: xr.DataArray) -> Plan:
+    mask = read_data("domain", given.reset_coords(drop=True), "initial")
     if set(mask.dims) != {"x", "y"} or not {"x", "y"} <= set(mask.coords):
         raise ValueError(
-            f"{name} has the dims {given.dims}; a floor needs just 'x' and 'y', labelled with the "
+            f"domain has the dims {given.dims}; a floor needs just 'x' and 'y', labelled with the "
             "cells' centres"
         )
-    values = _checks.real_array(name, mask.transpose("x", "y").values, gaps=True)
+    values = _checks.real_array("domain", mask.transpose("x", "y").values, gaps=True)
     if not np.isin(values, (0, 1)).all():
-        raise ValueError(f"{name} must be True on the floor and False off it; pass {name} > 0")
+        raise ValueError("domain must be True on the floor and False off it; pass domain > 0")
     if not values.any():
-        raise ValueError(f"{name} is False everywhere; it must be True on the floor")
+        raise ValueError("domain is False everywhere; it must be True on the floor")
     return Plan(None, values == 1, (axis_of(mask["x"]), axis_of(mask["y"])))
 
 

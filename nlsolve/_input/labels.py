@@ -104,5 +104,11 @@ def space_labels(name: str, labels: Any, dim: str) -> xr.Variable:
     return xr.Variable(dim, centres, attrs | {"faces": faces})
 
 
+def faces_around(centres: Array) -> Array:
+    """Give each of several points what is nearest, and the outer ones as much outside as inside."""
+    inner = middles(centres)
+    return np.concatenate([[2 * centres[0] - inner[0]], inner, [2 * centres[-1] - inner[-1]]])
+
+
 def middles(faces: Array) -> Array:
     return (faces[:-1] + faces[1:]) / 2

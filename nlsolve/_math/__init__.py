@@ -1,1 +1,1 @@
-"""The mathematics: models and functions. Nothing here knows a grid."""
+"""The mathematics of functions, kernels and shapes. Nothing here knows a grid."""

@@ -7,7 +7,7 @@ from .._checks import Range
 from .curve import ROUNDING, Curve
 
 
-class Parts(NamedTuple):
+class LawFunctions(NamedTuple):
     """The functions of a flux f(u) v(w), in which w averages beta(u)."""
 
     flux: Curve

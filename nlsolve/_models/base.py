@@ -10,6 +10,8 @@ from .._math.gate import Gate, Pointwise, Product
 from .._math.kernel import Kernel
 from .form import Form, Law
 
+NEEDS_A_SCALAR_LAW = "this needs a scalar law such as nl.LWR(kernel, velocity)"
+
 
 class Model:
     """What the solver asks of every model."""
@@ -103,7 +105,7 @@ class FluxModel(Model):
         if not form.laws:
             raise ValueError(
                 "model is a system, has a delay, or moves by more than one average, so it has no "
-                "one local flux; this needs a scalar law such as nl.LWR(kernel, velocity)"
+                f"one local flux; {NEEDS_A_SCALAR_LAW}"
             )
         (law,) = form.laws
         if form.is_forced:

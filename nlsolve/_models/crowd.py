@@ -11,10 +11,10 @@ from .. import _checks
 from .._math.callables import function
 from .._math.diagram import wherever_defined
 from .._math.formula import is_built_in
-from .._math.gate import UserFunction
+from .._math.gate import Pointwise, UserFunction
 from .._math.kernel import Kernel
 from .arguments import checked_exits, checked_kernel, checked_parts
-from .base import FluxModel, Model
+from .base import NEEDS_A_SCALAR_LAW, FluxModel, Model
 from .form import Averaged, Component, Form
 from .jam import jam_density, stopping
 from .terms import Function, Term
@@ -106,6 +106,9 @@ class Crowd(FluxModel):
 
     def _part(self, component: int) -> "_Group":
         return self._groups[component]  # type: ignore[attr-defined]
+
+    def _local_flux(self) -> Pointwise:
+        raise ValueError(f"model is a Crowd, which has no flux on a line; {NEEDS_A_SCALAR_LAW}")
 
     def _form(self, dimensions: int) -> Form:
         if dimensions != 2:

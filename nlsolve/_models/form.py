@@ -80,11 +80,14 @@ class Form:
     def __init__(self, components: list[Component], averages: list[Averaged]) -> None:
         self.components, self.places = components, "xy"[: len(components[0].fluxes)]
         self._functions: dict[int, Function] = {}
-        self.set_averages(averages)
-
-    def set_averages(self, averages: list[Averaged]) -> None:
         self.averages = averages
         self.laws = self._laws() if self._is_scalar() else []
+
+    def with_averages(self, averages: list[Averaged]) -> "Form":
+        """Return one that shares this one's functions, so that none is traced again."""
+        form = Form(self.components, averages)
+        form._functions = self._functions
+        return form
 
     def _is_scalar(self) -> bool:
         own, *others = self.components

@@ -12,7 +12,7 @@ from .._math.callables import describe, describe_fields
 from .._math.gate import Gate, Pointwise
 from .._math.kernel import Kernel
 from .arguments import checked_kernel, checked_parts
-from .base import Model
+from .base import NEEDS_A_SCALAR_LAW, Model
 from .roads import SLACK, Junction, Road
 
 RULES = ("max-flux", "fixed-shares")
@@ -120,10 +120,7 @@ class Network(Model):
         return None
 
     def _local_flux(self) -> Pointwise:
-        raise ValueError(
-            "model is a Network, whose roads each have a flux; this needs a scalar law such as "
-            "nl.LWR(kernel, velocity)"
-        )
+        raise ValueError(f"model is a Network, whose roads each have a flux; {NEEDS_A_SCALAR_LAW}")
 
     @property
     def _averages(self) -> str:

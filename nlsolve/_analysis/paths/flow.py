@@ -35,8 +35,9 @@ def _slope_at_zero(ds: xr.Dataset) -> Any:
         known = {**ds.attrs, **ds.data_vars}
         own = [xr.DataArray(next((known[k] for k in pair if k in known), 1.0)) for pair in keys]
         return xr.concat(xr.broadcast(*own), ds["component"]) if "component" in ds.dims else own[0]
+    # The first release recorded no slope, and crowds and networks need none.
     is_unit = re.match(
-        r"LWR|Multi|Crowd|Network|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model
+        r"LWR|Crowd|Network|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model
     )
     slopes = [
         xr.DataArray(ds.get(name, ds.attrs.get(name, 1.0 if is_unit else np.nan))) for name in names
@@ -70,6 +71,11 @@ class MassFlow:
             speed = _speed_of_mass(ds)
         elif "velocity" in ds and str(ds.attrs.get("model")).startswith(_TRAFFIC):
             speed = ds["velocity"]
+        elif str(ds.attrs.get("model")).startswith("PairInteraction"):
+            raise ValueError(
+                "ds is the result of a PairInteraction, whose mass jumps and has no speed; paths "
+                "need a flux model, such as nl.NonlocalFlux"
+            )
         else:
             raise ValueError(
                 f"ds has only {list(ds.data_vars)}; paths need a flux model solved with "

@@ -10,7 +10,7 @@ from matplotlib.collections import QuadMesh
 
 from ..._checks import Array
 from ..._input.clock import clock_of
-from ..._input.labels import middles
+from ..._input.labels import faces_around
 from ..._input.stamps import Stamps, read_stamps
 from ..fitting.measurements import Match
 from ..labelled import grid_of
@@ -19,7 +19,7 @@ from . import drawing
 
 def draw(match: Match, given: Any, style: dict[str, Any]) -> list[QuadMesh]:
     if "station" in match.measured.dims:
-        raise ValueError("measured is from several roads, and this draws one; pass its rows alone")
+        raise ValueError("measured is from several roads; pass the rows of one road")
     (axis,), whole = grid_of(match.whole, "ds", 1), drawing.frames_of(match.whole, match.field)
     if whole.sizes["time"] < 2:
         raise ValueError("ds needs at least two frames over 'time'; ask solve for more times")
@@ -37,7 +37,7 @@ def draw(match: Match, given: Any, style: dict[str, Any]) -> list[QuadMesh]:
         rows = drawing.time_axis(
             ax, xr.DataArray(labels, dims="time", name="time", attrs=whole["time"].attrs)
         )
-        ax.set_title(title, y=1)  # beside the date, not above it
+        ax.set_title(title, y=1, pad=18 if labels.dtype.kind == "M" else None)  # above the date
         ax.set(xlabel=drawing.label(whole["x"]), facecolor="0.8")
         ax.locator_params("x", nbins=4)
         return ax.pcolormesh(_edges(x, axis.low, axis.high), rows, values, rasterized=True, **own)
@@ -73,8 +73,4 @@ def _three_axes(given: Any) -> list[Axes]:
 
 
 def _edges(points: Array, low: float, high: float) -> Array:
-    """Give each point what is nearest to it, and the outer ones no more outside than inside."""
-    if len(points) == 1:
-        return np.array([low, high])
-    inner = middles(points)
-    return np.clip(np.r_[2 * points[0] - inner[0], inner, 2 * points[-1] - inner[-1]], low, high)
+    return np.clip(faces_around(points), low, high) if len(points) > 1 else np.array([low, high])

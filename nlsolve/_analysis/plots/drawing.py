@@ -38,7 +38,10 @@ def frames_of(ds: Any, field: str) -> xr.DataArray:
     """Return a field over time and space, in that order, and nothing else."""
     refuse_roads("ds", ds, ", or draw all with plot.network")
     a = field_of(ds, "ds", field)
-    space = [axis.name for axis in grid_of(a, "ds")]
+    return as_frames(a, [axis.name for axis in grid_of(a, "ds")])
+
+
+def as_frames(a: xr.DataArray, space: list[str]) -> xr.DataArray:
     if extra := [dim for dim in a.dims if dim not in ("time", *space)]:
         raise ValueError(
             f"ds has the further dims {extra}; select one of each, as in ds.isel({extra[0]}=0)"

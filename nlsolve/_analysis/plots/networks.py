@@ -25,21 +25,14 @@ def frames_of(ds: Any, field: str) -> xr.DataArray:
     """Return a field over time, road and x, in that order."""
     if not has_roads(ds):
         raise TypeError(
-            f"ds must be the result of an nl.Network with its dim {ROAD!r}; draw a single road "
-            "with plot.snapshots or plot.spacetime"
+            f"ds must be the result of an nl.Network with its dim {ROAD!r}; draw any other "
+            "with plot.snapshots, or a single road with plot.spacetime"
         )
     a = field_of(ds, "ds", field, "profiles")
     if "x" not in a.dims:
         raise ValueError(f"field={a.name!r} does not vary along the roads; draw 'u' or 'velocity'")
-    if extra := [dim for dim in a.dims if dim not in ("time", ROAD, "x")]:
-        raise ValueError(
-            f"ds has the further dims {extra}; select one of each, as in ds.isel({extra[0]}=0)"
-        )
     a = a.assign_coords(time=stored_time("ds", a)) if "time" in a.coords else a
-    a = a if "time" in a.dims else a.expand_dims("time")
-    if not a.sizes["time"]:
-        raise ValueError("ds has no frames to draw")
-    return a.transpose("time", ROAD, "x")
+    return drawing.as_frames(a, [ROAD, "x"])
 
 
 def _courses(a: xr.DataArray, positions: Any) -> list[Array]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import Array, Range
 from ..._core import loops
-from ..._math.braking import Parts
+from ..._math.braking import LawFunctions
 from ..._math.curve import SHARES, Curve, spread
 from ..._math.gate import Product, UserFunction
 from ..._math.lattice import Lattice
@@ -58,7 +58,7 @@ class FluxAxis:
         averages = self.average_range(span)
         self.velocity = Curve(velocity, averages)
         self.velocity.checked_profile(averages)
-        self._as_given = Parts(self.flux, self.velocity, self.beta)
+        self._as_given = LawFunctions(self.flux, self.velocity, self.beta)
         self.slope_at_zero: float | None = None  # of f, for those who move in vacuum
         self.merged = False
         self._upwinds_product = 0  # the direction in which the local law takes v, if that matters
@@ -227,7 +227,7 @@ class FluxAxis:
         flux, velocity, beta = self._as_given
         if self.merged:
             w = beta(u)
-        if self.slope_at_zero is None and self.law.flux is not None:
+        if self.slope_at_zero is None:
             self.slope_at_zero = flux.slope_at_zero(u)
         with np.errstate(all="ignore"):
             speed = velocity(w) if factor is None else velocity(w) * factor

@@ -153,7 +153,7 @@ class SystemStepper(GovernedStepper):
         names, form = self._problem.model._components, self._equations.form
         for c, k in np.ndindex(self._equations.count, len(form.places)):
             slope = self._equations.carriers[c][k].slope_at_zero
-            if form.components[c].fluxes[k] is not None and not form.has_exits:
+            if (form.components[c].fluxes[k] is not None or not names) and not form.has_exits:
                 suffix = (
                     f"_of_{names[c]}" if names else f"_{form.places[k]}" * (len(form.places) > 1)
                 )

@@ -5,18 +5,15 @@ no value beyond some *domain*, as a root or a logarithm, is never asked for one.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import Array, Range
 from ..._math.curve import Curve, magnitude
-from ..._math.diagram import DENSITIES, diagram_of, wherever_defined
+from ..._math.diagram import DENSITIES, Sampled, diagram_of, wherever_defined
 from ..._math.tracing.graph import Op, Trace
 from ..compiled import PARTIAL
-
-Sampled = Callable[[Array], Array]
 
 _REACHES = np.append(0, 2.0 ** np.arange(-20, 3))  # beyond the data, in units of their size
 _ZOOMS = 10

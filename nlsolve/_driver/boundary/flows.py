@@ -22,8 +22,6 @@ from ..components import about
 from ..timeline import Timeline
 from .tables import Table, read_table, rows_in_use
 
-_SAMPLES = 1025  # of a function, so that a fault shows before the first step
-
 
 class GivenFlow:
     """A flow as it was given, whose times are needed before the run's own are known."""
@@ -61,7 +59,7 @@ class GivenFlow:
             times = np.array([timeline.start])
             return Count(self._name, times, self._checked(timeline, times, np.array([self._flow])))
         sample = functools.partial(self._sample, timeline, gate.admit(self._flow, self._name, "t"))
-        times = np.unique(np.linspace(timeline.start, timeline.end, _SAMPLES))
+        times = timeline.samples
         return Count(self._name, times, sample(times), sample)
 
     def _sample(self, timeline: Timeline, function: Callable[[Array], Array], t: Array) -> Array:

@@ -25,7 +25,6 @@ from .tables import Table, measured_side, read_table
 Sides = dict[Any, Any]
 
 _KINDS = ("outflow", "periodic", "wall")
-_SAMPLES = 1025  # of a function over the run, to learn its range and its pulses
 
 
 def sides_by_component(boundary: Any, dimensions: int, names: Sequence[Any]) -> list[Sides]:
@@ -152,7 +151,7 @@ def read_side(
     else:
         function = gate.admit(given, name, "t")
         sample = _sampler(name, function, part)
-        times = np.unique(np.linspace(timeline.start, timeline.end, _SAMPLES))
+        times = timeline.samples
         side = Side("data", describe(given), times, sample(times)[:, None], sample, None, function)
     if side.kind == "data":
         part._check_data(name, *extent(side.values))
