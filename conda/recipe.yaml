@@ -36,6 +36,13 @@ requirements:
     - xarray >=2025.1.2
     - matplotlib-base >=3.8
     - tqdm >=4.66
+  run_constraints:  # the extras, which conda installs only when asked
+    - zarr >=3.0.8
+    - h5netcdf >=1.3
+    - h5py >=3.10
+    - shapely >=2.0.6
+    - dask-core >=2025.1
+    - distributed >=2025.1
 
 tests:
   - python:

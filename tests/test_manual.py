@@ -12,7 +12,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = {
     page.name: blocks
     for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
+    if page.name != "contributing.md"  # see test_extending.py
+    and (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
 }
 PUBLIC = {
     "": "Average BlowUpError Crowd Equation Flow Junction LWR ModelWarning MultiClass MultiLane "

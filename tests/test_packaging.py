@@ -1,4 +1,4 @@
-"""The conda recipe, and the direction of imports."""
+"""The conda recipe, the citation, and the direction of imports."""
 
 import ast
 import subprocess
@@ -29,7 +29,7 @@ LAYERS = [
 
 
 def as_in_pip(requirement):
-    return requirement.replace(" ", "").replace("matplotlib-base", "matplotlib").lower()
+    return requirement.replace(" ", "").replace("-base", "").replace("-core", "").lower()
 
 
 @pytest.mark.parametrize(
@@ -57,6 +57,8 @@ def test_the_conda_recipe(target, build, compiler):
     )
     assert (f"cross-python_{target}" in needs["build"]) == (target != build)
     assert [as_in_pip(r) for r in needs["run"]] == ["python", *project["dependencies"]]
+    extras = [r for extra in project["optional-dependencies"].values() for r in extra]
+    assert [as_in_pip(r) for r in needs["run_constraints"]] == extras
     assert [as_in_pip(r) for r in needs["host"]] == [
         "python",
         "pip",
@@ -67,6 +69,11 @@ def test_the_conda_recipe(target, build, compiler):
         recipe["about"]["license_file"] == project["license-files"] and (ROOT / "LICENSE").is_file()
     )
     assert recipe["tests"][0]["python"]["imports"] == ["nlsolve"]
+
+
+def test_the_citation_is_of_this_version():
+    lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert {f"version: {nl.__version__}", f"license: {PROJECT['project']['license']}"} <= set(lines)
 
 
 def test_each_part_is_loaded_when_it_is_first_used():
