@@ -18,7 +18,7 @@ demo: $(VENV)/.package
 	$(BIN)/python -m examples.demo
 
 test: $(VENV)/.group-test
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 test-baseline: $(VENV)/.group-test
 	NLSOLVE_ISA=baseline $(BIN)/python -m pytest --quiet --numprocesses 2 $(CORE_TESTS) tests/test_weights.py

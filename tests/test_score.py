@@ -49,7 +49,7 @@ def test_each_figure():
         "points": 17,
     }
     assert list(found) == list(expected)
-    assert_allclose(found.to_array(), np.array(list(expected.values()), float), rtol=1e-12)
+    assert_allclose(found.to_dataarray(), np.array(list(expected.values()), float), rtol=1e-12)
 
 
 def test_a_useless_model_shows_as_one():

@@ -144,7 +144,8 @@ def test_a_blow_up_is_placed_where_it_starts():
 
 
 def test_a_solution_that_explodes_ends_the_run():
-    with pytest.raises(nl.BlowUpError) as caught:
+    falls = pytest.warns(nl.ModelWarning, match="the stable step has fallen")
+    with falls, pytest.raises(nl.BlowUpError) as caught:
         run(
             nl.NonlocalFlux(None, nl.fluxes.Linear(), lambda w: 1, source=lambda t, x, u: u * u),
             1,

@@ -32,7 +32,7 @@ def _powers(unit: str) -> dict[str, int]:
     """Return the power of each name. A unit with brackets or numbers is one name."""
     text = unit.replace("²", "2").strip()
     if _FACTOR.sub("", text):
-        return {text.replace(" ", ""): 1}
+        return {text.replace(" ", "").replace("*(", "("): 1}
     powers: Counter[str] = Counter()
     for operator, name, power in _FACTOR.findall(text):
         powers[symbol(name)] += int(power or 1) * (-1 if operator.strip() in ("/", "per") else 1)
@@ -62,8 +62,10 @@ def _bracketed(unit: str) -> str:
 def product(first: str | None, second: str | None) -> str | None:
     if not (first and second):
         return None
-    cancelled = re.sub(rf"\s*/\s*{re.escape(_bracketed(second))}$", "", first)
-    return cancelled if cancelled != first else f"{first} {_bracketed(second)}"
+    factor = _bracketed(second)
+    cancelled = re.sub(rf"\s*/\s*{re.escape(factor)}$", "", first)
+    # From 0.26 on, pint reads a space before a bracket as binding tighter than a division.
+    return cancelled if cancelled != first else first + ("*" if "(" in factor else " ") + factor
 
 
 def quotient(first: str | None, second: str | None) -> str | None:
