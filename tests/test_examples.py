@@ -20,6 +20,7 @@ from examples import (
     lanes,
     on_ramp,
     overtaking,
+    overview,
     pillar,
     ring_road,
     room,
@@ -49,6 +50,12 @@ def assert_conserved_within_unit_range(u):
 def test_demo(capsys):
     assert demo.main().u.max() == 0.9
     assert "<xarray.Dataset>" in capsys.readouterr().out and Path("output/demo.png").exists()
+
+
+def test_overview():
+    road, network, room = overview.main(dx=0.2)
+    assert road.u.max() == 0.9 and network.u[-1].sel(road="main").max() > 0.8
+    assert 0 < room.evacuated[-1] < mass(room.u[-1])
 
 
 def test_crowds():
