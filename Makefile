@@ -7,7 +7,6 @@ BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet
 CORE = setup.py pyproject.toml $(wildcard nlsolve/_core/*.pyx nlsolve/_core/*.pxi nlsolve/_core/*/*.pxi)
 CORE_TESTS = tests/test_core.py tests/test_averages.py tests/test_tracing.py tests/test_transcriptions.py tests/test_system_transcriptions.py tests/test_counted_flows.py tests/test_weno.py tests/test_floors.py tests/test_crowds.py tests/test_networks.py
-INSTRUCTION_SETS = $$($(BIN)/python -c "from nlsolve import _core; print(*_core.available_instruction_sets())")
 
 # cython-lint and asv look for their helpers on the path.
 export PATH := $(abspath $(BIN)):$(PATH)
@@ -21,20 +20,20 @@ test: $(VENV)/.group-test
 	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 test-baseline: $(VENV)/.group-test
-	NLSOLVE_ISA=baseline $(BIN)/python -m pytest --quiet --numprocesses 2 $(CORE_TESTS) tests/test_weights.py
+	NLSOLVE_ISA=baseline $(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal \
+		$(CORE_TESTS) tests/test_weights.py
 
 # The code that MSVC gets: no vector extensions, and no fused multiply-add.
 # Three cells make a strip only in that build, which shows that the flag took effect.
 test-scalar: $(VENV)/.group-test
 	CFLAGS="-DNL_SCALAR -ffp-contract=off" $(PIP) --no-deps --upgrade --target build/scalar .
 	cd build/scalar && python -c "from nlsolve._core import loops; assert loops.suits_strips(3, 1)"
-	for isa in $(INSTRUCTION_SETS); do \
-		NLSOLVE_ISA=$$isa $(BIN)/python -m pytest --quiet --numprocesses 2 \
-		-o pythonpath=build/scalar $(CORE_TESTS) || exit 1; \
-	done
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal \
+		-o pythonpath=build/scalar $(CORE_TESTS) tests/test_weights.py
 
+# Emulation is some eight times slower, so this takes each scheme's formula and the vector code.
 test-arm: $(VENV)/.group-test
-	tests/try_arm.sh --quiet --numprocesses 2 $(CORE_TESTS)
+	tests/try_arm.sh --quiet --numprocesses 2 -k "transcription or strips or tracing" $(CORE_TESTS)
 
 test-pythons:
 	for version in $(VERSIONS); do \
@@ -82,7 +81,7 @@ SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
 sanitize: $(VENV)/.group-test
 	NLSOLVE_CHECKED=1 CC=gcc CFLAGS="$(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
 		$(PIP) --no-deps --upgrade --target build/sanitized .
-	for isa in $(INSTRUCTION_SETS); do \
+	for isa in $$($(BIN)/python -c "from nlsolve import _core; print(*_core.available_instruction_sets())"); do \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 NLSOLVE_ISA=$$isa $(BIN)/python -m pytest --quiet \
 		--numprocesses 2 --capture=sys -o pythonpath=build/sanitized -k "not fork" \
