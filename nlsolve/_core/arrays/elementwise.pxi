@@ -21,6 +21,7 @@ cdef extern from "Python.h":
 
 cdef enum:
     PARTS = 4
+    LONGEST_SUM = 4096  # in registers; a longer one is halved, since equal terms all round alike
     PATIENCE = 100000000  # nanoseconds of work between looks for Ctrl-C
 
 cdef struct Interval:
@@ -130,7 +131,9 @@ cdef Interval* as_intervals(double[:, ::1] pairs) noexcept nogil:
 
 cdef double dot(const double* a, const double* b, Py_ssize_t count) noexcept nogil:
     cdef Packed partial[2 * PARTS]
-    cdef Py_ssize_t j = 0, part
+    cdef Py_ssize_t j = 0, part, half = count // 2
+    if count > LONGEST_SUM * WIDTH:
+        return dot(a, b, half) + dot(a + half, b + half, count - half)
     for part in range(2 * PARTS):
         partial[part] = held(zeros())
     while j + 2 * PARTS * WIDTH <= count:
@@ -150,7 +153,9 @@ cdef double dot(const double* a, const double* b, Py_ssize_t count) noexcept nog
 
 cdef double total_of(const double* x, Py_ssize_t count) noexcept nogil:
     cdef Packed partial[2 * PARTS]
-    cdef Py_ssize_t j = 0, part
+    cdef Py_ssize_t j = 0, part, half = count // 2
+    if count > LONGEST_SUM * WIDTH:
+        return total_of(x, half) + total_of(x + half, count - half)
     for part in range(2 * PARTS):
         partial[part] = held(zeros())
     while j + 2 * PARTS * WIDTH <= count:
