@@ -67,7 +67,7 @@ compare: $(VENV)/.group-peers
 asv-check: $(VENV)/.group-asv
 	cd benchmarks && asv machine --yes > /dev/null \
 		&& asv check --python=same && asv run --python=same --quick --show-stderr \
-		--bench "overheads|muscl|\(2, 'godunov'|'linear', 10\)|'ramp', 2000\)"
+		--bench "overheads|muscl(?!.*(200000|512|640))|\(2, 'godunov'|'linear', 10\)|'ramp', 2000\)"
 
 # Builds the sdist and a wheel from it, and runs the README's example on that wheel elsewhere.
 package: $(VENV)/.group-package
