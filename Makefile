@@ -5,6 +5,8 @@ VENV ?= .venv
 VERSIONS ?= 3.11 3.12 3.13
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet
+# A test that hangs fails with its stack. The longest takes three minutes on a slow machine.
+PYTEST = $(BIN)/python -m pytest --quiet --timeout 900 --dist worksteal
 CORE = setup.py pyproject.toml $(wildcard nlsolve/_core/*.pyx nlsolve/_core/*.pxi nlsolve/_core/*/*.pxi)
 CORE_TESTS = tests/test_core.py tests/test_averages.py tests/test_tracing.py tests/test_transcriptions.py tests/test_system_transcriptions.py tests/test_counted_flows.py tests/test_weno.py tests/test_floors.py tests/test_crowds.py tests/test_networks.py
 
@@ -17,19 +19,17 @@ demo: $(VENV)/.package
 	$(BIN)/python -m examples.demo
 
 test: $(VENV)/.group-test
-	$(BIN)/python -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) --numprocesses auto --maxprocesses 4
 
 test-baseline: $(VENV)/.group-test
-	NLSOLVE_ISA=baseline $(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal \
-		$(CORE_TESTS) tests/test_weights.py
+	NLSOLVE_ISA=baseline $(PYTEST) --numprocesses 2 $(CORE_TESTS) tests/test_weights.py
 
 # The code that MSVC gets: no vector extensions, and no fused multiply-add.
 # Three cells make a strip only in that build, which shows that the flag took effect.
 test-scalar: $(VENV)/.group-test
 	CFLAGS="-DNL_SCALAR -ffp-contract=off" $(PIP) --no-deps --upgrade --target build/scalar .
 	cd build/scalar && python -c "from nlsolve._core import loops; assert loops.suits_strips(3, 1)"
-	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal \
-		-o pythonpath=build/scalar $(CORE_TESTS) tests/test_weights.py
+	$(PYTEST) --numprocesses 2 -o pythonpath=build/scalar $(CORE_TESTS) tests/test_weights.py
 
 # Emulation is some eight times slower, so this takes each scheme's formula and the vector code.
 test-arm: $(VENV)/.group-test

@@ -19,8 +19,7 @@ import nlsolve as nl
 KERNELS = [nl.kernels.Linear(0.2), nl.kernels.Exponential(0.1), None]
 
 
-@pytest.fixture(scope="module")
-def cluster_client():
+def two_workers():
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -30,6 +29,17 @@ def cluster_client():
     }
     with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
+
+
+@pytest.fixture(scope="module")
+def cluster_client():
+    yield from two_workers()
+
+
+@pytest.fixture
+def own_client():
+    """For a test that kills a worker, which Dask does not always replace."""
+    yield from two_workers()
 
 
 @pytest.fixture(params=["threads", "cluster"])
@@ -89,7 +99,7 @@ def test_different_grids_are_refused(run, client):
         nl.sweep(run, {"cells": [50, 60]}, client=client)
 
 
-def test_a_worker_may_die(run, cluster_client, tmp_path):
+def test_a_worker_may_die(run, own_client, tmp_path):
     def dying(right):
         if right == 0.5 and not (tmp_path / "died").exists():
             (tmp_path / "died").touch()
@@ -97,15 +107,13 @@ def test_a_worker_may_die(run, cluster_client, tmp_path):
         return run(right=right)
 
     parameters = {"right": [0.3, 0.4, 0.45, 0.5, 0.6, 0.7]}
-    ds = nl.sweep(dying, parameters, client=cluster_client).compute(scheduler=cluster_client)
+    ds = nl.sweep(dying, parameters, client=own_client).compute(scheduler=own_client)
     assert (tmp_path / "died").exists()
     xr.testing.assert_identical(ds, nl.sweep(run, parameters))
 
 
 @pytest.mark.parametrize(("continues", "delay"), [(False, None), (True, None), (True, 0.1)])
-def test_a_run_with_stores_is_repeated_when_its_worker_dies(
-    continues, delay, cluster_client, tmp_path
-):
+def test_a_run_with_stores_is_repeated_when_its_worker_dies(continues, delay, own_client, tmp_path):
     def solve(initial, times, store=None, source=lambda t, x, u: 0):
         model = nl.LWR(delay and nl.kernels.Linear(0.5), source=source, delay=delay)
         return nl.solve(model, initial, times, domain=(0, 1), dt=2**-5, fields="u", store=store)
@@ -126,14 +134,14 @@ def test_a_run_with_stores_is_repeated_when_its_worker_dies(
     jump = [0.1, 0.1, 0.7, 0.7]
     if continues:
         solve(jump, [0, 1], tmp_path / "run.zarr")
-    ds = nl.sweep(two_stages, {"name": ["run.zarr"]}, client=cluster_client).compute()
+    ds = nl.sweep(two_stages, {"name": ["run.zarr"]}, client=own_client).compute()
     assert (tmp_path / "died").exists()
     expected = solve(jump, [0, 1, 1.25, 2])
     assert_array_equal(ds.u[0], expected.u)
     xr.testing.assert_equal(xr.open_zarr(tmp_path / "run.zarr")[["u"]], expected[["u"]])
     assert ds.attrs["steps"] == expected.attrs["steps"]
     with pytest.raises(ValueError, match="already exists"):
-        nl.sweep(two_stages, {"name": ["run.zarr"]}, client=cluster_client)
+        nl.sweep(two_stages, {"name": ["run.zarr"]}, client=own_client)
 
 
 def test_an_asynchronous_client_is_refused(run, cluster_client):
@@ -205,7 +213,6 @@ def test_a_failure_or_ctrl_c_frees_the_cluster(cause, cluster_client, tmp_path, 
         wait_for_two()
         raise KeyboardInterrupt
 
-    cluster_client.wait_for_workers(2)
     workers = cluster_client.run(os.getpid)
     if cause is KeyboardInterrupt:
         monkeypatch.setattr("distributed.as_completed", interrupted)
