@@ -230,8 +230,10 @@ cdef class FluxOperator(Operator):
             f.source = &self.source.values[self.source.prepare(start, count, &f.u)]
         if self.watches and (self.velocity is not None or not fuses):
             self.seen[AVERAGE] = hull(extent_at(f.w, faces + self.extra), self.seen[AVERAGE])
-        if not fuses:
-            self.transport_fluxes(stage, start, place, at, faces)
+        if not fuses and self.flat:  # by pointers, since slices would cost a tenth of the step
+            self.transport.between(f.w, f.factor, f.u - 1, f.u, faces, &self.flux[0], 1)
+        elif not fuses:
+            self.fluxes_with_slopes(stage, start, place, at, faces)
         else:
             if self.velocity is not None:
                 self.velocity.apply_at(f.w, faces, &self.speed[0])
@@ -294,16 +296,14 @@ cdef class FluxOperator(Operator):
         )
         self.note_speeds(span)
 
-    cdef int transport_fluxes(
+    cdef int fluxes_with_slopes(
         self, const Stage* stage, Py_ssize_t start, Py_ssize_t place, Py_ssize_t at,
         Py_ssize_t faces
     ) except -1 nogil:
         cdef const double[::1] u = self.around(stage, start, faces - 1)
-        cdef const double[::1] factor = u[:0], slope = factor
+        cdef const double[::1] factor = u[:0], slope = self.slope[at + self.lead_in - 1:]
         if place >= 0:
             factor = self.factor.values[place:place + faces]
-        if not self.flat:
-            slope = self.slope[at + self.lead_in - 1:]
         return self.transport.fluxes(
             self.w[at:at + faces + self.extra], factor, u[self.behind - 1:], slope, 1,
             self.flux[:faces],
