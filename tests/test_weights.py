@@ -10,6 +10,7 @@ import scipy.signal
 from numpy.testing import assert_allclose
 
 import nlsolve as nl
+from nlsolve._discrete.averaging.weights import exact_weights
 from nlsolve._discrete.pair.weights import pair_weights
 from nlsolve.kernels import (
     Bump,
@@ -287,3 +288,13 @@ def test_a_custom_kernel_of_one_argument_is_radial_in_the_plane():
         x=0.025, y=0.02, method="nearest"
     )
     assert w == pytest.approx(0.03 + 0.025**2 + 0.02**2 + 5 / 12 * (0.05**2 + 0.04**2), abs=1e-4)
+
+
+def test_remembered_weights_are_each_callers_own_and_each_kernels_own():
+    for _ in range(2):
+        for kernel in Linear(0.35), Convex(0.35), Power(0.35, 1):
+            for dx in 0.1, 0.05:
+                found = exact_weights(kernel, dx, None).weights
+                plain = exact_weights(Custom(kernel, 0.35), dx, None).weights
+                assert_allclose(found, plain, rtol=1e-12)
+                found[:] = 0

@@ -39,7 +39,7 @@ class LineStepper(Stepper):
             problem.threads, -(-tiles.cells // tiles.tile), max(1, int(stage / _THREAD_NS))
         )
         self._operators = [make_operator() for _ in range(threads)]
-        self.batch = int(np.clip(BATCH_NS / stage, 16, 256))
+        self.batch = int(min(max(BATCH_NS / stage, 16), 256))
         self.fields = {"u": ("x",)}
         self._ends = [loops.End() for side in problem.boundary if side.kind != "periodic"]
         for end, flag in zip(self._ends, reflects, strict=False):

@@ -42,7 +42,7 @@ class Method(NamedTuple):
         weights = (
             self.sums[-1] if self.sums else [math.prod(passed[k:]) for k in range(len(passed))]
         )
-        return np.column_stack([self.stages, weights]).astype(float, order="C")
+        return np.array([[*stage, w] for stage, w in zip(self.stages, weights, strict=True)], float)
 
     @property
     def shares(self) -> Array:

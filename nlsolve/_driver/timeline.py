@@ -100,6 +100,8 @@ def _checked_frames(
             f"{clock.show(begin, frames[0])}; times are absolute, so ask for later ones or pass "
             "start="
         )
+    if (frames[1:] > frames[:-1]).all() and (labels[1:] > labels[:-1]).all():
+        return frames.copy(), labels.copy()
     excess = np.append(frames[:-1] - frames[1:], 0)
     kept = ~((excess > 0) & (excess <= 1e-14 * abs(frames)))
     frames, labels = frames[kept], labels[kept]

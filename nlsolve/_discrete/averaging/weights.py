@@ -1,5 +1,6 @@
 """A kernel's weights on a line. Offset k is the cell from k dx to (k + 1) dx ahead of a face."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -8,11 +9,13 @@ import numpy as np
 from ... import _checks
 from ..._checks import Array, Range
 from ..._errors import warn_unstable
+from ..._math.formula import is_built_in
 from ..._math.kernel import Kernel
 
 QUADRATURES = ("exact", "left", "normalized", "trapezoid", "midpoint")
 SUM_TOLERANCE = 1e-10
 MISFIT = 3e-14  # that a fast method may have: summed over the weights, relative to their mass
+_MOST_CACHED = 4096  # weights
 
 
 class Stencil(NamedTuple):
@@ -142,6 +145,15 @@ def _finite(weights: Array, kernel: Kernel, way_out: str = "check its function")
 
 def exact_weights(kernel: Kernel, dx: float, reach: int | None, shift: float = 0) -> Stencil:
     """Return the kernel's mass in each cell. With shift=0.5 the cells are centred on the point."""
+    # Only the package's own polynomials are sure to be the same whenever they compare equal.
+    is_fixed = is_built_in(kernel) and kernel._degree < math.inf
+    if is_fixed and kernel._horizon(False) < _MOST_CACHED * dx:
+        stencil = _cached_masses(kernel, dx, reach, shift)
+        return stencil._replace(weights=stencil.weights.copy())
+    return _masses(kernel, dx, reach, shift)
+
+
+def _masses(kernel: Kernel, dx: float, reach: int | None, shift: float) -> Stencil:
     stencil = moment_weights(kernel, dx, reach, shift, 0)
     if not kernel._has_unit_mass:
         return stencil
@@ -149,6 +161,9 @@ def exact_weights(kernel: Kernel, dx: float, reach: int | None, shift: float = 0
         raise ValueError(f"kernel={kernel!r} is too narrow to find on this grid; widen it")
     stencil = stencil.scaled(stencil.weights.max())  # equal weights then have an exact total
     return stencil.scaled(stencil.total)
+
+
+_cached_masses = functools.lru_cache(8)(_masses)
 
 
 def slope_weights(kernel: Kernel, dx: float, reach: int | None, shift: float = 0) -> Stencil:

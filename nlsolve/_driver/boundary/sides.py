@@ -32,6 +32,8 @@ def sides_by_component(boundary: Any, dimensions: int, names: Sequence[Any]) -> 
     for c, own in enumerate(split_boundary(boundary, names)):
         with about(names, c):
             each.append(_split_sides(own, dimensions))
+    if len(each) == 1:
+        return each
     rings = {
         tuple(kinds.periodic(k) for k in range(dimensions)) for kinds in kinds_of(each).by_component
     }

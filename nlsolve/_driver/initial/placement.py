@@ -39,6 +39,9 @@ class Wish(NamedTuple):
 
 
 def read_domain(domain: Any) -> tuple[list[Range], str | None]:
+    match domain:
+        case (float() | int() as low, float() | int() as high) if -1e15 < low < high < 1e15:
+            return [(float(low), float(high))], None  # the usual case, which needs no arrays
     ends, units = lengths("domain", domain)
     if ends.shape not in ((2,), (2, 2)):
         raise ValueError(
