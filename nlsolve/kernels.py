@@ -344,13 +344,16 @@ class Custom(Kernel):
         return tuple(poles)
 
     def _near_pole(self, low: float, high: float) -> Range:
-        from scipy.integrate import (
-            quad,
-        )  # slow to import, and its extrapolation is needed only here
+        # It is slow to import, and its extrapolation is needed only here.
+        from scipy.integrate import quad
+
+        @functools.cache  # both integrals halve their way to the pole through the same points
+        def density(s: float) -> float:
+            return float(self._density(np.array([s]))[0])
 
         def integral(power: int) -> float:
             def integrand(s: float) -> float:
-                return s**power * float(self._density(np.array([s]))[0])
+                return s**power * density(s)
 
             low_end, high_end = np.clip([low, high], *self._support)
             cuts = [low_end, 0, high_end] if low_end < 0 < high_end else [low_end, high_end]
