@@ -43,7 +43,7 @@ def each_class():
 def one_component():
     model, u = road(1000)
     system = nl.System({"u": nl.Equation(lambda w: 1 - w)}, {"w": nl.Average(model.kernel, "u")})
-    return ratio(*(functools.partial(run, own, u, 2000) for own in (system, model)))
+    return ratio(*(functools.partial(run, *own, 2000) for own in [(system, u[None]), (model, u)]))
 
 
 def a_delay():
