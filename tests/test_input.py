@@ -218,3 +218,53 @@ def test_results_on_the_same_grid_share_no_labels():
     first.time.encoding["dtype"] = "f4"
     second = run()
     assert "units" not in second.u.attrs | second.x.attrs and not second.time.encoding
+
+
+def test_results_on_the_same_grid_share_no_values():
+    first, second = run(), run(1 - BITS)
+    assert_array_equal([first.u[0], second.u[0]], [BITS, 1 - BITS])
+    assert first.u.values.flags.writeable and not np.shares_memory(first.u.values, BITS)
+
+
+def outcome(*arguments, **options):
+    try:
+        return run(*arguments, **options)
+    except (TypeError, ValueError) as error:
+        return type(error), str(error).split()[0]
+
+
+def assert_same_outcome(plain, general):
+    if isinstance(general, xr.Dataset):
+        xr.testing.assert_identical(plain, general)
+    else:
+        assert plain == general
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"cells": 8}, {"dx": 1 / 8}, {"cells": 4}, {"domain": None}, {"domain": ((0, 1), (0, 2))}],
+)
+@pytest.mark.parametrize(
+    "values",
+    [BITS, BITS[:1], BITS[:0], BITS + 1, BITS * np.nan, BITS + 0j, np.outer(BITS, BITS[:4])],
+)
+def test_an_array_is_read_as_the_list_of_its_values(values, options):
+    flux, speed = nl.fluxes.Linear(), nl.velocities.Greenshields()
+    model = MODEL if values.ndim == 1 else nl.NonlocalFlux(None, flux, (speed, speed))
+    assert_same_outcome(*(outcome(v, model=model, **options) for v in (values, values.tolist())))
+
+
+@pytest.mark.parametrize(
+    "ends",
+    [(0, 1), (-0.5, 3), (False, True), (1, 0), (1, 1), (0, math.inf), (math.nan, 1), (0, 9e14)],
+)
+def test_a_domain_of_plain_numbers_is_read_as_their_array(ends):
+    plain, general = (outcome(model=nl.LWR(), domain=d) for d in (ends, np.array(ends)))
+    assert_same_outcome(*(o if isinstance(o, xr.Dataset) else o[0] for o in (plain, general)))
+
+
+def test_sorted_times_are_read_as_those_from_which_a_rounding_error_is_dropped():
+    times = np.array([0, 0.3, 0.6])
+    plain = run(times=times)
+    times[:] = 9  # which the result must not share
+    xr.testing.assert_identical(plain, run(times=[0, 0.3, 6 * 0.1, 0.6]))

@@ -56,12 +56,15 @@ class Boundary:
     axes: list[tuple[Side, Side]]
     others: Sequence["Boundary"] = ()
 
+    def __post_init__(self) -> None:
+        self.sides = [side for own in (self, *self.others) for pair in own.axes for side in pair]
+
     @property
     def by_component(self) -> list["Boundary"]:
-        return [Boundary(self.axes), *self.others]
+        return [Boundary(self.axes), *self.others] if self.others else [self]
 
     def __iter__(self) -> Iterator[Side]:
-        return (side for own in (self, *self.others) for pair in own.axes for side in pair)
+        return iter(self.sides)
 
     def __str__(self) -> str:
         if self.others:

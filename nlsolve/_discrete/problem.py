@@ -57,9 +57,13 @@ class Problem:
     roads: "Roads | None" = None  # of a network, whose state has the cells of one after another
 
     @functools.cached_property
+    def state_range(self) -> Range:
+        return extent(self.state)
+
+    @functools.cached_property
     def span(self) -> Range:
         """Return the range of the data and of the state, which an earlier run may have widened."""
-        state = extent(self.state)
+        state = self.state_range
         return self.data_range if covers(self.data_range, state) else hull(self.data_range, state)
 
     @property

@@ -13,6 +13,8 @@ from .compiled import unless_identity
 from .reconstruction import FLAT, Limiting
 from .runge_kutta import EULER, Method
 
+_VISCOUS = loops.Rule.LAX_FRIEDRICHS, loops.Rule.CELL_LAX_FRIEDRICHS
+
 
 class Speeds(NamedTuple):
     """Bounds over some ranges. In the docs' terms, ``advection`` is V and ``coupling`` is R A."""
@@ -48,7 +50,7 @@ class Recipe(NamedTuple):
 
     @property
     def viscous(self) -> bool:
-        return self.rule in (loops.Rule.LAX_FRIEDRICHS, loops.Rule.CELL_LAX_FRIEDRICHS)
+        return self.rule in _VISCOUS
 
     @property
     def reconstructs(self) -> bool:

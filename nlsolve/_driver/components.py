@@ -1,8 +1,7 @@
 """Initial and boundary data that are given by component, or by road."""
 
-import contextlib
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -93,12 +92,15 @@ def split_boundary(boundary: Any, names: Sequence[Any]) -> list[Any]:
     return split("boundary", boundary, names) or [boundary] * (len(names) or 1)
 
 
-@contextlib.contextmanager
-def about(names: Sequence[Any], component: int, dim: str = DIM) -> Iterator[None]:
-    """Let an error say whose data it is about."""
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        if names and len(error.args) == 1:
-            error.args = (f"for the {dim} {names[component]!r}: {error}",)
-        raise
+class about:
+    """Lets an error say whose data it is about."""
+
+    def __init__(self, names: Sequence[Any], component: int, dim: str = DIM) -> None:
+        self._names, self._component, self._dim = names, component, dim
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        if self._names and isinstance(error, (TypeError, ValueError)) and len(error.args) == 1:
+            error.args = (f"for the {self._dim} {self._names[self._component]!r}: {error}",)

@@ -145,10 +145,12 @@ class Layout:
             times.tobytes(),
             self.labels,
         )
-        ds = blank.copy(data={name: frames[name][:count] for name in self.fields})
-        ds.attrs = attrs
+        ds = blank.copy()
+        ds.attrs, variables = attrs, ds.variables
+        for name in self.fields:
+            variables[name].data = frames[name][:count]
         for axis in self.grid:
-            labels = ds.variables[axis.name].attrs
+            labels = variables[axis.name].attrs
             labels.update({name: labels[name].copy() for name in ("domain", "walls")})
         for name in self.carried:
             ds.coords[name] = "time", frames[name][:count], dict(self._attributes(name))
@@ -212,7 +214,7 @@ class MemoryRecorder:
 
     def record(self, frame: Mapping[str, Any], attrs: Any, past: Past | None) -> None:
         for name, values in self._frames.items():
-            values[self._count] = np.reshape(frame.get(name, np.nan), values.shape[1:])
+            values[self._count] = np.asarray(frame.get(name, np.nan)).reshape(values.shape[1:])
         self._count, self._past = self._count + 1, past
 
     def finish(self, attrs: dict[str, Any]) -> xr.Dataset:

@@ -7,6 +7,8 @@ from typing import Any
 
 from .._checks import shown
 
+_ADDRESS = re.compile(" at 0x[0-9a-fA-F]+")
+
 
 def describe(value: Any) -> str:
     """Return a repr with no memory address in it, so that equal runs have equal attributes."""
@@ -14,7 +16,7 @@ def describe(value: Any) -> str:
         return f"({', '.join(map(describe, value))})"
     if callable(value) and hasattr(value, "__name__"):
         return str(value.__name__)
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+    return _ADDRESS.sub("", repr(value))
 
 
 def _is_unset(value: Any) -> bool:

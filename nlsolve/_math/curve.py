@@ -20,6 +20,7 @@ NOTHING: Range = (math.inf, -math.inf)  # the empty range
 
 # Denser near the ends, where a slope is usually steepest.
 SHARES = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
+_FEW_SHARES = SHARES[::16]
 _SEARCH = np.linspace(0, 1, 4097)
 _ZOOM = np.arange(129.0)
 _CUTS = np.linspace([1, 0], [0, 1], 17, axis=1)
@@ -117,14 +118,16 @@ class Curve:
         self._expansion: Expansion | None = None
         if function is None:
             return
-        # This call checks the trace.
-        values = function.trace and function(spread(span, SHARES[::16]))
+        if not function.is_checked and function.trace:
+            function(spread(span, _FEW_SHARES))
         self.trace, self.polynomial = function.trace, None
         self._expansion = self.trace and expand(self.trace)
-        if self._expansion is not None and values is not None:
+        if self._expansion is not None:
             polynomial, may_cancel = self._expansion
-            terms = polynomial.size_of_terms(magnitude(span))
-            if not may_cancel or terms <= _MOST_CANCELLATION * abs(values).max():
+            if not may_cancel or (
+                polynomial.size_of_terms(magnitude(span))
+                <= _MOST_CANCELLATION * abs(function(spread(span, _FEW_SHARES))).max()
+            ):
                 self.polynomial = polynomial
 
     @property

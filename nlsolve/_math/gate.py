@@ -29,6 +29,10 @@ class Pointwise(Protocol):
     def trace(self) -> Trace | None:
         """Return its operations, if it need not be called. A call may prove them wrong."""
 
+    @property
+    def is_checked(self) -> bool:
+        """Tell whether no call is left to do so."""
+
     def __call__(self, *arguments: Any) -> Array: ...
 
 
@@ -54,9 +58,9 @@ class UserFunction:
         self.function, self.name, self.parameters = function, name, parameters
         self._python = PythonCalls(function, name, parameters, component)
         self._written = set() if written is None else written
-        self._checked, seal = False, Seal()
+        self.is_checked, seal = False, Seal()
         if isinstance(function, Formula) and is_built_in(function) and parameters == "u":
-            self._trace, self._checked = _built_in_trace(function), True
+            self._trace, self.is_checked = _built_in_trace(function), True
         else:
             self._trace = record(function, parameters, seal, component)
         self._reads = seal.reads
@@ -74,7 +78,7 @@ class UserFunction:
     def __call__(self, *arguments: Any) -> Array:
         if self._trace is None:
             return self._python(*arguments)
-        return self._run(arguments) if self._checked else self.check(*arguments)
+        return self._run(arguments) if self.is_checked else self.check(*arguments)
 
     def _run(self, arguments: tuple[Any, ...]) -> Array:
         trace = self.trace
@@ -91,7 +95,7 @@ class UserFunction:
         trace, values = self.trace, self._run(arguments)
         if trace is None or not values.size:
             return values
-        self._checked = True
+        self.is_checked = True
         spread = (_CHECKED_POINTS * values.size).astype(int)
         picks = np.array([0, values.size - 1, values.argmin(), values.argmax(), *spread])
         points = tuple(a.flat[picks] if np.ndim(a) else a for a in arguments)
@@ -156,6 +160,10 @@ class Product:
             (lambda u: u) if part is None else functools.partial(call, part) for part in self._parts
         )
         return flux(u), velocity(beta(u))
+
+    @property
+    def is_checked(self) -> bool:
+        return all(part.is_checked for part in self._parts if part)
 
     @property
     def trace(self) -> Trace | None:

@@ -27,7 +27,7 @@ class Uniform:
     alone, against that component's density. ``masses`` are those of the kernels.
     """
 
-    name = "the local flux"
+    name, is_checked = "the local flux", False
 
     def __init__(
         self,

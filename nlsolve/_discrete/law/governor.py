@@ -80,7 +80,7 @@ class Governor(BaseGovernor):
             or not all(axis.keeps_range(problem.span) for axis in axes)
             or (len(axes) > 1 and not all(axis.merged for axis in axes))
         )
-        span = hull(extent(problem.state), *problem.boundary.ranges_at(problem.start))
+        span = hull(problem.state_range, *problem.boundary.ranges_at(problem.start))
         self.lattice: Lattice | None = None
         self._lattices = [[Lattice()] * 3] * len(axes)
         self._take_as_reference(problem.first_range or span)
@@ -112,7 +112,7 @@ class Governor(BaseGovernor):
         unbroken one does only if it reviews the same ranges.
         """
         stored = np.asarray(self._problem.carried.get("alpha_ranges", ()), float).ravel()
-        mark = [*self._alphas, *extent(self._problem.state)]
+        mark = [*self._alphas, *self._problem.state_range]
         rows = stored[len(mark) :]
         if stored[: len(mark)].tolist() != mark or len(rows) != 6 * len(self._axes):
             return None

@@ -1,6 +1,6 @@
 """What lies beyond the free ends of a network."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,13 +19,6 @@ class NetworkBoundary(Boundary):
     def __init__(self, names: Sequence[Any], sides: list[Side], numbers: np.ndarray) -> None:
         super().__init__([(sides[0], sides[0])])
         self.names, self.sides, self.numbers = names, sides, numbers
-
-    def __iter__(self) -> Iterator[Side]:
-        return iter(self.sides)
-
-    @property
-    def by_component(self) -> list[Boundary]:
-        return [self]
 
     def __str__(self) -> str:
         labels = [side.label for side in self.sides] + ["junction"]

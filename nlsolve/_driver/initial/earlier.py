@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._checks import Range
+from ..._checks import Range, real_array
 from ..._discrete.boundary import Boundary
 from ..._discrete.grid import Axis, Grid
 from ..._discrete.stepper import EVACUATED, QUEUE, TOTALS
@@ -25,7 +25,7 @@ RUNNING_RANGES = ("component_ranges", "alpha_ranges")
 
 @dataclass(frozen=True)
 class Earlier:
-    """``initial`` as a function, points or one labelled frame, with its time and running values."""
+    """``initial`` as a function, points or one frame, with its time and running values."""
 
     frame: Any
     stamp: xr.DataArray | None = None
@@ -36,7 +36,8 @@ class Earlier:
 
     @property
     def is_labelled(self) -> bool:
-        return has_cells(self.frame) and any(d in self.frame.coords for d in self.frame.dims)
+        frame = self.frame
+        return isinstance(frame, xr.DataArray) and any(d in frame.coords for d in frame.dims)
 
     @property
     def knows_of_grid(self) -> int:
@@ -125,6 +126,8 @@ def check_format(attrs: dict[Any, Any], name: str) -> None:
 
 
 def read_earlier(initial: Any, in_plane: bool) -> Earlier:
+    if type(initial) is np.ndarray and initial.ndim in (1, 2):  # labels would only cost time
+        return Earlier(real_array("initial", initial))
     if isinstance(initial, Points):
         return Earlier(initial)
     if callable(initial):

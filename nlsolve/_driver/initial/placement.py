@@ -93,7 +93,7 @@ def _domain_is_needed() -> ValueError:
 
 
 def place(data: Any, domain: Any, cells: Any, dx: Any = None, gaps: bool = False) -> Initial:
-    """Put a function, points or one labelled frame on its grid. That may have ``gaps``."""
+    """Put a function, points or one frame on its grid. That may have ``gaps``."""
     shape = data.shape if has_cells(data) else ()
     if len(shape) > 2:
         raise ValueError(f"initial has the dims {data.dims}; select one frame over x, or x and y")
@@ -105,6 +105,8 @@ def place(data: Any, domain: Any, cells: Any, dx: Any = None, gaps: bool = False
             _plain_axis(name, wish, None) for name, wish in zip("xy", wishes, strict=False)
         )
         return Initial(_checked_values(data) if has_cells(data) else data, grid)
+    if isinstance(data, np.ndarray):
+        return Initial(data, tuple(map(_plain_axis, "xy", wishes, shape)), (None,) * len(shape))
     if data.dims == ("y", "x"):
         data = data.transpose()
     axes, faces, rows = [], [], []

@@ -38,7 +38,7 @@ class Initial(NamedTuple):
 
 def has_cells(data: Any) -> bool:
     """Tell an array from a function, and from points."""
-    return isinstance(data, xr.DataArray)
+    return isinstance(data, np.ndarray | xr.DataArray)
 
 
 def on_floor(initial: Initial, floor: Floor) -> Array:
