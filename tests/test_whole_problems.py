@@ -398,7 +398,7 @@ lost_tails = pytest.mark.filterwarnings("ignore:.*lies beyond road", "ignore:.*t
 @given(towns())
 def test_a_network_keeps_its_vehicles_and_each_road_its_bounds(town):
     ds = town.solve(np.linspace(0, 0.9, 4), cfl=1)
-    mass, size = nl.diagnostics.mass(ds.u), max(1, ds.u.max())
+    mass, size = nl.diagnostics.mass(ds.u), max(1, float(ds.u.max()))
     assert_allclose(mass - mass[0], ds.inflow - ds.outflow, rtol=0, atol=1e-13 * size)
     for incoming, outgoing, _ in town.junctions:
         passed = ds.outflow[:, incoming].sum("road"), ds.inflow[:, outgoing].sum("road")

@@ -25,7 +25,10 @@ def _rule(points: int) -> tuple[Array, Array]:
     The nodes include both ends, so that a jump cannot hide beside one.
     """
     nodes = -np.cos(np.linspace(0, np.pi, points))
-    to_series = np.linalg.inv(chebyshev.chebvander(nodes, points - 1))
+    # The inverse in closed form, since LAPACK's rounding may depend on its number of threads.
+    halves = np.r_[0.5, np.ones(points - 2), 0.5]
+    to_series = np.outer(halves, halves) * chebyshev.chebvander(nodes, points - 1).T
+    to_series *= 2 / (points - 1)
     means = [0 if k % 2 else 1 / (1 - k * k) for k in range(points)]
     return (nodes + 1) / 2, np.column_stack([means @ to_series, to_series[-2], to_series[-1]])
 
