@@ -3,6 +3,7 @@
 NLSOLVE_CHECKED=1 builds with bounds checks.
 """
 
+import multiprocessing
 import os
 import sysconfig
 from glob import glob
@@ -13,6 +14,14 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("NLSOLVE_CHECKED") == "1"
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
 
 # A memoryview is copied at every slice and call, with room for dimensions below this.
 Options.buffer_max_dims = 3
@@ -37,6 +46,20 @@ class BuildWithFlags(build_ext):
         super().finalize_options()
         self.parallel = self.parallel or 2
 
+    def build_extensions(self):
+        """Cython runs here, so that metadata and the sdist need not wait for it."""
+        translated = cythonize(
+            self.extensions,
+            build_dir="build/checked" if CHECKED else "build/plain",
+            compiler_directives=DIRECTIVES,
+            # Only a forked process inherits the Options.
+            nthreads=2 if multiprocessing.get_start_method() == "fork" else 0,
+        )
+        sources = {extension.name: extension.sources for extension in translated}
+        for extension in self.extensions:
+            extension.sources = sources[extension.name]
+        super().build_extensions()
+
     def build_extension(self, extension):
         flags = FLAGS["msvc" if self.compiler.compiler_type == "msvc" else "gnu"]
         own = flags.get(extension.name.rpartition(".")[2], [])
@@ -52,18 +75,7 @@ extensions = [
 ]
 setup(
     cmdclass={"build_ext": BuildWithFlags},
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/checked" if CHECKED else "build/plain",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
+    ext_modules=extensions,
     # Without this, a switch of NLSOLVE_CHECKED would keep the other build's binaries.
     options={"build_ext": {"force": True}},
 )
