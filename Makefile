@@ -22,7 +22,7 @@ test: $(VENV)/.group-test
 	$(PYTEST) --numprocesses auto --maxprocesses 4
 
 test-baseline: $(VENV)/.group-test
-	NLSOLVE_ISA=baseline $(PYTEST) --numprocesses 2 $(CORE_TESTS) tests/test_weights.py
+	NLSOLVE_ISA=baseline $(PYTEST) --numprocesses 2 -m "not study" $(CORE_TESTS) tests/test_weights.py
 
 # The code that MSVC gets: no vector extensions, and no fused multiply-add.
 # Three cells make a strip only in that build, which shows that the flag took effect.

@@ -4,6 +4,7 @@ A state is a function ``at(k)`` that gives u[j + k] for j = 0, ..., count - 1. W
 from offsets to numbers.
 """
 
+import functools
 import itertools
 import math
 
@@ -11,9 +12,22 @@ import numpy as np
 from scipy.integrate import quad
 
 
+def remembered(function):
+    """The formulas ask for the same term many times. None may change it."""
+
+    @functools.lru_cache(64)
+    def term(*arguments):
+        values = np.asarray(function(*arguments))
+        values.flags.writeable = False
+        return values
+
+    return term
+
+
 def shifts(u, boundary, count=None, t=0.0):
     n = len(u)
 
+    @remembered
     def at(k):
         j = np.arange(n if count is None else count) + k
         if boundary == "periodic":
@@ -68,7 +82,7 @@ def average(weights, at, shift=0):
 
 
 def minmod(*values):
-    low, high = np.min(values, axis=0), np.max(values, axis=0)
+    low, high = (functools.reduce(pick, values) for pick in (np.minimum, np.maximum))
     return np.where(low > 0, low, np.where(high < 0, high, 0))
 
 
@@ -96,9 +110,11 @@ def yielding(near, inflections):
 def slopes(limiter, at):
     """``limiter`` is a name, or the default's reach and the ranges that hold the inflections."""
     if isinstance(limiter, str):
-        return lambda k: limited(limiter, at(k) - at(k - 1), at(k + 1) - at(k))
+        return remembered(lambda k: limited(limiter, at(k) - at(k - 1), at(k + 1) - at(k)))
     reach, inflections = limiter
-    return lambda k: yielding([at(k + j) for j in range(-reach, reach + 1)], inflections)
+    return remembered(
+        lambda k: yielding([at(k + j) for j in range(-reach, reach + 1)], inflections)
+    )
 
 
 def godunov(f, a, b, turning_points=()):
@@ -181,11 +197,12 @@ class General:
 
 def central_double_step(u, w, w_prime, cells, v, dx, dt, theta, boundary):
     """Goatin and Scialanga (49)-(55), with the end term of R_t added rather than subtracted."""
-    horizon = cells * dx
+    horizon, w = cells * dx, functools.cache(w)
 
     def half(u, count, first):
         at = shifts(u, boundary, count)
 
+        @remembered
         def difference(values, k):
             behind, ahead = values(k) - values(k - 1), values(k + 1) - values(k)
             return minmod(theta * behind, (behind + ahead) / 2, theta * ahead)
@@ -193,6 +210,7 @@ def central_double_step(u, w, w_prime, cells, v, dx, dt, theta, boundary):
         def edge(k, side):
             return at(k) + side * difference(at, k) / 2
 
+        @remembered
         def r(j):
             total = (at(j) * w(0) + edge(j, 1) * w(dx / 2)) * dx / 4
             total += (
@@ -206,6 +224,7 @@ def central_double_step(u, w, w_prime, cells, v, dx, dt, theta, boundary):
                 )
             return total
 
+        @remembered
         def flux(j):
             return at(j) * v(r(j))
 

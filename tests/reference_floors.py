@@ -36,7 +36,7 @@ class Room:
         )
 
     def slope(self, u, cell, axis):
-        behind, ahead = (tuple(np.add(cell, np.multiply(way, STEPS[axis]))) for way in (-1, 1))
+        behind, ahead = ((cell[0] + way * (1 - axis), cell[1] + way * axis) for way in (-1, 1))
         if not (self.limiter and behind in self.cells and ahead in self.cells):
             return 0
         return limited(self.limiter, u[cell] - u[behind], u[ahead] - u[cell])

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from reference import godunov, integral, shifts, sides
+from reference import godunov, integral, remembered, shifts, sides
 from scipy.optimize import minimize
 
 TIMES = [0, 1 / 4, 1 / 4, 1 / 2, 3 / 4, 1]
@@ -89,6 +89,7 @@ class Weno:
         ends = zip(sides(boundary), self.looks, strict=True)
         low, high = (not (isinstance(side, str) or looks) for side, looks in ends)
 
+        @remembered
         def at(k):
             j = np.arange(n + 1) + k
             image = u[np.clip(np.where(j < 0, -1 - j, 2 * n - 1 - j), 0, n - 1)]

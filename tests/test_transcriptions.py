@@ -89,7 +89,6 @@ def test_lwr_velocities(velocity, flux, averaged, boundary):
         )
 
 
-@pytest.mark.parametrize("convolution", ["auto", "direct", "fft", "recursive"])
 @pytest.mark.parametrize("boundary", ["outflow", "periodic", (0.3, 0.7)], ids=str)
 @pytest.mark.parametrize("scheme", [{}, {"limiter": "mc"}], ids=["godunov", "muscl"])
 @pytest.mark.parametrize(
@@ -98,18 +97,15 @@ def test_lwr_velocities(velocity, flux, averaged, boundary):
     + [(nl.kernels.Exponential(h), 40 * h) for h in (0.002, 0.03, 0.4)],
     ids=repr,
 )
-def test_any_horizon(kernel, reach, scheme, boundary, convolution):
+def test_any_horizon(kernel, reach, scheme, boundary):
     h = kernel.horizon
     density = (lambda s: 2 * (h - s) / h**2) if reach == h else (lambda s: np.exp(-s / h) / h)
     literal = reference.General(density, (0, reach), EDGES, lambda u: u, lambda w: 1 - w)
     expected = repeated(lambda u, t: literal.step(u, t, DT, boundary, **scheme), ROUGH, 2)
-    options = {
-        "scheme": "muscl" if scheme else "godunov",
-        "boundary": boundary,
-        "convolution": convolution,
-    }
-    ds = nl.solve(nl.LWR(kernel), ROUGH, 2 * DT, domain=(0, 1), dt=DT, **options)
-    assert_allclose(ds.u[-1], expected, rtol=0, atol=1e-13)
+    options = {"scheme": "muscl" if scheme else "godunov", "boundary": boundary, "domain": (0, 1)}
+    for method in "auto", "direct", "fft", "recursive":
+        ds = nl.solve(nl.LWR(kernel), ROUGH, 2 * DT, dt=DT, convolution=method, **options)
+        assert_allclose(ds.u[-1], expected, rtol=0, atol=1e-13, err_msg=method)
 
 
 @pytest.mark.parametrize("flux", FLUXES)
