@@ -2,6 +2,7 @@
 
 PYTHON ?= python3
 VENV ?= .venv
+PROJECT = --editable .
 VERSIONS ?= 3.11 3.12 3.13
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet
@@ -13,7 +14,7 @@ CORE_TESTS = tests/test_core.py tests/test_averages.py tests/test_tracing.py tes
 # cython-lint and asv look for their helpers on the path.
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test test-baseline test-scalar test-arm test-pythons test-lowest lint docs gallery compare asv-check package sanitize clean
+.PHONY: demo test test-baseline test-scalar test-arm test-pythons test-lowest lint docs gallery compare asv-check dist package sanitize clean
 
 demo: $(VENV)/.package
 	$(BIN)/python -m examples.demo
@@ -22,7 +23,8 @@ test: $(VENV)/.group-test
 	$(PYTEST) --numprocesses auto --maxprocesses 4
 
 test-baseline: $(VENV)/.group-test
-	NLSOLVE_ISA=baseline $(PYTEST) --numprocesses 2 -m "not study" $(CORE_TESTS) tests/test_weights.py
+	NLSOLVE_ISA=baseline $(PYTEST) --numprocesses 2 $(CORE_TESTS) tests/test_weights.py \
+		-k "transcription or test_core or test_averages or test_tracing or million"
 
 # The code that MSVC gets: no vector extensions, and no fused multiply-add.
 # Three cells make a strip only in that build, which shows that the flag took effect.
@@ -69,10 +71,13 @@ asv-check: $(VENV)/.group-asv
 		&& asv check --python=same && asv run --python=same --quick --show-stderr \
 		--bench "overheads|muscl(?!.*(200000|512|640))|\(2, 'godunov'|'linear', 10\)|'ramp', 2000\)"
 
-# Builds the sdist and a wheel from it, and runs the README's example on that wheel elsewhere.
-package: $(VENV)/.group-package
+# The sdist, and a wheel from it.
+dist: $(VENV)/.group-package
 	rm -rf dist
 	$(BIN)/python -m build --quiet
+
+# Runs the README's example on that wheel, outside the checkout.
+package: dist
 	$(BIN)/python tests/try_install.py dist/*.whl
 
 # Bounds checks, AddressSanitizer and UBSan, on a copy of the package. Needs GCC on Linux.
@@ -97,7 +102,11 @@ $(VENV)/.made:
 	touch $@
 
 $(VENV)/.package: $(VENV)/.made $(CORE)
-	$(PIP) --editable .
+	$(PIP) $(PROJECT)
+	touch $@
+
+$(VENV)/.group-package: $(VENV)/.made pyproject.toml
+	$(PIP) --group package
 	touch $@
 
 $(VENV)/.group-%: $(VENV)/.package

@@ -95,7 +95,6 @@ def test_an_exit_passes_in_proportion_to_its_width(dx, start, angle):
 @pytest.mark.parametrize("dx", [0.2, 0.1, 0.08])
 @pytest.mark.parametrize("start", [1.6, 1.63, 1.7, 1.77])
 @pytest.mark.parametrize("wall", [(3.01, 3.02), (3.09, 3.13), (2.95, 3.6)])
-@pytest.mark.study
 def test_so_does_a_door_in_a_wall_of_any_thickness(dx, start, wall):
     rooms = HALL - box(wall[0], 0, wall[1], start) - box(wall[0], start + 0.9, wall[1], 4)
     model = nl.Crowd(BUMP, WALK, LineString([(6, 0), (6, 4)]), avoidance=0)
@@ -156,7 +155,6 @@ def test_nobody_is_lost_or_crushed(angle, pillars, avoidance, wall_density, sche
 
 
 @pytest.mark.parametrize("scheme", ["godunov", "muscl"])
-@pytest.mark.study
 def test_each_group_leaves_by_its_own_exits_and_keeps_its_own_jam(scheme):
     start = {"out": lambda x, y: 5.4 * (x < 1), "in": lambda x, y: 4 * (x > 5.5)}
     ds = nl.solve(TWO, start, np.linspace(0, 40, 41), domain=PILLARED, dx=0.25, scheme=scheme)
@@ -173,7 +171,6 @@ def test_each_group_leaves_by_its_own_exits_and_keeps_its_own_jam(scheme):
     [Point(3, 2).buffer(0.6), box(3, 1, 3.02, 3), box(2, 1, 3, 3) - box(1, 1.3, 2.7, 2.7)],
 )
 @pytest.mark.parametrize("avoidance", [0, 0.4])
-@pytest.mark.study
 def test_nobody_stays_behind_an_obstacle_or_on_its_line_of_symmetry(cells, obstacle, avoidance):
     floor, model = HALL - obstacle, nl.Crowd(BUMP, WALK, DOOR, avoidance=avoidance)
     ds = nl.solve(model, 0.3, np.linspace(0, 25, 26), domain=floor, cells=cells, fields=PATHS)
@@ -198,7 +195,6 @@ def test_nobody_stays_behind_an_obstacle_or_on_its_line_of_symmetry(cells, obsta
     ],
     ids=["within", "area", "diagonal", "beside a widened row"],
 )
-@pytest.mark.study
 def test_all_paths_end_at_an_exit_of_any_kind(floor, exits):
     model, times = nl.Crowd(BUMP, WALK, exits), np.linspace(0, 16, 17)
     ds = nl.solve(model, 0.2, times, domain=floor, dx=0.2, fields=PATHS)
@@ -214,7 +210,6 @@ def test_all_paths_end_at_an_exit_of_any_kind(floor, exits):
         *(rotate(box(2, 0.3, 2.01, 4), angle, (2, 0.3)) for angle in (-25, -9, 8, 20)),
     ],
 )
-@pytest.mark.study
 def test_nobody_comes_to_rest_in_a_gap_that_is_about_a_cell_wide(obstacles):
     floor, model = box(0, 0, 4, 3) - obstacles, nl.Crowd(BUMP, WALK, LineString([(4, 1), (4, 2)]))
     ds = nl.solve(model, 0.2, np.arange(21), domain=floor, dx=0.2, fields=PATHS)
@@ -231,7 +226,6 @@ def test_people_in_a_niche_that_the_grid_cuts_off_are_not_dropped_in_silence():
 @pytest.mark.filterwarnings("ignore:.*in a niche")
 @pytest.mark.parametrize("angle", [25, 35, 45, 55])
 @pytest.mark.parametrize("width", [0.15, 0.18, 0.21, 0.24])
-@pytest.mark.study
 def test_a_niche_that_the_grid_cuts_off_traps_nobody(angle, width):
     floor = HALL | rotate(box(2, 3.6, 2 + width, 6), angle, (2, 4))
     ds = nl.solve(CROWD, 0.2, [0, 30], domain=floor, dx=0.2)
@@ -319,7 +313,6 @@ def time_to_empty(floor, dx, angle=0, scheme=None):
 
 
 @pytest.mark.parametrize("floor", [HALL, PILLARED], ids=["bare", "pillar"])
-@pytest.mark.study
 def test_the_evacuation_time_converges_and_is_the_same_in_a_turned_room(floor):
     coarse, middle, fine = (time_to_empty(floor, dx) for dx in (0.2, 0.1, 0.05))
     assert coarse == pytest.approx(fine, rel=0.05) and middle == pytest.approx(fine, rel=0.025)
@@ -328,7 +321,6 @@ def test_the_evacuation_time_converges_and_is_the_same_in_a_turned_room(floor):
     assert floor.area / 1.625 * 0.9 < fine < floor.area / 1.625 * 1.15  # the door's capacity
 
 
-@pytest.mark.study
 def test_it_converges_at_first_order_on_grids_that_resolve_the_posts():
     model = nl.Crowd(nl.kernels.Gaussian(0.19), WALK, LineString([(3, 1), (3, 2)]))
     runs = (
@@ -360,7 +352,6 @@ def test_only_an_end_that_people_can_come_round_is_a_post(exits, posts):
     [HALL - box(3, 0, 3.02, 3), HALL - box(3, 0, 3.15, 2.9) - box(3, 3.8, 3.15, 4)],
     ids=["partition", "inner door"],
 )
-@pytest.mark.study
 def test_so_does_the_time_of_those_who_must_go_round_a_thin_wall(floor):
     coarse, middle, fine = (time_to_empty(floor, dx) for dx in (0.2, 0.1, 0.05))
     assert coarse == pytest.approx(fine, rel=0.05) and middle == pytest.approx(fine, rel=0.025)
@@ -447,7 +438,6 @@ def test_pictures_show_the_walls_and_each_groups_exits():
 
 
 @pytest.mark.parametrize("model", [CROWD, TWO], ids=["one", "two"])
-@pytest.mark.study
 def test_every_frame_of_a_film_shows_the_walls_and_the_exits(model, tmp_path):
     start = {"out": 1, "in": 1} if model is TWO else 1
     ds = nl.solve(model, start, [0, 1, 2], domain=PILLARED - box(2, 0, 2.01, 2), dx=0.25)

@@ -221,7 +221,6 @@ def steady_at_the_end(t, x):
 
 
 @pytest.mark.parametrize(("solution", "order"), [(passing, 2.9), (steady_at_the_end, 4.7)])
-@pytest.mark.study
 def test_a_manufactured_solution_with_a_source_and_an_inflow(solution, order):
     model = nl.LWR(Linear(0.2), source=source_for(solution, Linear(0.2)))
     options = OPEN | {"boundary": (lambda t: solution(t, -1), "outflow"), "reference": solution}

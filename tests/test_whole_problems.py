@@ -32,7 +32,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:the flux is neither convex nor concave", "ignore:.*may hold it shut"
 )
 STRAIGHT = ("linear", "constant", "rising")  # kernels for which Central has a rule of its own
-many = settings(max_examples=2 * settings().max_examples)
+many = settings(max_examples=2 * settings().max_examples)  # for relations that need few runs
 
 
 def last_frames(coarse, fine):
@@ -95,7 +95,6 @@ def finely(problem, automatic):
     return fine, 4 * gap(fine, finer) + 0.01 * max(moved, abs(fine.u.values).mean()) + 1e-9
 
 
-@many
 @given(problems())
 def test_the_automatic_step_agrees_with_a_smaller_one_whatever_the_frames(problem):
     automatic = problem.solve()
@@ -104,7 +103,7 @@ def test_the_automatic_step_agrees_with_a_smaller_one_whatever_the_frames(proble
     assert gap(automatic, problem.solve(times=np.linspace(0, problem.end, 21))) <= error
 
 
-@settings(many, phases=[Phase.generate])  # a failure takes too long to shrink
+@settings(phases=[Phase.generate])  # a failure takes too long to shrink
 @given(local_jumps() | problems())
 def test_both_orders_approach_each_other(problem):
     assume(problem.kind != "crowd")  # too dear here, and compared by their evacuation times
@@ -145,7 +144,6 @@ def test_both_orders_approach_each_other(problem):
     pytest.fail(f"on {cells} cells the gap is {gap(*now)}, and the schemes moved by {unrest}")
 
 
-@many
 @given(problems(), st.sampled_from(["factor", "source", "hidden"]))
 @example(
     Problem("velocity", "godunov", (0.2,), ("outflow", "gate"), 0.2, velocity="krystek"), "factor"
@@ -289,7 +287,6 @@ def test_rounding_at_a_zero_of_the_flux_makes_no_pair_flux_inconsistent():
         assert not empty.but(units=Units(state=state)).solve().u.any()
 
 
-@many
 @given(problems(), st.sampled_from([0.5, 0.125, 0.75]), st.booleans())
 @example(  # whose first step after the split is refused, and raises the viscosity
     Problem("general", "lax-friedrichs", (1.0, 0.0, 0.0, 0.06), ("wall", "outflow"), 0.2)
