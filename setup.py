@@ -3,7 +3,6 @@
 NLSOLVE_CHECKED=1 builds with bounds checks.
 """
 
-import multiprocessing
 import os
 import sysconfig
 from glob import glob
@@ -52,8 +51,6 @@ class BuildWithFlags(build_ext):
             self.extensions,
             build_dir="build/checked" if CHECKED else "build/plain",
             compiler_directives=DIRECTIVES,
-            # Only a forked process inherits the Options.
-            nthreads=2 if multiprocessing.get_start_method() == "fork" else 0,
         )
         sources = {extension.name: extension.sources for extension in translated}
         for extension in self.extensions:

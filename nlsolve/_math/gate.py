@@ -31,7 +31,7 @@ class Pointwise(Protocol):
 
     @property
     def is_checked(self) -> bool:
-        """Tell whether no call is left to do so."""
+        """Tell whether the trace needs no further call to confirm it."""
 
     def __call__(self, *arguments: Any) -> Array: ...
 
