@@ -1,6 +1,7 @@
 """Initial data, functions and times in the forms that people bring."""
 
 import math
+import pickle
 import subprocess
 import sys
 
@@ -212,12 +213,27 @@ def test_importing_leaves_out_matplotlib_and_the_extras():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_results_on_the_same_grid_share_no_labels():
-    first = run()
-    first.u.attrs["units"] = first.x.attrs["units"] = "mine"
-    first.time.encoding["dtype"] = "f4"
-    second = run()
-    assert "units" not in second.u.attrs | second.x.attrs and not second.time.encoding
+@pytest.mark.parametrize("cells", [8, 30_000])  # whose labels are copied in different ways
+def test_results_on_the_same_grid_share_no_labels(cells):
+    first = run(0.5, 1e-4, cells=cells)
+    untouched = pickle.loads(pickle.dumps(first))  # a deep copy shares the arrays in x.attrs
+    first.u.attrs["units"] = first.x.attrs["units"] = first.attrs["note"] = "mine"
+    first.time.encoding["dtype"], first.x.attrs["domain"][0] = "f4", 9
+    first["more"], first["x"] = first.u, first.x + 1
+    second = run(0.5, 1e-4, cells=cells)
+    xr.testing.assert_identical(second, untouched)
+    assert not second.time.encoding
+
+
+@pytest.mark.parametrize(
+    "times", [0.01, np.timedelta64(10, "ms"), ["2020-01-01", "2020-01-01 0:0:1"]]
+)
+def test_a_small_result_has_the_labels_of_a_large_one(times, monkeypatch):
+    small = run(times=times)
+    monkeypatch.setattr("nlsolve._driver.result._SMALL", 0)
+    large = run(times=times)
+    xr.testing.assert_identical(small, large)
+    assert small.time.encoding == large.time.encoding
 
 
 def test_results_on_the_same_grid_share_no_values():
@@ -234,6 +250,7 @@ def outcome(*arguments, **options):
 
 
 def assert_same_outcome(plain, general):
+    assert type(plain) is type(general)
     if isinstance(general, xr.Dataset):
         xr.testing.assert_identical(plain, general)
     else:
@@ -259,8 +276,8 @@ def test_an_array_is_read_as_the_list_of_its_values(values, options):
     [(0, 1), (-0.5, 3), (False, True), (1, 0), (1, 1), (0, math.inf), (math.nan, 1), (0, 9e14)],
 )
 def test_a_domain_of_plain_numbers_is_read_as_their_array(ends):
-    plain, general = (outcome(model=nl.LWR(), domain=d) for d in (ends, np.array(ends)))
-    assert_same_outcome(*(o if isinstance(o, xr.Dataset) else o[0] for o in (plain, general)))
+    plain, general = (outcome(model=nl.LWR(), domain=d) for d in (ends, np.array(ends, float)))
+    assert_same_outcome(plain, general)
 
 
 def test_sorted_times_are_read_as_those_from_which_a_rounding_error_is_dropped():

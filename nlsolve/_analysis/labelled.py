@@ -8,7 +8,7 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array
 from .._discrete.grid import Axis, Grid
-from .._driver.result import LEFT_FACE, REVERSE, RIGHT_FACE
+from .._driver.blank import LEFT_FACE, REVERSE, RIGHT_FACE
 from .._input.clock import clock_of
 from .._input.coordinates import UnevenAxis, axis_of, is_whole
 from .._input.foreign import native

@@ -1,4 +1,4 @@
-"""The Dataset of a run: its variables, their labels, and the frames kept in memory."""
+"""The Dataset of a run: which variables it has, and the frames kept in memory."""
 
 import functools
 import math
@@ -13,31 +13,20 @@ from .. import _checks
 from .._checks import Array
 from .._discrete.boundary import Boundary
 from .._discrete.floor import Floor
-from .._discrete.grid import Axis, Grid
+from .._discrete.grid import Grid
 from .._discrete.problem import Past
 from .._discrete.stepper import EVACUATED, QUEUE
 from .._input import floors
-from .._input.clock import Clock
-from .._input.coordinates import coordinate
-from .._math.units import product, quotient
 from .._models.base import Model
 from .._models.form import Form
+from .blank import Legend, blank_result
 from .past import add_past
 from .timeline import Timeline
 
-LEFT_FACE, RIGHT_FACE = "left face", "right face"
-REVERSE = "reverse"  # marks the fields of traffic toward falling x
-_SMALL = 50_000  # coordinate values
-_LONG_NAMES = {
-    "w": "nonlocal average",
-    "velocity": "velocity",
-    "flux": "flux",
-    "inflow": "cumulative mass in through the left end",
-    "outflow": "cumulative mass out through the right end",
-    "source": "cumulative mass from the source",
-    EVACUATED: "mass that has left by the exits",
-    QUEUE: "mass that waits to enter",
-}
+_SMALL = 50_000  # values
+
+# Building a Dataset takes longer than a small run, and optimisers repeat the same one.
+_cached_blank = functools.lru_cache(8)(blank_result)
 
 
 def choose_fields(
@@ -58,11 +47,6 @@ def choose_fields(
     return {
         name: ("average" if name == "w" else "component", *dims) for name, dims in chosen.items()
     }
-
-
-def _place_of(queue: str) -> str:
-    place = queue.removeprefix(f"{QUEUE}_").replace("_", " ")
-    return place if place.startswith("ramp") else f"the {place} end"
 
 
 def label_dims(model: Model, form: Form | None) -> tuple[tuple[str, tuple[Any, ...]], ...]:
@@ -103,32 +87,26 @@ class Layout:
         shapes = {name: tuple(sizes[dim] for dim in dims) for name, dims in self.fields.items()}
         return shapes | dict.fromkeys(self.carried, ())
 
-    def _attributes(self, name: str) -> tuple[tuple[str, Any], ...]:
-        state, length, time = self.state_units, self.grid[0].units, self.timeline.clock.units
-        mass, speed = product(state, length), quotient(length, time)
-        averaged = {"state": state, "velocity": speed, None: None}[self.model._averages]
-        units = {"u": state, "w": averaged, "flux": quotient(mass, time), "velocity": speed}
-        mass = product(mass, length) if name == EVACUATED else mass
-        if name in self.carried:
-            long_name, unit = "viscosity of the Lax-Friedrichs flux", speed
-        elif name.startswith(f"{QUEUE}_"):
-            long_name, unit = f"mass that waits at {_place_of(name)}", mass
-        else:
-            long_name, unit = _LONG_NAMES.get(name, self.model._state_name), units.get(name, mass)
-        attributes: dict[str, Any] = {"long_name": long_name, "units": unit}
-        if self.at_faces and name in ("w", "velocity"):
-            attributes["location"] = RIGHT_FACE if self.model._is_reversed else LEFT_FACE
-        attributes |= self.state_labels if name in ("u", "w") else ()
-        attributes[REVERSE] = int(self.model._is_reversed and name in ("velocity", "flux"))
-        return tuple((key, value) for key, value in attributes.items() if value)
+    def _legend(self) -> Legend:
+        return Legend(
+            self.model._state_name,
+            self.state_units,
+            self.grid[0].units,
+            self.timeline.clock.units,
+            self.model._averages,
+            self.model._is_reversed,
+            self.at_faces,
+            self.state_labels,
+        )
 
     def dataset(self, frames: Mapping[str, Array], count: int, attrs: dict[str, Any]) -> xr.Dataset:
         """Label the first ``count`` frames."""
-        times, ends = self.timeline.labels[:count], self.boundary
+        times, ends, legend = self.timeline.labels[:count], self.boundary, self._legend()
         sizes = [axis.cells for axis in self.grid] + [len(names) for _, names in self.labels]
         small = count + sum(sizes) < _SMALL
-        blank = (_cached_blank if small else _blank)(
-            tuple((name, dims, self._attributes(name)) for name, dims in self.fields.items()),
+        blank = (_cached_blank if small else blank_result)(
+            legend,
+            tuple(self.fields.items()),
             tuple(
                 (
                     axis.name,
@@ -145,55 +123,23 @@ class Layout:
             times.tobytes(),
             self.labels,
         )
-        ds = blank.copy()
+        # Both give new variables. The first is thrice as fast, but in an older xarray fills them.
+        is_tiny = all(variable.size < _SMALL for variable in frames.values())
+        ds = blank.drop_encoding() if is_tiny else blank.copy()
         ds.attrs, variables = attrs, ds.variables
+        if self.timeline.clock.kind != "f":
+            # NetCDF 3 has no 64-bit integers, which xarray would choose for dates.
+            variables["time"].encoding = {"dtype": "float64"}
         for name in self.fields:
             variables[name].data = frames[name][:count]
         for axis in self.grid:
             labels = variables[axis.name].attrs
             labels.update({name: labels[name].copy() for name in ("domain", "walls")})
         for name in self.carried:
-            ds.coords[name] = "time", frames[name][:count], dict(self._attributes(name))
+            ds.coords[name] = "time", frames[name][:count], legend.of_viscosity()
         for name, variable in self.coords.items():
             ds.coords[name] = variable.copy()
         return ds
-
-
-def _blank(
-    variables: tuple[Any, ...],
-    axes: tuple[Any, ...],
-    clock: Clock,
-    times: bytes,
-    others: tuple[Any, ...],
-) -> xr.Dataset:
-    """Return a result whose variables take no memory, from a hashable description."""
-    labels = np.frombuffer(times, float if clock.kind == "f" else f"{clock.kind}8[ns]")
-    # NetCDF 3 has no 64-bit integers, which xarray would choose for dates.
-    encoding = {} if clock.kind == "f" else {"dtype": "float64"}
-    coords = {"time": xr.Variable("time", labels, clock.attributes(), encoding)}
-    for name, low, high, packed, units, periodic, walls in axes:
-        centres = np.frombuffer(packed)
-        coords[name] = coordinate(
-            Axis(name, low, high, len(centres), units, centres), periodic, walls
-        )
-    for dim, names in others:
-        if any(dim in dims for _, dims, _ in variables):
-            coords[dim] = xr.Variable(dim, list(names), {"long_name": dim})
-    return xr.Dataset(
-        {
-            name: (
-                ("time", *dims),
-                np.broadcast_to(0.0, [coords[d].size for d in ("time", *dims)]),
-                dict(attrs),
-            )
-            for name, dims, attrs in variables
-        },
-        coords,
-    )
-
-
-# Building a Dataset takes longer than a small run, and optimisers repeat the same one.
-_cached_blank = functools.lru_cache(8)(_blank)
 
 
 class MemoryRecorder:
