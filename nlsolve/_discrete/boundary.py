@@ -12,6 +12,7 @@ from .counted.counts import Count
 
 _PULSE_STEPS = 4  # a pulse that spans fewer steps is sampled too coarsely
 _PULSE_HEIGHT = 0.01  # as a share of the data's range
+_NO_TIMES, _NO_VALUES = np.empty(0), np.empty((0, 1))
 
 
 @dataclass
@@ -33,7 +34,7 @@ class Side:
 
     @classmethod
     def plain(cls, kind: str) -> "Side":
-        return cls(kind, kind, np.empty(0), np.empty((0, 1)))
+        return cls(kind, kind, _NO_TIMES, _NO_VALUES)
 
     def value_at(self, t: float) -> float:
         return float(np.interp(t, self.times, self.values[:, 0]))
@@ -84,33 +85,36 @@ class Boundary:
 
     def walls(self, axis: int) -> tuple[bool, bool]:
         """Tell which ends hold every component back."""
-        sides = zip(*(own.axes[axis] for own in (self, *self.others)), strict=True)
-        low, high = (all(side.kind == "wall" for side in end) for end in sides)
-        return low, high
+        low, high = self.axes[axis]
+        walls = low.kind == "wall", high.kind == "wall"
+        for other in self.others:
+            own = other.walls(axis)
+            walls = walls[0] and own[0], walls[1] and own[1]
+        return walls
 
     def has(self, kind: str) -> bool:
-        return any(side.kind == kind for side in self)
+        return kind in [side.kind for side in self.sides]
 
     @property
     def varies(self) -> bool:
-        return any(len(side.times) > 1 for side in self)
+        return any(len(side.times) > 1 for side in self.sides)
 
     @property
     def depth(self) -> int:
         """Return how many ghost cells can differ from those further out."""
-        return max(side.values.shape[1] for side in self)
+        return max(side.values.shape[1] for side in self.sides)
 
     def data_range(self) -> Range | None:
-        spans = [extent(side.values) for side in self if side.kind == "data"]
+        spans = [extent(side.values) for side in self.sides if side.kind == "data"]
         return hull(*spans) if spans else None
 
     def ranges_at(self, t: float) -> list[Range]:
-        return [(side.value_at(t),) * 2 for side in self if side.kind == "data"]
+        return [(side.value_at(t),) * 2 for side in self.sides if side.kind == "data"]
 
     def tabulate(self, times: Array) -> list[Range]:
         """Evaluate the functions at the coming steps' times, and return their ranges."""
         spans = []
-        for side in self:
+        for side in self.sides:
             if side.sample is not None:
                 side.times, side.values = times, side.sample(times)[:, None]
                 spans.append(extent(side.values))

@@ -43,6 +43,8 @@ class HeldFans:
 
     def tune(self, span: Range) -> None:
         """Find the sonic points in a range that the state may reach."""
+        if not self._fluxes:
+            return
         found = [
             sonic_points(flux, span) * [1, sign]
             for flux, velocities in self._fluxes

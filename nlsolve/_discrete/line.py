@@ -58,8 +58,9 @@ class LineStepper(Stepper):
 
     def _count_masses(self, has_source: bool) -> None:
         """Go on from the earlier run's totals, and add those that can change to the fields."""
-        for name, total in zip(TOTALS, np.asarray(self._march.totals), strict=True):
-            total[:] = self._problem.carried.get(name, 0)
+        if carried := self._problem.carried:
+            for name, total in zip(TOTALS, np.asarray(self._march.totals), strict=True):
+                total[:] = carried.get(name, 0)
         counted = [bool(self._ends), bool(self._ends), has_source or bool(self._problem.ramps)]
         self.fields |= {name: () for name, wanted in zip(TOTALS, counted, strict=True) if wanted}
         if entrances := self._problem.entrances:
@@ -100,7 +101,8 @@ class LineStepper(Stepper):
         return False
 
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
-        return {"u": self.state, **self.totals()}
+        has_totals = () in self.fields.values()
+        return {"u": self.state, **(self.totals() if has_totals else {})}
 
 
 class _Fields:

@@ -1,6 +1,8 @@
 """Methods in time, as tables for the core's one loop."""
 
+import functools
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +22,8 @@ class Stage(NamedTuple):
     keep: float = 0
 
 
-class Method(NamedTuple):
+@dataclass(frozen=True)
+class Method:
     """With ``sums`` it is in Butcher's form, and a stage only finds an increment, dt times a slope.
 
     Its result is then the step's first state, plus those shares of all the increments so far.
@@ -35,7 +38,7 @@ class Method(NamedTuple):
         """Return how many states it needs at once."""
         return min(len(self.stages) + 1, 3)
 
-    @property
+    @functools.cached_property
     def table(self) -> Array:
         """Return a row for each stage, which ends with its weight in the whole step."""
         passed = [1 - stage.keep for stage in self.stages]

@@ -41,13 +41,13 @@ def split(name: str, value: Any, names: Sequence[Any], dim: str = DIM) -> list[A
         labels = value[dim].values.tolist()
         check_names(name, labels, names, dim)
         return [value.isel({dim: labels.index(key)}, drop=True) for key in names]
-    if isinstance(value, pd.DataFrame | pd.Series) and names:
+    if names and isinstance(value, pd.DataFrame | pd.Series):
         return _split_table(name, value, names, dim)
     if isinstance(value, xr.Dataset):
         if "u" in value or not any(key in value for key in names):
             return None
         value = {key: value[key] for key in names if key in value}
-    if not (isinstance(value, Mapping) and names):
+    if not (names and isinstance(value, Mapping)):
         return None
     check_names(name, list(value), names, dim)
     return [value[key] for key in names]

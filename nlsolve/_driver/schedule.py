@@ -30,7 +30,7 @@ class Leg:
     def batch(self, done: int, most: int) -> tuple[Array, Array]:
         """Return the times and the sizes of up to ``most`` steps after the first ``done``."""
         count = min(most, self.steps - done)
-        times = self._origin + (float(self._before + done) + np.arange(count + 1)) * self._dt
+        times = self._origin + (float(self._before + done) + np.arange(count + 1.0)) * self._dt
         sizes = np.full(count, self._dt)
         if done == 0:
             times[0] = self._start

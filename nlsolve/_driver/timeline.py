@@ -90,6 +90,10 @@ def _warn_if_restarted(own: Stamps, begin: float) -> None:
         )
 
 
+def _rises(values: np.ndarray) -> bool:
+    return not np.count_nonzero(values[1:] <= values[:-1])
+
+
 def _checked_frames(
     frames: Array, labels: np.ndarray, begin: float, clock: Clock
 ) -> tuple[Array, np.ndarray]:
@@ -100,7 +104,7 @@ def _checked_frames(
             f"{clock.show(begin, frames[0])}; times are absolute, so ask for later ones or pass "
             "start="
         )
-    if (frames[1:] > frames[:-1]).all() and (labels[1:] > labels[:-1]).all():
+    if _rises(frames) and (clock.kind == "f" or _rises(labels)):
         return frames.copy(), labels.copy()
     excess = np.append(frames[:-1] - frames[1:], 0)
     kept = ~((excess > 0) & (excess <= 1e-14 * abs(frames)))

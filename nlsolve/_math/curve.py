@@ -118,17 +118,18 @@ class Curve:
         self._expansion: Expansion | None = None
         if function is None:
             return
-        if not function.is_checked and function.trace:
-            function(spread(span, _FEW_SHARES))
+        values = None
+        if not function.is_checked and function.trace:  # the call may prove the trace wrong
+            values = function(spread(span, _FEW_SHARES))
         self.trace, self.polynomial = function.trace, None
         self._expansion = self.trace and expand(self.trace)
         if self._expansion is not None:
             polynomial, may_cancel = self._expansion
-            if not may_cancel or (
-                polynomial.size_of_terms(magnitude(span))
-                <= _MOST_CANCELLATION * abs(function(spread(span, _FEW_SHARES))).max()
-            ):
-                self.polynomial = polynomial
+            if may_cancel:
+                values = function(spread(span, _FEW_SHARES)) if values is None else values
+                terms = polynomial.size_of_terms(magnitude(span))
+                may_cancel = not terms <= _MOST_CANCELLATION * abs(values).max()
+            self.polynomial = None if may_cancel else polynomial
 
     @property
     def calls_python(self) -> bool:

@@ -50,7 +50,7 @@ class FluxAxis:
     ) -> None:
         self.law, span = law, problem.span
         self.stencil = stencil or Stencil(0, np.ones(1))
-        self._sums = self.stencil.signed_sums()
+        self.sums = self.stencil.signed_sums()
         flux, velocity, beta = functions = law.functions(problem.gate)
         self.flux, self.beta = Curve(flux, span), Curve(beta, span)
         self.flux.checked_profile(span)
@@ -69,6 +69,7 @@ class FluxAxis:
             self.direction = -1  # a centred scheme takes the one weight either way
         self._peak, self._edge = self._sharpness()
         self._transports: list[loops.Transport] = []
+        self._speeds: dict[Ranges, Speeds] = {}
         self._recipe = recipe
         # The slopes along two axes add up at a cell's corner, which may so leave the state's range.
         self._may_overshoot = len(problem.grid) > 1 and stencil is not None and recipe.reconstructs
@@ -130,10 +131,17 @@ class FluxAxis:
         return self.merged or (bool(self.direction) and self._brakes(self.direction, span))
 
     def average_range(self, span: Range) -> Range:
-        (positive, negative), (low, high, *_) = self._sums, self.beta.profile(span)
+        (positive, negative), (low, high, *_) = self.sums, self.beta.profile(span)
         return positive * low + negative * high, positive * high + negative * low
 
     def speeds(self, ranges: Ranges) -> Speeds:
+        if ranges not in self._speeds:
+            if len(self._speeds) > 64:
+                self._speeds.clear()
+            self._speeds[ranges] = self._find_speeds(ranges)
+        return self._speeds[ranges]
+
+    def _find_speeds(self, ranges: Ranges) -> Speeds:
         flux, beta = self.flux.profile(ranges.state), self.beta.profile(ranges.state)
         velocity = self.velocity.profile(ranges.average)
         factors = (1.0, 1.0) if self.law.speed_factor is None else ranges.factor
@@ -198,7 +206,7 @@ class FluxAxis:
 
     def transport(self) -> loops.Transport:
         """Return a transport for one thread, which `tune` keeps up to date."""
-        transport = self._recipe.transport(self.flux, unless_identity(self.velocity), self._sums)
+        transport = self._recipe.transport(self.flux, unless_identity(self.velocity), self.sums)
         transport.clamps = self.clamps
         self._transports.append(transport)
         return transport

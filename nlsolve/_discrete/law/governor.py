@@ -8,7 +8,6 @@ run finds the same ones.
 """
 
 import contextlib
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +28,7 @@ _HEADROOM = 1.001  # above the error of a sampled slope, so that alpha rises onl
 Rounding = Callable[[Lattice, Range], tuple[Range, Range]]
 
 _FACTORS = Lattice()
+_NO_RANGES = Ranges(NOTHING, NOTHING, NOTHING)
 
 
 def _merged(a: Ranges, b: Ranges) -> Ranges:
@@ -63,13 +63,14 @@ class Governor(BaseGovernor):
     ) -> None:
         super().__init__(problem, recipe)
         self._axes, self._forcing, resumed = axes, forcing, self._resumes_alpha
-        self._speeds = [functools.lru_cache(16)(axis.speeds) for axis in axes]
         self._warned = self._stalled = self.steps_singly = False
         self._boxes: list[Ranges] = []
         self._given_step = math.inf
         self._stiffness = 0.0
         self.outgrown: Range | None = None
         self.allowed: list[Ranges] = []
+        coming = problem.boundary_range  # which the boundary data will bring
+        self._coming = self._implied_by(coming) if coming else [_NO_RANGES] * len(axes)
         self.watches = (
             resumed
             or forcing.source is not None
@@ -103,7 +104,7 @@ class Governor(BaseGovernor):
         self._follow(seen, problem.start, problem.state, raises_alpha=not resumed)
         if resumed:
             # The first step is then refused, and shows the averages that the earlier run met.
-            self.allowed = [Ranges(NOTHING, NOTHING, NOTHING)] * len(axes)
+            self.allowed = [_NO_RANGES] * len(axes)
 
     def _last_seen(self) -> list[Ranges] | None:
         """Return the ranges of the step that led to this state, if the earlier run recorded them.
@@ -146,18 +147,8 @@ class Governor(BaseGovernor):
     def _implied_by(self, span: Range) -> list[Ranges]:
         return [Ranges(span, axis.average_range(span), NOTHING) for axis in self._axes]
 
-    @functools.cached_property
-    def _coming(self) -> list[Ranges]:
-        """Return the ranges that the boundary data will bring."""
-        span = self._problem.boundary_range
-        return (
-            self._implied_by(span)
-            if span
-            else [Ranges(NOTHING, NOTHING, NOTHING)] * len(self._axes)
-        )
-
     def _speeds_on(self, boxes: list[Ranges]) -> list[Speeds]:
-        return [speeds(box) for speeds, box in zip(self._speeds, boxes, strict=True)]
+        return list(map(FluxAxis.speeds, self._axes, boxes))
 
     def review_step(self, seen: list[Ranges], t: float, state: Array, taken: int) -> bool:
         """Follow the ranges that the last step met, and tell whether it was refused for them."""

@@ -41,7 +41,7 @@ class FaceFluxes:
         self.forcing = Forcing(problem, problem.form)
         self._walls = problem.boundary.walls(0)
         self.axis, dx = flux_axis(problem, recipe, always_product), problem.grid[0].dx
-        self.mass = float(abs(self.axis.stencil.weights).sum()) + self.axis.stencil.tail or 1.0
+        self.mass = self.axis.sums[0] - self.axis.sums[1] or 1.0
         stencils = [self.axis.stencil]
         if recipe.reconstructs and (kernel := self.axis.law.kernel) is not None:
             stencils.append(slope_weights(kernel, dx, problem.reach))

@@ -73,7 +73,7 @@ def _warn_of_lost(lost: Array, kept: Array, floor: Floor) -> None:
 
 
 def cell_averages(initial: Initial, gaps: bool = False) -> Array:
-    """Return the state. It may be a view of the user's array, so only read it."""
+    """Return the state, read-only since it may be a view of the user's array."""
     data, grid, faces = initial
     if is_called_as(data, Steps):
         values = data._means(grid[0].edges).reshape(-1, *[1] * (len(grid) - 1))
@@ -86,7 +86,11 @@ def cell_averages(initial: Initial, gaps: bool = False) -> Array:
         values = data
         for k, edges in enumerate(faces):
             values = values if edges is None else regrid(values, edges, grid[k].edges, k)
-    return np.broadcast_to(values, shape_of(grid))
+    if values.shape != shape_of(grid):
+        return np.broadcast_to(values, shape_of(grid))
+    values = values.view()  # several times quicker
+    values.setflags(write=False)
+    return values
 
 
 def traced(given: Any, name: str, dimensions: int) -> UserFunction:

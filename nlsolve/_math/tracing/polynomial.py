@@ -22,7 +22,8 @@ class Polynomial(NamedTuple):
     floor: float = -math.inf
 
     def __call__(self, x: Array) -> Array:
-        total = np.full_like(x, self.coefficients[-1])
+        total = np.empty_like(x)
+        total.fill(self.coefficients[-1])
         for coefficient in self.coefficients[-2::-1]:
             total *= x
             total += coefficient
