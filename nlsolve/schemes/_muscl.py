@@ -26,8 +26,9 @@ class MUSCL(FaceScheme):
     Parameters
     ----------
     limiter : {"auto", "mc", "minmod", "van-leer", "superbee"}
-        "auto" is "mc", but "minmod" in cells around which the flux is neither convex nor concave.
-        For such a flux, only "auto" and "minmod" are sure to find the entropy solution.
+        "auto" is "mc", but "minmod" in cells around which the flux is neither convex nor concave,
+        and where a fan begins at a jump of the boundary data or of the speed factor. In those
+        cases, only "auto" and "minmod" are sure to find the entropy solution.
     """
 
     limiter: str = "auto"
