@@ -32,7 +32,7 @@ if [ ! -d "$arm/site" ]; then
 fi
 
 # The binaries have a suffix of their own, so they can lie beside this machine's.
-python -m pip install --quiet setuptools Cython
+python -m pip install --quiet --upgrade setuptools Cython  # a new environment's is too old
 CC=aarch64-linux-gnu-gcc LDSHARED="aarch64-linux-gnu-gcc -shared" \
     CFLAGS="-I$root/usr/include/python$version -idirafter $root/usr/include" \
     SETUPTOOLS_EXT_SUFFIX=$(setting EXT_SUFFIX) _PYTHON_HOST_PLATFORM=linux-aarch64 \
