@@ -31,7 +31,8 @@ class Leg:
         """Return the times and the sizes of up to ``most`` steps after the first ``done``."""
         count = min(most, self.steps - done)
         times = self._origin + (float(self._before + done) + np.arange(count + 1.0)) * self._dt
-        sizes = np.full(count, self._dt)
+        sizes = np.empty(count)
+        sizes.fill(self._dt)
         if done == 0:
             times[0] = self._start
         if done + count == self.steps:

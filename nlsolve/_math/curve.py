@@ -186,17 +186,20 @@ class Curve:
         out[:] = self(x)
 
     def profile(self, span: Range) -> Profile:
+        if (known := self._profiles.get(span)) is None:
+            if len(self._profiles) > 64:
+                self._profiles.clear()
+            known = self._profiles[span] = self._find_profile(span)
+        return known
+
+    def _find_profile(self, span: Range) -> Profile:
         if self.polynomial is not None and self.polynomial.floor == -math.inf:
             match self.polynomial.coefficients:
                 case (offset, slope):
                     ends = offset + slope * span[0], offset + slope * span[1]
                     return Profile(min(ends), max(ends), slope, slope)
-        if span not in self._profiles:
-            if len(self._profiles) > 64:
-                self._profiles.clear()
-            with np.errstate(all="ignore"):
-                self._profiles[span] = self._sampled_profile(span)
-        return self._profiles[span]
+        with np.errstate(all="ignore"):
+            return self._sampled_profile(span)
 
     def _sampled_profile(self, span: Range) -> Profile:
         points = spread(span, SHARES)

@@ -22,7 +22,7 @@ class Polynomial(NamedTuple):
     floor: float = -math.inf
 
     def __call__(self, x: Array) -> Array:
-        total = np.empty_like(x)
+        total = np.empty_like(x)  # full_like takes longer than the rest on a small grid
         total.fill(self.coefficients[-1])
         for coefficient in self.coefficients[-2::-1]:
             total *= x
