@@ -24,13 +24,17 @@ from .workloads import (
 )
 
 
+def samples(call, work):
+    """Return ns a cell-step, as asv's own timers do, so that it can pool several rounds."""
+    call()  # which imports what the run needs
+    seconds = timeit.repeat(call, number=1, repeat=3)
+    return {"samples": [1e9 * t / work for t in seconds], "number": 1}
+
+
 def per_cell_and_step(model, u, work, **options):
-    """Return ns, from the best of three whole calls of about ``work`` cell-steps."""
+    """Time whole calls of about ``work`` cell-steps."""
     steps = 2 * max(2, round(work / u.size / 2))
-    seconds = min(
-        timeit.repeat(lambda: run(model, u, steps, fields="u", **options), number=1, repeat=3)
-    )
-    return 1e9 * seconds / (steps * u.size)
+    return samples(lambda: run(model, u, steps, fields="u", **options), steps * u.size)
 
 
 def tracked(**parameters):
@@ -160,4 +164,4 @@ def track_crowd_on_a_floor(scheme, cells):
 @tracked(roads=[1, 1000], weights=[0, 10, 100])
 def track_network(roads, weights):
     model, u = city(roads, 100_000 // roads, weights)
-    return 10 * min(timeit.repeat(lambda: run_on_roads(model, u, 1000), number=1, repeat=3))
+    return samples(lambda: run_on_roads(model, u, 1000), 1e8)
