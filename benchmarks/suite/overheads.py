@@ -15,8 +15,17 @@ def timeraw_import_of_the_solver():
     return "from nlsolve import solve"
 
 
+def timeraw_import_and_first_run():
+    model = "nl.LWR(nl.kernels.Linear(0.05))"
+    return f"import nlsolve as nl; nl.solve({model}, abs, 0.1, domain=(0, 1), cells=200)"
+
+
 def time_small_problem():
     run(nl.LWR(nl.kernels.Linear(0.05)), wave(200), 100)
+
+
+# asv sizes its samples by the first call, which would otherwise hold the imports.
+time_small_problem.setup = time_small_problem
 
 
 def time_cell_averages_of_a_function():
