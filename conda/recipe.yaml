@@ -58,6 +58,7 @@ tests:
     files:
       source:
         - tests/
+        - pyproject.toml  # or pytest finds that of a checkout above, and tests its source
 
 about:
   summary: Fast finite-volume solvers for nonlocal conservation laws
