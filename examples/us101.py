@@ -59,7 +59,6 @@ def replay(measured, v_max, rho_max, horizon=None, wave_speed=None):
         measured.time,
         start=measured.time[0],
         boundary=(measured.isel(x=0), measured.isel(x=slice(ROAD.stop, None))),
-        scheme="godunov" if horizon else "ctm",
         fields="u",
     )
 

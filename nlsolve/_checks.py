@@ -1,19 +1,15 @@
 """Checks of arguments, with messages that name the argument and the way out."""
 
-import functools
 import importlib
 import math
-import os
+import re
 import reprlib
-from collections.abc import Collection
-from pathlib import Path
+from collections.abc import Collection, Mapping
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from ._errors import warn_of_model
 
 Array = NDArray[Any]  # of float64, which NumPy's own stubs often cannot tell
 Range = tuple[float, float]
@@ -33,6 +29,11 @@ def apart(value: float, *others: float, digits: int = 6) -> str:
 def is_quantity(value: Any) -> bool:
     """Tell whether a value is one of pint's."""
     return hasattr(type(value), "m_as")
+
+
+def is_ratio(quantity: Any) -> bool:
+    """Tell whether one of pint's is a plain number or a percentage, unlike one in m/km."""
+    return quantity.dimensionless and set(f"{quantity.units:~C}") <= {"%"}
 
 
 def is_number(value: Any) -> bool:
@@ -79,12 +80,34 @@ def choice(name: str, value: Any, known: Collection[str]) -> str:
     raise error(f"{name}={shown(value)} is unknown; use one of {', '.join(map(repr, known))}")
 
 
+def label_text(what: str, text: str) -> str:
+    """Return a name that NetCDF and Zarr can hold as a label."""
+    if re.search("[\0\ud800-\udfff]", text):
+        raise ValueError(
+            f"{what} {shown(text)}, with a character that no file can store; rename it"
+        )
+    return str(text)
+
+
+def variable_name(what: str, text: str) -> None:
+    """Refuse a name that would be a path in a Zarr store, or a group in NetCDF."""
+    is_long = len(label_text(what, text).encode()) > 200
+    if is_long or re.search(r"[/\\]|^\.|^$|^zarr\.json$", text):
+        raise ValueError(
+            f"{what} {shown(text)}, which a file cannot store as a variable; use at most 200 "
+            "bytes, with no slash and no dot at the start, as in 'veh_per_km'"
+        )
+
+
 def real_array(name: str, values: Any, *, gaps: bool = False) -> Array:
     """Return float64 values, perhaps a view. With ``gaps``, NaN passes and a mask becomes NaN."""
     if is_quantity(values):
-        if not values.unitless:
-            warn_of_model(f"{name} is in {values.units:~C}, which is dropped; pass .m_as(unit)")
-        values = values.magnitude
+        if not is_ratio(values):
+            raise TypeError(
+                f"{name} has the unit {values.units:~C}, which would be lost; pass .m_as(unit), in "
+                "the units of the other data"
+            )
+        values = values.m_as("")
     if np.ma.is_masked(values):
         if not gaps:
             raise ValueError(f"{name} has masked values; fill them first, e.g. with .filled(0)")
@@ -109,6 +132,27 @@ def real_array(name: str, values: Any, *, gaps: bool = False) -> Array:
     return array
 
 
+def role_of(name: Any) -> str | None:
+    """Return "x", "y" or "time", if a dim or a column is named as one."""
+    key = str(name).strip().lower().removesuffix("_bins")
+    return {"x": "x", "y": "y", "time": "time", "t": "time"}.get(key)
+
+
+def in_order_xy(name: str, given: Any) -> Any:
+    """Return the positions in a table by the names of its columns, and anything else as it is."""
+    keys = list(given if isinstance(given, Mapping) else getattr(given, "columns", ()))
+    keys = list(getattr(getattr(given, "dtype", None), "names", None) or keys)
+    roles = list(map(role_of, keys))
+    if roles.count("x") == 1 and roles.count("y") < 2:
+        x, *y = (real_array(name, given[keys[roles.index(r)]]) for r in "xy" if r in roles)
+        return np.transpose([x, *y]) if y else x
+    if len(keys) > 1 and any(isinstance(key, str) for key in keys):
+        raise ValueError(
+            f"{name} has the columns {shown(keys)}; name one 'x', and in two dimensions one 'y'"
+        )
+    return given
+
+
 def interval(name: str, value: Any) -> Range:
     ends = real_array(name, value)
     if ends.shape != (2,):
@@ -124,27 +168,6 @@ def settle(instance: Any, **values: Any) -> None:
     """Store checked values on a frozen dataclass."""
     for name, value in values.items():
         object.__setattr__(instance, name, value)
-
-
-@functools.cache
-def _memory() -> float:
-    try:
-        size = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, OSError, ValueError):
-        return 2.0**38  # Windows: anything smaller that does not fit raises MemoryError at once
-    try:
-        return min(size, float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return size
-
-
-def fits_in_memory(what: str, values: float, way_out: str) -> None:
-    """Refuse an array of float64 values that the machine cannot hold."""
-    if 8 * values > _memory():
-        raise ValueError(
-            f"{what} would need {8 * values / 2**30:,.1f} GiB of memory, and this machine has "
-            f"{_memory() / 2**30:,.1f} GiB; {way_out}"
-        )
 
 
 def optional(module: str, extra: str, purpose: str) -> ModuleType:

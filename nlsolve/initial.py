@@ -7,7 +7,6 @@ In two dimensions the steps vary along x.
 array([0.1, 0.9, 0.3])
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,7 +66,7 @@ class Points:
     Parameters
     ----------
     positions : sequence of float, or of (x, y)
-        Or a table with the column "x", and in two dimensions "y".
+        Or a table with the column "x", and in two dimensions "y", in any case and order.
     width : float, optional
         Of each bump, a raised cosine along each axis. The default is about the least at which the
         density stays under the model's jam density, and at least two cells.
@@ -85,10 +84,7 @@ class Points:
     width: float | None = None
 
     def __post_init__(self) -> None:
-        given = self.positions
-        names = list(given if isinstance(given, Mapping) else getattr(given, "columns", ()))
-        if "x" in names:
-            given = np.transpose([given["x"], given["y"]]) if "y" in names else given["x"]
+        given = _checks.in_order_xy("positions", self.positions)
         places = np.atleast_1d(_checks.real_array("positions", given))
         if places.shape[1:] not in ((), (2,)):
             raise ValueError(

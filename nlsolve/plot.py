@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from . import _checks
+from . import _checks, _limits
 from ._analysis.labelled import grid_of, on_ring, times_of
 from ._analysis.paths.trajectories import evenly_spaced_paths
 from ._analysis.paths.trajectories import trajectories as paths_from
@@ -133,6 +133,7 @@ def _spacetime(
     positions = None
     if isinstance(trajectories, int | np.integer) and trajectories is not False:
         count = 20 if trajectories is True else _checks.count("trajectories", trajectories)
+        _limits.check("trajectories asks for {} paths", count, _limits.PATHS, "draw fewer")
         positions = evenly_spaced_paths(ds, count)
     elif trajectories is not None and trajectories is not False:
         positions = paths_from(ds, trajectories).values
@@ -163,7 +164,7 @@ def comparison(
     *,
     ax: Any = None,
     **style: Any,
-) -> list[QuadMesh]:
+) -> list[Any]:
     """Draw measurements on a road and a run on one colour scale, and the run's errors.
 
     Parameters
@@ -177,13 +178,14 @@ def comparison(
     Returns
     -------
     list of QuadMesh
-        The measured field, the computed one, and the second less the first.
+        The measured field, the computed one, and the second less the first. Scattered
+        measurements are drawn as points.
     """
-    from ._analysis.fitting import measurements
+    from ._analysis.fitting import matching, measurements
     from ._analysis.plots.comparison import draw
 
     (first, *_) = measurements.read_measurements(measured, field)
-    return draw(measurements.matched(ds, first), ax, style)
+    return draw(matching.matched(ds, first), ax, style)
 
 
 def network(
@@ -241,7 +243,7 @@ def convergence(
     slopes : sequence of float, optional
         The orders to show. The default is the observed one, to the nearest half.
     label : str, optional
-        For the legend.
+        For the legend. Unlike the names in the data, it may hold Matplotlib's $formulas$.
     ax : Axes, optional
 
     Returns
@@ -262,7 +264,7 @@ def convergence(
     lines = []
     for index in np.ndindex(errors.shape[:-1]):
         names = [f"{name} = {errors[index][name].item()}" for name in errors.dims[:-1]]
-        name = ", ".join(filter(None, [label, *names])) or None
+        name = ", ".join(filter(None, [label, *map(drawing.as_text, names)])) or None
         lines += ax.loglog(
             steps[index], errors[index].where(errors[index] > 0), "o-", markersize=4, label=name
         )

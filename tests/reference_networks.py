@@ -74,8 +74,8 @@ class Transcription:
         last, room = {r: demand(r, u[r][-1]) for r in u}, {r: supply(r, u[r][0]) for r in u}
         return 0, passed(self.rule, self.after[e], e, last[e], last, room, dict.fromkeys(u, 1))
 
-    def step(self, u, dt):
-        """Return the new state, and the mass into and out of each road."""
+    def fluxes(self, u):
+        """Return those through all faces, by road."""
         fluxes, entering = {}, dict.fromkeys(u, 0)
         for e in u:
             fluxes[e] = []
@@ -90,5 +90,10 @@ class Transcription:
                 entering[o] += g[o]
         for o in self.is_fed:
             fluxes[o][0] = entering[o]
+        return fluxes
+
+    def step(self, u, dt):
+        """Return the new state, and the mass into and out of each road."""
+        fluxes = self.fluxes(u)
         new = {e: u[e] - dt * np.diff(fluxes[e]) / np.diff(self.edges[e]) for e in u}
         return new, dt * np.array([[own[0], own[-1]] for own in fluxes.values()]).T

@@ -391,9 +391,9 @@ def test_the_queues_survive_a_continuation(scheme, is_system, streamed, tmp_path
     xr.testing.assert_equal(rest.isel(time=-1).load(), whole.isel(time=-1))
 
 
-def test_a_queue_that_would_be_lost_gives_a_warning():
+def test_a_queue_that_would_be_lost_is_refused():
     first = road(LOCAL, 0, 400, (nl.Flow(1), "outflow"), scheme="ctm")
-    with pytest.warns(nl.ModelWarning, match="150 vehicles in queue_left"):
+    with pytest.raises(ValueError, match="150 vehicles that wait in queue_left"):
         nl.solve(LOCAL, first, 500, boundary="outflow")
     other = nl.solve(nl.LWR(Linear(250), PARABOLA), first, 900, boundary=(nl.Flow(0), "outflow"))
     assert other.inflow[-1] == pytest.approx(400)
@@ -415,8 +415,8 @@ def test_dates_units_and_threads():
         nl.solve(model, empty, 0.002, boundary=options["boundary"])
 
 
-def test_flows_for_an_hour_in_a_model_of_seconds_give_a_warning_or_an_error():
-    with pytest.warns(nl.ModelWarning, match="times the road's capacity"):
+def test_flows_for_an_hour_in_a_model_of_seconds_are_refused():
+    with pytest.raises(ValueError, match="times the road's capacity"):
         road(LOCAL, boundary=(nl.Flow(3600 * TABLE), "outflow"))
     with pytest.raises(ValueError, match="the model's time is in 's'"):
         road(LOCAL, boundary=(nl.Flow(pint.Quantity(900, "1/h")), "outflow"), time_unit="s")
@@ -434,7 +434,7 @@ def test_they_pickle_and_print():
 def test_traffic_beyond_its_jam_piles_up_at_a_counted_end_as_at_a_wall(scheme):
     model = nl.NonlocalFlux(None, lambda u: u * (0.6 - u), lambda w: 1)
     counted, walled = (
-        nl.solve(model, 0.9, 0.2, domain=(0, 1), cells=48, scheme=scheme, boundary=(end, "outflow"))
+        nl.solve(model, 0.9, 0.2, domain=(0, 1), cells=48, scheme=scheme, boundary=(end, 0.9))
         for end in (nl.Flow(0), "wall")
     )
     assert counted.u.max() > 3 and counted.attrs["dt"] <= walled.attrs["dt"]

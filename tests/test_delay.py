@@ -203,6 +203,7 @@ def test_an_interrupted_run_goes_on_from_its_last_frame(streamed, tmp_path):
 ROAD = nl.LWR(K.Linear(0.1), delay=0.07)
 LOSSES = {
     "the state alone": lambda ds: (ROAD, ds.u, {}),
+    "one frame": lambda ds: (ROAD, ds.u.isel(time=-1), {}),
     "no past": lambda ds: (ROAD, ds.drop_vars("past"), {}),
     "a part of the past": lambda ds: (ROAD, ds.isel(past_row=slice(3)), {}),
     "an earlier frame": lambda ds: (ROAD, ds.isel(time=[0, 1]), {}),
@@ -219,13 +220,23 @@ LOSSES = {
 
 
 @pytest.mark.parametrize("loss", LOSSES)
-def test_a_continuation_without_its_past_warns_and_begins_anew(loss):
+def test_a_continuation_without_its_past_is_refused(loss):
     model, initial, options = LOSSES[loss](nl.solve(ROAD, wave, [0, 0.28, 0.3], cells=40, **RING))
-    with pytest.warns(nl.ModelWarning, match="does not hold the past"):
-        ds = nl.solve(model, initial, 0.5, **options)
-    frame = ds.u.isel(time=0)
-    anew = nl.solve(model, frame, 0.5, start=frame.time, boundary=options.get("boundary"))
-    assert_array_equal(ds.u, anew.u)
+    with pytest.raises(ValueError, match="does not hold the past"):
+        nl.solve(model, initial, 0.5, **options)
+
+
+def test_a_frame_and_a_start_begin_a_delay_anew():
+    frame = nl.solve(ROAD, wave, 0.3, cells=40, **RING).u.isel(time=-1)
+    anew = nl.solve(ROAD, frame, 0.5, start=frame.time)
+    assert_array_equal(anew.u, nl.solve(ROAD, frame.values, 0.5, start=0.3, **RING).u)
+
+
+def test_a_first_frame_and_measured_data_need_no_past():
+    ds = nl.solve(ROAD, wave, 0.3, cells=40, **RING)
+    assert_array_equal(nl.solve(ROAD, ds.u.isel(time=0), 0.3).u, ds.u)
+    measured = xr.DataArray(ds.u.values, {"time": [0.1, 0.2], "x": ds.x.values})
+    assert nl.solve(ROAD, measured, 0.3).time[0] == 0.2
 
 
 def test_another_velocity_or_scheme_keeps_the_past():
@@ -237,15 +248,16 @@ def test_another_velocity_or_scheme_keeps_the_past():
 def test_a_store_that_has_gone_on_is_not_mistaken_for_its_earlier_self(tmp_path):
     first = nl.solve(ROAD, wave, 0.3, cells=40, store=tmp_path / "run", **RING)
     nl.solve(ROAD, first, [0.4, 0.5], store=tmp_path / "run")
-    with pytest.warns(nl.ModelWarning, match="does not hold the past"):
+    with pytest.raises(ValueError, match="does not hold the past"):
         nl.solve(ROAD, first, 0.5)
 
 
 def test_a_store_may_gain_and_lose_its_delay(tmp_path):
     path, plain = tmp_path / "run", nl.LWR(ROAD.kernel)
     ds = nl.solve(plain, wave, 0.1, cells=40, store=path, **RING)
-    with pytest.warns(nl.ModelWarning, match="does not hold the past"):
-        ds = nl.solve(ROAD, ds, 0.2, store=path)
+    with pytest.raises(ValueError, match="does not hold the past"):
+        nl.solve(ROAD, ds, 0.2, store=path)
+    ds = nl.solve(ROAD, ds.u[-1], 0.2, start=0.1, store=path)
     ds = nl.solve(plain, nl.solve(ROAD, ds, 0.3, store=path), 0.4, store=path)
     assert ds.sizes["time"] == 5 and "past_of" not in ds.attrs
 

@@ -381,7 +381,7 @@ def test_the_default_stays_sharp_and_second_order_away_from_shocks():
 @pytest.mark.parametrize(
     ("model", "scheme", "way_out"),
     [
-        (nl.LWR(None, KRYSTEK), "central", r"Central\(theta=1\)"),
+        (nl.LWR(None, KRYSTEK), nl.schemes.Central(2), "leave theta out"),
         (nl.LWR(nl.kernels.Linear(0.01), KRYSTEK), nl.schemes.Central(1.5), "'muscl'"),
         (nl.LWR(None, KRYSTEK), nl.schemes.MUSCL("mc"), "leave the limiter out"),
         (nl.LWR(None, KRYSTEK, speed_factor=2), nl.schemes.MUSCL("van-leer"), "'minmod'"),
@@ -475,13 +475,13 @@ def test_a_continuation_is_exact_although_the_range_grows(model, scheme, boundar
     assert_allclose(rest.u, whole.u, rtol=0, atol=slack)
 
 
-def test_a_default_viscosity_that_changes_the_equation_on_the_way_warns():
+def test_a_default_viscosity_that_would_change_the_equation_on_the_way_is_refused():
     def continued(alpha):
         model = nl.PairInteraction(nl.kernels.Linear(0.3), pair_flux="lax-friedrichs", alpha=alpha)
         first = nl.solve(model, 0.3, 0.25, domain=(0, 1), cells=9, boundary=(RISING, 0))
         return nl.solve(model, first, 0.5, boundary=(RISING, 0))
 
-    with pytest.warns(nl.ModelWarning, match="give PairInteraction an alpha"):
+    with pytest.raises(ValueError, match="give PairInteraction an alpha"):
         continued(None)
     with warnings.catch_warnings(action="error"):
         continued(1)

@@ -193,8 +193,10 @@ def test_the_floor_goes_on_by_itself_and_is_missed_aloud():
     whole = nl.solve(WIND, blob, [0, 1, 2], domain=ROOM, dx=0.2, dt=0.05)
     for earlier in whole.isel(time=[1]), whole.u.isel(time=[1]):
         xr.testing.assert_equal(nl.solve(WIND, earlier, 2, dt=0.05).u[-1], whole.u[-1])
-    with pytest.warns(nl.ModelWarning, match="comes from a floor"):
-        assert "floor" not in nl.solve(WIND, whole, 3, domain=((0, 4), (0, 3)))
+    with pytest.raises(ValueError, match="comes from a floor"):
+        nl.solve(WIND, whole, 3, domain=((0, 4), (0, 3)))
+    opened = nl.solve(WIND, whole.drop_vars("floor"), 3, domain=((0, 4), (0, 3)))
+    assert "floor" not in opened
 
 
 @pytest.mark.parametrize(

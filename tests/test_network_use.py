@@ -141,16 +141,19 @@ def test_a_result_goes_on_with_other_cells_or_as_a_single_road(ds):
         nl.solve(nl.LWR(), ds, 5)
 
 
-def test_walls_and_rings_go_on_and_lost_data_and_queues_are_warned_of(ds):
+def test_walls_and_rings_go_on_and_lost_data_and_queues_are_refused(ds):
     model = dataclasses.replace(MODEL, roads=ROADS | {"ring": Road(1)})
     closed = {"main": "wall", "on": "wall", "ramp": "wall", "ring": "periodic"}
     first = solved(lambda x: x / 2, 1, model, boundary=closed)
     assert nl.solve(model, first, 2).boundary == first.boundary
-    with (
-        pytest.warns(nl.ModelWarning, match=r"whose boundary was main: \(Flow\(0.4\), junction"),
-        pytest.warns(nl.ModelWarning, match="vehicles in the queue of road 'main'"),
-    ):
+    with pytest.raises(ValueError, match=r"whose boundary was main: \(Flow\(0.4\), junction"):
         nl.solve(MODEL, ds, 5)
+    with pytest.raises(ValueError, match="vehicles that wait in the queue of road 'main'"):
+        nl.solve(MODEL, ds, 5, boundary="outflow")
+    with pytest.raises(ValueError, match="waited in a queue"):
+        solved(ds.u.isel(time=-1), 5)
+    with pytest.raises(ValueError, match="pass boundary= again"):
+        nl.solve(MODEL, ds.u.isel(time=-1), 5, start=0)
 
 
 def test_a_store_keeps_its_roads(tmp_path):
@@ -403,7 +406,7 @@ def test_warnings_of_a_sliver_a_lost_tail_and_hourly_counts():
     chain = Junction("main", "ramp"), Junction("ramp", "on")
     with pytest.warns(nl.ModelWarning, match="of kernel=Exponential.* beyond road 'ramp'"):
         solved(model=network(*chain, kernel=nl.kernels.Exponential(0.2)), boundary=None)
-    with pytest.warns(nl.ModelWarning, match="not in an hour"):
+    with pytest.raises(ValueError, match="times the road's capacity"):
         solved(boundary={"main": nl.Flow(pd.Series([700.0, 800], [0.0, 4]))})
 
 
@@ -436,5 +439,5 @@ def test_the_distance_between_networks_that_differ():
 def test_a_step_that_collapses_is_reported():
     singular = nl.velocities.California()
     model = Network(Linear(0.1), {"a": Road(1), "b": Road(1, singular)}, [Junction("a", "b")])
-    with pytest.raises(nl.ModelWarning, match="stable step has fallen"):
+    with pytest.raises(nl.BlowUpError, match="has cut the stable step"):
         nl.solve(model, 0.4, 1, dx=0.02)

@@ -73,7 +73,7 @@ def test_against_the_transcription(kernel, lengths, rule):
             w = [v + sum(shares[o] * ahead[o] for o in ahead) for v, ahead, _ in seen]
             speeds = [v + sum(g.values()) / rho for (v, _, g), rho in zip(seen, own, strict=True)]
         assert_allclose(
-            [found.w, found.velocity, found.flux], [w, speeds, own * speeds], atol=1e-13
+            [found.w, found.velocity, found.flux], [w, speeds, scheme.fluxes(u)[e][:-1]], atol=1e-13
         )
 
 

@@ -107,7 +107,7 @@ def left(data):
         ({"store": 3}, "store must be a local path"),
         ({"initial": 0.5, "cells": 10**12}, "1,000,000,000,000 cells would need [0-9,.]+ GiB"),
         (
-            {"initial": 0.5, "cells": 10**6, "times": np.arange(10**6)},
+            {"initial": 0.5, "cells": 10**6, "times": np.arange(10**6) / 1e6},
             "frames would need [0-9,.]+ GiB.*store=",
         ),
         (

@@ -96,7 +96,7 @@ def test_it_continues_exactly(delay, tmp_path):
     rest = nl.solve(model, xr.load_dataset(tmp_path / "first.nc"), 0.5, **options)
     xr.testing.assert_equal(rest.isel(time=-1), whole.isel(time=-1))
     if delay:
-        with pytest.warns(nl.ModelWarning, match="does not hold the past"):
+        with pytest.raises(ValueError, match="does not hold the past"):
             nl.solve(nl.LWR(Linear(0.1), delay=delay), rest, 0.6, **options)
 
 

@@ -242,7 +242,7 @@ def test_the_fields_of_a_line_and_a_plane():
     )
     assert_allclose(ds.w[0, :-1], ds.x[:-1] + 0.0125)
     assert_allclose(ds.velocity, (1 - ds.w) * (ds.x - 0.0125), atol=1e-15)
-    assert_allclose(ds.flux, ds.u * ds.velocity)
+    assert_allclose(ds.flux, ds.u.roll(x=1) * ds.velocity)
 
     crowd = nl.NonlocalFlux(
         nl.kernels.Bump(0.1),
@@ -260,4 +260,8 @@ def test_the_fields_of_a_line_and_a_plane():
     )
     assert_allclose(ds.w, ds.u, atol=1e-9)
     assert_allclose(ds.velocity.sel(direction="x"), 2 * (1 - ds.w))
-    assert_allclose(ds.flux.sel(direction="y"), (1 - ds.w) * ds.u * (1 - ds.u) * -ds.y)
+    # The state moves toward falling y, and Godunov's flux takes the largest f between two cells.
+    lower, upper = ds.u.values[:, :-1], ds.u.values[:, 1:]
+    carried = np.clip(0.5, lower, upper)
+    faces = (1 - (lower + upper) / 2) * carried * (1 - carried) * -(ds.y.values[:-1] + 1 / 30)
+    assert_allclose(ds.flux.sel(direction="y")[:, 1:-1], (faces[:, :-1] + faces[:, 1:]) / 2)

@@ -129,7 +129,8 @@ def test_a_system_counts_as_its_total_unless_the_measurements_say():
     classes = {"cars": MODEL, "trucks": nl.LWR(MODEL.kernel, nl.velocities.Greenshields(0.5))}
     ds = run(nl.MultiClass(classes), initial={"cars": wave, "trucks": 0.1})
     u, flow = ds.u.sum("component"), ds.flux.sum("component")
-    assert score(ds, {"density": u, "flow": flow, "speed": flow / u}).error.max() < 1e-15
+    speed = (ds.u * ds.velocity).sum("component") / u
+    assert score(ds, {"density": u, "flow": flow, "speed": speed}).error.max() < 1e-15
     assert score(ds, ds.u.sel(component=["trucks"])).error == 0
     assert score(ds, ds.velocity.sel(component="trucks")).error == 0
     assert score(ds, ds.u.isel(component=[1, 0])).error == 0
@@ -164,11 +165,11 @@ def test_a_sweep_a_count_and_the_plane():
     assert score(ds, ds.u.interp(x=STATIONS, y=[0.2, 0.77])).error < 1e-15
 
 
-def test_too_few_frames_and_stray_text_give_warnings():
-    with pytest.warns(nl.ModelWarning, match="2 frames for 11 measured times"):
+def test_too_few_frames_and_stray_text_are_refused():
+    with pytest.raises(ValueError, match="2 frames are too far apart"):
         score(run(times=1), DS.u)
-    with pytest.warns(nl.ModelWarning, match="such as 'fault'"):
-        assert score(DS, MEASURED.to_pandas().astype(object).fillna("fault")).points == 17
+    with pytest.raises(ValueError, match="such as 'fault'"):
+        score(DS, MEASURED.to_pandas().astype(object).fillna("fault"))
 
 
 @pytest.mark.parametrize(
@@ -206,10 +207,12 @@ def test_the_picture_has_one_scale_and_the_difference():
         nl.plot.comparison(DS, MEASURED, ax=axes[0])
 
 
-def test_a_name_that_suggests_no_density_gives_a_warning():
+def test_a_name_that_suggests_no_density_is_refused():
     ds = nl.solve(nl.LWR(), 0.2, [0, 1], domain=(0, 1), cells=10)
     measured = xr.DataArray([[0.8, 0.8]], {"time": [1], "x": [0.3, 0.5]})
-    with pytest.warns(nl.ModelWarning, match="'speed_mph', and is taken for a density"):
-        assert score(ds, measured.rename("speed_mph")).error == pytest.approx(0.75)
+    with pytest.raises(ValueError, match="'speed_mph', which does not say what field"):
+        score(ds, measured.rename("speed_mph"))
+    with pytest.raises(ValueError, match="'mph', which does not say what field"):
+        score(ds, measured.assign_attrs(units="mph"))
     assert score(ds, measured.rename("speed_mph"), "speed").error < 1e-15
     assert score(ds, measured.rename("Density_vpk")).error == pytest.approx(0.75)

@@ -144,8 +144,7 @@ def test_a_blow_up_is_placed_where_it_starts():
 
 
 def test_a_solution_that_explodes_ends_the_run():
-    falls = pytest.warns(nl.ModelWarning, match="the stable step has fallen")
-    with falls, pytest.raises(nl.BlowUpError) as caught:
+    with pytest.raises(nl.BlowUpError) as caught:
         run(
             nl.NonlocalFlux(None, nl.fluxes.Linear(), lambda w: 1, source=lambda t, x, u: u * u),
             1,
@@ -181,9 +180,9 @@ def test_progress(setting, stream, delay, shown, monkeypatch):
     "problem",
     [
         "nl.LWR(nl.kernels.Linear(0.1)), 0.5, [0, 1e6], domain=(0, 1), cells=1000",
-        "nl.LWR(nl.kernels.Linear(0.9)), 0.5, [0, 1e6], domain=(0, 1), "
+        "nl.LWR(nl.kernels.Linear(0.9)), 0.5, [0, 1], domain=(0, 1), "
         "cells=3_000_000, convolution='direct', fields='u', threads=2",
-        "nl.NonlocalFlux(nl.kernels.Bump(0.1), np.sin, np.cos), 0.5, [0, 1e6], "
+        "nl.NonlocalFlux(nl.kernels.Bump(0.1), np.sin, np.cos), 0.5, [0, 1e4], "
         "domain=((0, 1), (0, 1)), cells=(400, 400), threads=2",
     ],
     ids=["many steps", "one endless step", "plane"],

@@ -123,7 +123,8 @@ def test_stored_results_of_format_1_open_and_continue(name, tmp_path):
         MODEL, nl.initial.Riemann(0.2, 0.8, 0.5), [0, 0.1, 0.3], domain=(0, 1), cells=8, **options
     )
     assert stored.attrs["nlsolve_format"] == 1
-    xr.testing.assert_allclose(stored, unbroken.isel(time=[0, 1]), rtol=1e-13)
+    as_it_was = unbroken.assign(flux=unbroken.u * unbroken.velocity)
+    xr.testing.assert_allclose(stored, as_it_was.isel(time=[0, 1]), rtol=1e-13)
     xr.testing.assert_allclose(
         nl.solve(MODEL, stored, [0.3], **options), unbroken.isel(time=[2]), rtol=1e-13
     )

@@ -56,7 +56,7 @@ def run():
         0.5,
         domain=(-1, 1),
         cells=cells,
-        **options,
+        **{"scheme": "godunov"} | options,
     )
 
 
@@ -205,7 +205,7 @@ def test_a_failure_or_ctrl_c_frees_the_cluster(cause, cluster_client, tmp_path, 
             if cause is KeyError and k == 0:
                 wait_for_two()
                 raise KeyError("mine")
-            return nl.solve(nl.LWR(), 0.5, 1e9, domain=(0, 1), cells=100)
+            return nl.solve(nl.LWR(), 0.2, 1e7, domain=(0, 1), cells=100)
         finally:
             (tmp_path / f"ended {k}").touch()
 
@@ -319,7 +319,7 @@ def test_a_failure_stops_the_runs_in_other_threads():
             time.sleep(0.2)
             raise KeyError("mine")
         try:
-            nl.solve(nl.LWR(), 0.5, 1e9, domain=(0, 1), cells=100)
+            nl.solve(nl.LWR(), 0.2, 1e7, domain=(0, 1), cells=100)
         finally:
             stopped.append(True)
 

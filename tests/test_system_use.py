@@ -272,8 +272,7 @@ def test_a_blow_up_has_its_place_and_its_frames():
     model = System(
         {"a": Equation(lambda: 0), "b": Equation(lambda: 0, source=lambda b, x: b * b * (x > 0.7))}
     )
-    falls = pytest.warns(nl.ModelWarning, match="the stable step has fallen")
-    with falls, pytest.raises(nl.BlowUpError) as found:
+    with pytest.raises(nl.BlowUpError) as found:
         solve(model, {"a": 1, "b": 1}, [0.5, 2], cells=4)
     assert found.value.position == 0.875 and found.value.partial.sizes["time"] == 1
 

@@ -281,12 +281,18 @@ def test_local_classes_find_the_entropy_solution(scheme):
 
 
 @pytest.mark.parametrize("velocity", [lambda w: w / 2, lambda w: w - 1, lambda w: -w])
-def test_a_local_average_that_is_no_braking_gets_a_warning(velocity):
+def test_a_local_average_that_is_no_braking_is_refused(velocity):
     model = nl.System(
         dict.fromkeys("ab", nl.Equation(velocity)), {"w": nl.Average(None, lambda a, b: a + b)}
     )
-    with pytest.warns(nl.StabilityWarning, match="give the average a kernel"):
+    with pytest.raises(ValueError, match="give the average a kernel"):
         nl.solve(model, {"a": block(0.5, 0.2, 0.5), "b": 0.1}, 0.1, cells=20, **RING)
+    # The way out: the total then obeys the scalar law.
+    jump, line = nl.initial.Riemann(0.4, 0.1), {"domain": (-1, 1), "cells": 2000}
+    ds = nl.solve(model, dict.fromkeys("ab", jump), 0.5, scheme="lax-friedrichs", **line)
+    whole = nl.NonlocalFlux(None, nl.fluxes.Linear(), velocity)
+    exact = nl.solve(whole, nl.initial.Riemann(0.8, 0.2), 0.5, **line)
+    assert nl.diagnostics.distance(ds.u.sum("component"), exact.u)[-1] < 5e-3
 
 
 def test_a_flux_with_an_inflection_gets_its_entropy_solution():

@@ -80,9 +80,10 @@ def test_a_named_index_from_zero_is_a_label():
     )
 
 
-def test_the_row_numbers_of_a_slice_are_ignored_with_a_warning():
-    with pytest.warns(nl.ModelWarning, match="3 to 9 .* are ignored"):
-        ds = nl.solve(MODEL, pd.Series(U)[3:], 0, domain=(30, 100))
+def test_the_row_numbers_of_a_slice_are_refused():
+    with pytest.raises(ValueError, match=r"3 to 9 .* pass .to_numpy\(\)"):
+        nl.solve(MODEL, pd.Series(U)[3:], 0, domain=(30, 100))
+    ds = nl.solve(MODEL, pd.Series(U)[3:].to_numpy(), 0, domain=(30, 100))
     assert_array_equal(ds.u[0], U[3:])
 
 
@@ -252,9 +253,9 @@ def test_a_horizon_far_beyond_an_open_road_is_a_slip():
     assert_allclose(nl.solve(model, 0.5, 0.1, boundary="periodic", **grid).u, 0.5)
 
 
-def test_axes_in_different_units_are_a_slip():
+def test_axes_in_different_units_are_refused():
     mixed = with_units(PLANE, "1").assign_coords(y=PLANE.y.assign_attrs(units="km"))
-    with pytest.warns(nl.ModelWarning, match="x is in 'm' and y in 'km'"):
+    with pytest.raises(ValueError, match=r"x and y are in different units, \['m', 'km'\]"):
         nl.solve(CROWD, mixed, 0)
 
 
@@ -274,7 +275,7 @@ def test_a_ring_or_walls_go_on_without_being_named(boundary, scheme, tmp_path):
 def test_each_axis_of_a_plane_keeps_its_own_ends():
     first = nl.solve(CROWD, PLANE, 1, boundary={"x": "periodic", "y": ("outflow", "wall")})
     assert nl.solve(CROWD, first, 2).attrs["boundary"] == first.attrs["boundary"]
-    with pytest.warns(nl.ModelWarning, match="a ring or a wall in x"):
+    with pytest.raises(ValueError, match="a ring or a wall in x"):
         nl.solve(CROWD, first, 2, boundary={"y": "wall"})
 
 
@@ -282,5 +283,7 @@ def test_ends_that_cannot_go_on_are_named():
     ring = nl.solve(MODEL, CLEAN, 2, boundary="periodic")
     fed = nl.solve(MODEL, CLEAN, 2, boundary=(0.3, "outflow"))
     for earlier, options in (fed, {}), (ring, {"domain": (20, 60)}):
-        with pytest.warns(nl.ModelWarning, match="pass boundary="):
-            assert nl.solve(MODEL, earlier, 4, **options).x.attrs["periodic"] == 0
+        for part in earlier, earlier.u, earlier.u[-1]:
+            with pytest.raises(ValueError, match="pass boundary="):
+                nl.solve(MODEL, part, 4, **options)
+            assert nl.solve(MODEL, part, 4, boundary="outflow", **options).x.attrs["periodic"] == 0

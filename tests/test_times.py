@@ -73,15 +73,24 @@ def test_a_detector_that_is_ambiguous(table, message):
         fed(table)
 
 
-def test_row_numbers_stay_the_time_of_an_undated_run_with_a_warning():
-    with pytest.warns(nl.ModelWarning, match="counts its rows"):
-        ds = fed(pd.Series(INFLOW), 9)
-    xr.testing.assert_equal(ds, fed(pd.Series(INFLOW).rename_axis("time"), 9))
+@pytest.mark.parametrize("wrap", [lambda table: table, nl.Flow])
+@pytest.mark.parametrize(
+    "table",
+    [pd.Series(INFLOW), pd.Series(INFLOW)[2:], pd.DataFrame({"a": INFLOW}), pl.Series(INFLOW)],
+)
+def test_row_numbers_are_no_times(table, wrap):
+    with pytest.raises(ValueError, match="only row numbers"):
+        nl.solve(MODEL, CLEAN, 9, start=3, boundary=(wrap(table), "outflow"))
 
 
-def test_a_hole_in_a_table_is_a_slip_only_where_it_is_used():
+def test_a_named_index_or_a_list_gives_times():
+    named, listed = pd.Series(INFLOW).rename_axis("time"), pd.Series(INFLOW, np.arange(len(INFLOW)))
+    xr.testing.assert_equal(fed(named, 9), fed(listed, 9))
+
+
+def test_a_hole_in_a_table_is_refused_only_where_it_is_used():
     holed = pd.Series(0.3, [*range(10), *range(50, 60)])
-    with pytest.warns(nl.ModelWarning, match="no data from 9 to 50, a hole of 41 times"):
+    with pytest.raises(ValueError, match="no data from 9 to 50, a hole of 41 times"):
         fed(holed, 55)
     xr.testing.assert_equal(fed(holed, 9), fed(holed.iloc[:10], 9))
 
@@ -197,11 +206,12 @@ def test_times_that_differ_by_rounding_are_merged():
     assert_array_equal(ds.time, [*np.arange(6) * 0.1, 0.6])
 
 
-def test_a_frame_with_a_time_starts_at_zero_with_a_warning():
+def test_a_frame_goes_on_from_its_own_time():
     ds = nl.solve(MODEL, CLEAN, [0, 10])
     frame = ds.u.sel(time=10)
-    with pytest.warns(nl.ModelWarning, match="frame at time 10.*start="):
-        assert nl.solve(MODEL, frame, 20).time[0] == 0
+    assert nl.solve(MODEL, frame, 20).time[0] == 10
+    with pytest.raises(ValueError, match=r"before the start at 10.*pass start="):
+        nl.solve(MODEL, frame, 5)
     assert nl.solve(MODEL, frame, 20, start=0).time[0] == 0
     assert nl.solve(MODEL, frame, 20, start=frame.time).time[0] == 10
     assert nl.solve(MODEL, ds.u.sel(time=0), 20).time[0] == 0

@@ -190,11 +190,6 @@ def test_each_kind_of_reference_shows_the_order(kind, field, function):
     assert study.order[1:].min() > 4.6 and study.order.max() < 5.5
 
 
-def test_a_reference_whose_cells_are_cut_gives_a_warning():
-    with pytest.warns(nl.ModelWarning, match="40 cells are compared with 90"):
-        nl.convergence(ROAD, wave, 0.1, cells=[40, 90], **RING)
-
-
 def passing(t, x):
     """A wave that comes in on the left, and has died out a horizon before the right end."""
     return 0.4 + 0.2 * np.exp(-8 * (x + 1) ** 2) * np.sin(4 * (x - t))

@@ -315,15 +315,27 @@ def test_a_run_split_through_a_file_is_the_whole_one(problem, share, streamed):
             first.to_netcdf(path)
         first = xr.open_zarr(path).load() if streamed else xr.load_dataset(path)
     widens = not np.array_equal(first.attrs["data_range"], whole.attrs["data_range"])
-    assume(not (widens and problem.pair_flux == "lax-friedrichs"))
-    assume(not (widens and problem.scheme == "weno" and problem.has_maximum_principle))
     if set(problem.sides or ()) <= {"wall", "outflow"}:
         options["boundary"] = None  # the file records these
     rest = problem.solve(initial=first, times=end, **options)
     if not widens:
         xr.testing.assert_equal(rest.isel(time=-1), whole.isel(time=-1))
-    elif np.allclose(rest.u[0], whole.u[1], rtol=0, atol=1e-11) or problem.kernel:
+    else:
         assert_allclose(rest.u[-1], whole.u[-1], rtol=0, atol=1e-9)
+
+
+@given(problems(), st.sampled_from([0.25, 0.5]), st.booleans())
+def test_no_frame_depends_on_when_the_run_ends(problem, share, is_automatic):
+    problem = problem.but(frames=(share / 2, share))
+    options = {} if is_automatic else {"dt": problem.solve().attrs["dt"] / 2}
+    assume(is_automatic or problem.end / options["dt"] < 20_000)
+    whole, short = (problem.solve(times=problem.times()[:n], **options) for n in (4, 3))
+    xr.testing.assert_allclose(
+        short.drop_dims("past_row", errors="ignore"),
+        whole.drop_dims("past_row", errors="ignore").isel(time=slice(3)),
+        rtol=1e-9,
+        atol=1e-9,
+    )
 
 
 @given(systems())

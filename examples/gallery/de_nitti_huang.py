@@ -31,7 +31,8 @@ GREENSHIELDS = nl.velocities.Greenshields()
 def local_solution(data, velocity):
     model = nl.LWR(None, velocity)
     if data == "bell":
-        return nl.solve(model, DATA[data], 1, domain=(-1, 1), cells=25_600, dt=0.5 / 25_600).u
+        grid = {"domain": (-1, 1), "cells": 25_600, "dt": 0.5 / 25_600}
+        return nl.solve(model, DATA[data], 1, scheme="godunov", **grid).u
     return nl.exact.riemann(model, DATA[data].left, DATA[data].right)
 
 

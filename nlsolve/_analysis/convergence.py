@@ -13,14 +13,15 @@ from .._driver.components import split
 from .._driver.initial.placement import place, read_domain
 from .._driver.initial.state import function_means
 from .._driver.solve import solve
-from .._errors import warn_of_model
 from .._input.clock import clock_of
+from .._input.coordinates import coordinate
 from .._input.floors import FLOOR, has_floor, read_plan
 from .._input.stamps import read_stamps
 from .._math.callables import describe, function
-from .._models.base import Model, checked_model
+from .._math.steps import smooth_regrid
+from .._models.base import FluxModel, Model, checked_model
 from .._models.network import Network
-from .labelled import field_of, grid_of
+from .labelled import cell_means, field_of, grid_of, on_ring
 from .measures import COMPARISONS, check_norm, distance
 from .riemann import RiemannSolution
 
@@ -44,7 +45,8 @@ def convergence(
     ----------
     model : model, function of dx, or sequence of models
         A function follows a path such as horizon = 5 dx. Models of falling horizon, with one
-        number of ``cells``, give the local limit at a fixed mesh.
+        number of ``cells``, give the local limit at a fixed mesh. Without a ``scheme`` they
+        all take the first one's, since "ctm" is not the limit of a nonlocal scheme.
     initial, domain
         As for `solve`.
     time : time
@@ -105,14 +107,14 @@ def convergence(
     elif isinstance(reference, RiemannSolution):
         _check_riemann(_at(runs[0][0], runs[0][2]), field, len(runs[0][1]))
 
-    schemes: set[str] = set()
+    if dim == "horizon" and solve_options.get("scheme") is None:
+        solve_options["scheme"] = _scheme_of_limit(runs[0][0])
 
     def run(model: Any, cells: tuple[int, ...], dx: float) -> xr.DataArray:
         options = {"fields": field, **solve_options}
         for name in {"scheme", "dt"} & set(options):
             options[name] = _at(options[name], dx)
         ds = solve(_at(model, dx), initial, time, domain=domain, cells=cells, **options)
-        schemes.add(str(ds.attrs["scheme"]))
         found = field_of(ds, "the result", field)
         if "x" not in found.dims:
             raise ValueError(f"field={field!r} does not vary in space; compare 'u' or 'w'")
@@ -123,8 +125,9 @@ def convergence(
         targets = results[1:] if reference == "successive" else [results[-1]] * (len(results) - 1)
     else:
         targets = [(_exact if is_exact else _matched)(reference, u) for u in results]
-    if any(scheme.startswith("WENO") for scheme in schemes):
-        _warn_unless_nested(results, targets)
+    if compare == "average":
+        targets = list(map(_on_cells_of, results, targets))
+        results = list(map(_on_cells_of, targets, results))
     gaps = [distance(u, v, norm=p, compare=compare) for u, v in zip(results, targets, strict=False)]
     if extra := set(gaps[0].dims) - set(results[0].dims):
         raise ValueError(
@@ -155,15 +158,29 @@ def convergence(
     )
 
 
-def _warn_unless_nested(results: list[xr.DataArray], targets: list[xr.DataArray]) -> None:
-    for u, v in zip(results, targets, strict=False):
-        cells, other = u.sizes["x"], v.sizes.get("x", 0)
-        if max(cells, other) % min(cells, other or 1):
-            warn_of_model(
-                f"{cells} cells are compared with {other}, and the cells that are cut cap the "
-                "order at 2; choose numbers of cells that divide the reference's"
-            )
-            return
+def _scheme_of_limit(model: Model) -> str | None:
+    return model._default_scheme or ("godunov" if isinstance(model, FluxModel) else None)
+
+
+def _on_cells_of(u: xr.DataArray, target: xr.DataArray) -> xr.DataArray:
+    """Return a finer target's means in the cells of a run, if those cut its own.
+
+    A cell that is cut as a step has an error of O(dx²), which would hide any higher order.
+    """
+    for own, other in zip(grid_of(u, "the result"), grid_of(target, "reference"), strict=False):
+        places = np.interp(own.edges, other.edges, np.arange(other.cells + 1), np.nan, np.nan)
+        slack = 1e-6 * other.dx
+        is_inside = other.low - slack <= own.low and own.high <= other.high + slack
+        is_cut = np.nanmax(abs(places - places.round()), initial=0) > 1e-6
+        if is_cut and is_inside and other.dx < own.dx and not has_floor(target):
+            name, is_ring = own.name, bool(np.all(on_ring(target, own.name)))
+            means = cell_means(target).compute().transpose(..., name)
+            values = smooth_regrid(means.values, other.edges, own.edges, is_ring)
+            labels = {name: coordinate(own, is_ring, (False, False), False)}
+            attrs = {key: value for key, value in target.attrs.items() if key != "location"}
+            target = xr.DataArray(values, means.drop_vars(name).coords, means.dims, attrs=attrs)
+            target = target.assign_coords(labels)
+    return target
 
 
 def _at(value: Any, dx: float) -> Any:

@@ -8,11 +8,13 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array
 from .._discrete.grid import Axis, Grid
-from .._driver.blank import LEFT_FACE, REVERSE, RIGHT_FACE
+from .._driver.blank import REVERSE
 from .._input.clock import clock_of
 from .._input.coordinates import UnevenAxis, axis_of, is_whole
 from .._input.foreign import native
 from .._input.gate import Use, is_table, read_data
+from .._input.labels import LEFT_FACE, RIGHT_FACE
+from .._input.migrations import with_location
 from .._input.roads import LENGTH, is_before
 from .._input.stamps import Stamps, read_stamps
 
@@ -28,22 +30,10 @@ def field_of(data: Any, name: str, field: str = "u", use: Use = "field") -> xr.D
     if not isinstance(data, xr.Dataset):
         return read_data(name, data, use, field=field)
     _checks.choice("field", field, list(map(str, data.data_vars)))
-    found = read_data(name, data, use, field=field)
-    return found.assign_attrs(location=LEFT_FACE) if _lacks_location(data, field) else found
+    return with_location(data, field, read_data(name, data, use, field=field))
 
 
-def _lacks_location(ds: xr.Dataset, field: str) -> bool:
-    """Tell whether this is a field at the faces, from a release that did not say so."""
-    return (
-        field in ("w", "velocity")
-        and "location" not in ds[field].attrs
-        and str(ds.attrs.get("scheme")).startswith(("MUSCL", "Central"))
-        and ds.attrs.get("kernel", "None") != "None"
-        and "y" not in ds.coords
-    )
-
-
-def face_side(field: xr.DataArray) -> int:
+def face_side(field: Any) -> int:
     """Return -1 for a field at the cells' left faces, 1 at their right ones, and else 0."""
     return {LEFT_FACE: -1, RIGHT_FACE: 1}.get(field.attrs.get("location", ""), 0)
 

@@ -213,7 +213,7 @@ class FluxOperator(Operator):
         walls: tuple[bool, bool],
         forward: bool,
     ) -> None: ...
-    def observe(self, padded: Array, out: Array) -> None: ...
+    def observe(self, padded: Array, factor: Array, w: Array, flux: Array) -> None: ...
 
 class History:
     reach: float
@@ -248,6 +248,9 @@ class Convolution:
 class Signal:
     def __init__(self, convolution: Convolution, history: History | None, own: bool) -> None: ...
 
+class WholeLaw:
+    def __init__(self, transport: Transport, shares: dict[int, float], block: int) -> None: ...
+
 class Balance:
     is_one_pass: bool
     def __init__(
@@ -261,6 +264,7 @@ class Balance:
         walls: tuple[bool, bool],
         signal: Signal | None,
         line: tuple[float, float, float],
+        whole_law: WholeLaw | None,
     ) -> None: ...
 
 class SystemOperator(Operator):
@@ -276,9 +280,10 @@ class SystemOperator(Operator):
         block: int,
         ghosts: tuple[int, int],
     ) -> None: ...
-    def observe(self, row: int, t: float, out: Array) -> None: ...
+    def observe(self, row: int, t: float, out: Array, fluxes: Array | None = None) -> None: ...
 
 class CentralOperator(Operator):
+    passed: Array
     def __init__(
         self,
         cells: int,
@@ -290,7 +295,7 @@ class CentralOperator(Operator):
         average: Average,
         slope_average: Average | None,
         rate_average: Average | None,
-        theta: float,
+        slopes: Slopes,
     ) -> None: ...
 
 class PairFlux: ...
@@ -355,7 +360,7 @@ class CountedEnd(Entrance):
     def __init__(
         self,
         component: int,
-        shares: Array,
+        shares: dict[int, float],
         is_high: bool,
         flux: Function,
         heading: float,
@@ -375,7 +380,12 @@ class PairedEnd(CountedEnd):
 
 class Ramp(Entrance):
     def __init__(
-        self, component: int, shares: Array, first: int, weights: Array, jam: float
+        self, component: int, shares: dict[int, float], first: int, weights: Array, jam: float
+    ) -> None: ...
+
+class FreeExit(Entrance):
+    def __init__(
+        self, component: int, shares: dict[int, float], is_high: bool, critical: float
     ) -> None: ...
 
 class Line(Space):
@@ -390,6 +400,9 @@ class Line(Space):
         force: Callable[[float, Array], None] | None,
     ) -> None: ...
     def padded(self, row: int, t: float) -> Array: ...
+    def observe_counts(
+        self, row: int, dt: float, factors: Sequence[Array | None], fluxes: Array
+    ) -> None: ...
 
 class March:
     current: int
@@ -474,6 +487,9 @@ class AxisOperator:
         part: int,
         parts: int,
     ) -> tuple[bool, list[Range]]: ...
+    def observe(
+        self, u: Array, out: Array, w: Array, corners: bool, averaged: Range, factor: Array
+    ) -> None: ...
 
 def correlate_plane(x: Array, weights: Array, out: Array) -> None: ...
 def mix_states(keep: float, old: Array, out: Array) -> None: ...
@@ -513,6 +529,7 @@ class WenoShared:
         epsilon: float,
         may_close: bool,
     ) -> None: ...
+    def set_barriers(self, barriers: Sequence[float]) -> None: ...
 
 class WenoBalance:
     def __init__(
@@ -545,6 +562,7 @@ class WenoOperator(Operator):
         ghosts: tuple[int, int],
     ) -> None: ...
     def observe(self, row: int, t: float, faces: Array, nodes: Array | None = None) -> None: ...
+    def observe_fluxes(self, row: int, t: float, fluxes: Array) -> None: ...
 
 ROAD: np.dtype[np.void]
 
@@ -555,8 +573,9 @@ class Junctions:
 
 class EndKind(enum.IntEnum):
     OPEN_END = 0
-    WALLED_END = 1
-    COUNTED_END = 2
+    FREE_EXIT = 1
+    WALLED_END = 2
+    COUNTED_END = 3
 
 class FreeEnd(End):
     flows: Array
@@ -580,6 +599,7 @@ class NetworkSpace(Space):
         dx: float,
         tile: int,
     ) -> None: ...
+    def observe_fluxes(self, row: int, t: float, dt: float, out: Array) -> None: ...
 
 class LookAheadNetwork(NetworkSpace):
     def __init__(self, average: Average, tails: Array, *arguments: Any) -> None: ...

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array, Range
-from .._math.curve import extent, hull
+from .._math.curve import NOTHING, extent, hull
 from .._math.gate import UserFunction
 from .counted.counts import Count
 
@@ -32,6 +33,24 @@ class Side:
     function: UserFunction | None = None
     flow: Count | None = None
 
+    def __post_init__(self) -> None:
+        # A function's later tables cover one batch only.
+        self._first_times = self.times
+        if self.kind == "data":
+            self._lows = np.minimum.accumulate(self.values.min(axis=1))
+            self._highs = np.maximum.accumulate(self.values.max(axis=1))
+
+    def _rows_until(self, t: Any) -> Any:
+        """Return the last row that the data up to a time depend on."""
+        return np.minimum(self._first_times.searchsorted(t - 1e-15 * abs(t)), len(self._lows) - 1)
+
+    def range_until(self, t: float) -> Range:
+        """Return the range of the data from the start to a time."""
+        if self.kind != "data":
+            return NOTHING
+        row = self._rows_until(t) if len(self._lows) > 1 else 0
+        return float(self._lows[row]), float(self._highs[row])
+
     @classmethod
     def plain(cls, kind: str) -> "Side":
         return cls(kind, kind, _NO_TIMES, _NO_VALUES)
@@ -39,15 +58,20 @@ class Side:
     def value_at(self, t: float) -> float:
         return float(np.interp(t, self.times, self.values[:, 0]))
 
-    def pulses(self, dt: float) -> Array:
-        """Return the times around spikes in the data that steps of dt could miss unawares."""
+    def pulses(self, dt: float, frames: Array) -> Array:
+        """Return the times around spikes in the data that steps of dt could miss unawares.
+
+        Each is judged by the data up to the next frame, so that later ones have no say.
+        """
         times, values = self.times, self.values[:, 0]
         if len(times) < 3 or (self.function and self.function.trace):
             return times[:0]
-        before, after = (np.interp(times + s * _PULSE_STEPS * dt, times, values) for s in (-1, 1))
+        last = self._rows_until(frames.take(frames.searchsorted(times), mode="clip"))
+        before = np.interp(times - _PULSE_STEPS * dt, times, values)
+        after = np.interp(np.minimum(times + _PULSE_STEPS * dt, times[last]), times, values)
         excess = np.maximum(values - np.maximum(before, after), np.minimum(before, after) - values)
-        spikes = excess > _PULSE_HEIGHT * np.ptp(values)
-        return times[np.convolve(spikes, [1, 1, 1], "same") > 0]
+        (rows,) = np.nonzero(excess > _PULSE_HEIGHT * (self._highs - self._lows)[last])
+        return times[np.r_[rows[last[rows - 1] == last[rows]] - 1, rows, rows + 1]]
 
 
 @dataclass
@@ -59,10 +83,11 @@ class Boundary:
 
     def __post_init__(self) -> None:
         self.sides = [side for own in (self, *self.others) for pair in own.axes for side in pair]
+        self._each = [Boundary(self.axes), *self.others] if self.others else []
 
     @property
     def by_component(self) -> list["Boundary"]:
-        return [Boundary(self.axes), *self.others] if self.others else [self]
+        return self._each or [self]
 
     def __iter__(self) -> Iterator[Side]:
         return iter(self.sides)
@@ -92,6 +117,15 @@ class Boundary:
             walls = walls[0] and own[0], walls[1] and own[1]
         return walls
 
+    def is_given(self, axis: int) -> bool:
+        """Tell whether an end of an axis has data or a flow, or a wall for some components only."""
+        return any(
+            side.kind in ("data", "flow") or (side.kind == "wall" and not is_wall)
+            for walls in [self.walls(axis)]
+            for own in self.by_component
+            for side, is_wall in zip(own.axes[axis], walls, strict=True)
+        )
+
     def has(self, kind: str) -> bool:
         return kind in [side.kind for side in self.sides]
 
@@ -104,8 +138,8 @@ class Boundary:
         """Return how many ghost cells can differ from those further out."""
         return max(side.values.shape[1] for side in self.sides)
 
-    def data_range(self) -> Range | None:
-        spans = [extent(side.values) for side in self.sides if side.kind == "data"]
+    def data_range(self, until: float) -> Range | None:
+        spans = [side.range_until(until) for side in self.sides if side.kind == "data"]
         return hull(*spans) if spans else None
 
     def ranges_at(self, t: float) -> list[Range]:

@@ -227,7 +227,7 @@ class Forcing(Influences):
     def courses(self) -> list[Course]:
         found = [c for k, own in enumerate(self.factors) if own for c in factor_course(own, k)]
         if self.source is not None:
-            usual = magnitude(self._problem.span) / self._problem.duration
+            usual = magnitude(self._problem.span) / self._problem.time_scale
             found.append(Course(self.source, self.source, usual, (0,), is_source=True))
         return found
 

@@ -1,6 +1,6 @@
 """Steppers on a line: the core's march, with or without the fields of a flux model."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,9 +49,11 @@ class LineStepper(Stepper):
             for operator in self._operators:
                 fields.give_to(operator)
         force = fields if fields and fields.calls_python else None
-        self._entrances = problem.entrances.start(problem.carried) if problem.entrances else []
+        entrances = problem.entrances
+        self._entrances = entrances.start(problem.carried) if entrances else []
+        parts = [*self._entrances, *(entrances.free_exits if entrances else ())]
         self._line = loops.Line(
-            self._operators, method.rows, problem.state, self._ends, self._entrances, force
+            self._operators, method.rows, problem.state, self._ends, parts, force
         )
         self._march = loops.March(self._line, method.table, method.rows, list(histories))
         self._load_ends()
@@ -71,6 +73,13 @@ class LineStepper(Stepper):
         if entrances := self._problem.entrances:
             totals |= entrances.waiting(self._entrances, self._march.current)
         return totals
+
+    def _with_counts(self, fluxes: Array, t: float, factors: Iterable[Array | None]) -> Array:
+        """Put what the counted ends pass into the fluxes over (component, face)."""
+        if entrances := self._problem.entrances:
+            entrances.load_instant(self._entrances, t)
+            self._line.observe_counts(self._march.current, self._usual_dt, list(factors), fluxes)
+        return fluxes
 
     def stage_times(self, times: Array) -> Array:
         return self._method.times_within(times) if self._problem.boundary.varies else times

@@ -69,6 +69,8 @@ class PlaneStepper(Stepper):
     ``_seen[component, axis]`` has the ranges of the state, of `Motion.w` and of the factor.
     """
 
+    flux_is_mean = True
+
     def __init__(
         self, problem: Problem, recipe: Recipe, ghosts: int, histories: Sequence[loops.History] = ()
     ) -> None:
@@ -248,6 +250,15 @@ class PlaneStepper(Stepper):
         )
         self._let_out(c, k, arrays, ratio)
         return self._note_reports(c, k, reports, arrays[2])
+
+    def _centred_fluxes(self, c: int, t: float) -> Array:
+        """Return the mean of each cell's two numerical fluxes along each axis, after `_prepare`."""
+        fluxes = np.zeros((2, *self._now[c].shape))
+        for k, out in enumerate(fluxes):
+            self._operators[c][k][0].observe(
+                self._now[c].ravel(), out.ravel(), *self._motion(c, k, t)
+            )
+        return fluxes[self._inner]
 
     def _note_reports(self, c: int, k: int, reports: Sequence[Any], out: Array) -> Range | None:
         """Take what the threads met in a sweep, and return its range if that is finite."""

@@ -33,7 +33,11 @@ class Past(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Checked arguments, on a grid and in model time."""
+    """Checked arguments, on a grid and in model time.
+
+    No choice may rest on boundary data after the ``next_frame``, or a frame would depend on when
+    the run ends. So the ranges here go only so far, and grow as the run goes on.
+    """
 
     model: Model
     form: Form | None  # of a flux model
@@ -42,10 +46,11 @@ class Problem:
     state: Array  # over the grid, and first over the components unless it is a scalar law
     start: float
     end: float
+    next_frame: float
     boundary: Boundary
-    boundary_range: Range | None  # over the whole run
+    boundary_range: Range | None  # of a scalar law
     data_range: Range  # of the initial and the boundary data, of this run and those it continues
-    first_range: Range | None  # the reference of an earlier run's lattice
+    first_range: Range | None  # of the first run's data, which fixes a lattice or a pair's alpha
     convolution: str
     threads: int
     carried: Mapping[str, Any]  # the running values of the result that is being continued
@@ -66,19 +71,23 @@ class Problem:
         state = self.state_range
         return self.data_range if covers(self.data_range, state) else hull(self.data_range, state)
 
-    @property
-    def duration(self) -> float:
-        """Return the length of the run, or 1 if it has none."""
-        return self.end - self.start or 1.0
+    @functools.cached_property
+    def whole_span(self) -> Range:
+        """Return `span` with the boundary data up to the end, for which functions are prepared."""
+        return hull(self.span, self.boundary.data_range(self.end) or self.span)
 
-    def span_of(self, component: int) -> Range:
+    @property
+    def time_scale(self) -> float:
+        """Return the time until the next frame, or 1 if there is none."""
+        return self.next_frame - self.start or 1.0
+
+    def span_of(self, component: int, until: float | None = None) -> Range:
         """Return the range of one component's state and boundary data."""
-        if self.state.ndim == len(self.grid):
-            return self.span
-        own = extent(self.state[component])
-        return hull(
-            own, self.boundary.by_component[component].data_range() or own, *self.crowded(component)
-        )
+        is_scalar = self.state.ndim == len(self.grid)
+        own = self.span if is_scalar else extent(self.state[component])
+        boundary = self.boundary.by_component[component]
+        coming = boundary.data_range(self.next_frame if until is None else until)
+        return hull(own, coming or own, *self.crowded(component))
 
     def crowded(self, component: int) -> list[Range]:
         """Return the range of a group with exits: empty beyond them, and jammed before them."""

@@ -25,7 +25,8 @@ class Stepper(ABC):
     substeps = 1  # equal time steps that `advance` takes as one
     default_cfl = 0.9
     order: int  # in time
-    at_faces = False  # whether w and the velocity are second-order values at the left faces
+    at_faces: tuple[str, ...] = ()  # the fields that are second-order values at the left faces
+    flux_is_mean = False  # whether it is a mean over the cell, and not that through its left face
     forcing: "Influences | None" = None
     batch: int  # steps for one call of `advance`; never from a clock, so that runs repeat exactly
     fields: dict[str, tuple[str, ...]]  # what `observe` can give, with its dims besides time
@@ -83,8 +84,13 @@ class Stepper(ABC):
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
         """Return at least the named fields, valid until the next step."""
 
-    def prepare_for(self, dt: float, is_given: bool) -> None:  # noqa: B027
+    def prepare_for(self, dt: float, is_given: bool) -> None:
         """Get ready for steps of about this size, or refuse them for the memory they need."""
+        self._usual_dt = dt or 1.0
+
+    def foresee(self, problem: Problem) -> bool:
+        """Take the wider range of data that a later frame needs, or tell that it cannot."""
+        return True
 
     def past(self, t: float) -> Past | None:
         """Return what a continuation from the present needs of the delayed averages."""

@@ -9,10 +9,12 @@ from .._discrete.grid import Axis
 from .._discrete.stepper import EVACUATED, QUEUE
 from .._input.clock import Clock
 from .._input.coordinates import coordinate
+from .._input.labels import LEFT_FACE, RIGHT_FACE, THROUGH
 from .._math.units import product, quotient
 
-LEFT_FACE, RIGHT_FACE = "left face", "right face"
 REVERSE = "reverse"  # marks the fields of traffic toward falling x
+HAS_QUEUE = "has_queue"  # marks the state of a run in which vehicles have waited
+
 _LONG_NAMES = {
     "w": "nonlocal average",
     "velocity": "velocity",
@@ -39,7 +41,8 @@ class Legend(NamedTuple):
     time_units: str | None
     averages: str | None  # whose units ``w`` has
     is_reversed: bool
-    at_faces: bool
+    at_faces: tuple[str, ...]
+    flux_is_mean: bool
     state_labels: tuple[tuple[str, str], ...]
 
     def of_viscosity(self) -> dict[str, Any]:
@@ -56,8 +59,11 @@ class Legend(NamedTuple):
         if name.startswith(f"{QUEUE}_"):
             long_name = f"mass that waits at {_place_of(name)}"
         attributes: dict[str, Any] = {"long_name": long_name, "units": units.get(name, mass)}
-        if self.at_faces and name in ("w", "velocity"):
-            attributes["location"] = RIGHT_FACE if self.is_reversed else LEFT_FACE
+        face = RIGHT_FACE if self.is_reversed else LEFT_FACE
+        if name in self.at_faces:
+            attributes["location"] = face
+        if name == "flux":
+            attributes[THROUGH] = "the cell" if self.flux_is_mean else face
         attributes |= self.state_labels if name in ("u", "w") else ()
         attributes[REVERSE] = int(self.is_reversed and name in ("velocity", "flux"))
         return _known(attributes)
@@ -78,11 +84,9 @@ def blank_result(
     """Return a result whose variables take no memory, from a hashable description."""
     labels = np.frombuffer(times, float if clock.kind == "f" else f"{clock.kind}8[ns]")
     coords = {"time": xr.Variable("time", labels, clock.attributes())}
-    for name, low, high, packed, units, periodic, walls in axes:
+    for name, low, high, packed, units, *ends in axes:
         centres = np.frombuffer(packed)
-        coords[name] = coordinate(
-            Axis(name, low, high, len(centres), units, centres), periodic, walls
-        )
+        coords[name] = coordinate(Axis(name, low, high, len(centres), units, centres), *ends)
     for dim, names in others:
         if any(dim in dims for _, dims in fields):
             coords[dim] = xr.Variable(dim, list(names), {"long_name": dim})

@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 
 from .._discrete.boundary import Boundary
-from .._discrete.network.boundary import NetworkBoundary
+from .._discrete.counted.entrances import check_queue
 from .._discrete.network.laws import laws_of
 from .._discrete.network.roads import Roads
 from .._discrete.problem import Problem
 from .._discrete.stepper import QUEUE
-from .._errors import warn_of_model
 from .._input import roads as labels
-from .._input.foreign import common_units
+from .._input.foreign import check_density, common_units
+from .._input.labels import GIVEN_ENDS
 from .._math.curve import extent, hull
 from .._math.gate import Gate
 from .._models.network import Network
 from .._models.roads import Junction
 from ..schemes._choice import choose_scheme
 from .boundary.network import GivenEnds
+from .initial.earlier import other_boundary
 from .initial.network import NetworkStart
 from .request import Posed, Request
 
@@ -36,14 +37,23 @@ def pose_network(model: Network, request: Request, convolution: str, threads: in
     ends[sides.rings] = len(model.junctions) + np.arange(len(sides.rings))[:, None]
     model._check_lengths(ends)
     rings = [Junction(grid.names[r], grid.names[r]) for r in sides.rings]
+    if request.start is None:
+        earlier.check_queue()
     timeline = request.timeline(earlier, sides.stamps)
     dt, cfl = request.step(timeline)
     keeps_shares, laws = model.rule == "fixed-shares", laws_of(model, gate)
     roads = Roads(grid, laws, [*model.junctions, *rings], ends, model.kernel, keeps_shares)
     state, boundary = given.state(laws), sides.read(roads, timeline, gate)
     if asked is None:
-        earlier.warn_of_other_boundary(boundary)
-    carried = earlier.carried(model, scheme) if timeline.continues else {}
+        earlier.check_boundary(boundary)
+        if given.labels.get(GIVEN_ENDS):
+            raise other_boundary("given at some ends", boundary)
+    if boundary.has("flow"):
+        check_density("initial", given.units, grid.axis.units)
+    carried = earlier.carried(model, scheme, timeline.continues)
+    queues, is_counted = np.nan_to_num(carried.get(QUEUE, 0)), boundary.ends_of("flow")[:, 0]
+    lost = queues * ~is_counted
+    check_queue(lost.max(), f"the queue of road {grid.names[lost.argmax()]!r}", state, grid.dx)
     span = earlier.recorded_range(model, "data_range") or extent(state)
     problem = Problem(
         model=model,
@@ -53,13 +63,14 @@ def pose_network(model: Network, request: Request, convolution: str, threads: in
         state=state,
         start=timeline.start,
         end=timeline.end,
+        next_frame=timeline.start,
         boundary=boundary,
         boundary_range=None,
-        data_range=hull(span, boundary.data_range() or span),
+        data_range=hull(span, boundary.data_range(timeline.start) or span),
         first_range=None,
         convolution=convolution,
         threads=threads,
-        carried=carried | {QUEUE: _kept_queues(carried.get(QUEUE, 0), boundary)},
+        carried=carried | {QUEUE: queues * is_counted},
         roads=roads,
     )
     units = common_units("initial and boundary", [given.units, *(s.units for s in boundary)])
@@ -77,14 +88,3 @@ def _still_closed(given: NetworkStart, ends: np.ndarray) -> dict[Any, list[str |
         if sides and (all(is_free) or "periodic" not in sides):
             found[name] = [side if own else None for side, own in zip(sides, is_free, strict=True)]
     return found
-
-
-def _kept_queues(given: Any, boundary: NetworkBoundary) -> np.ndarray:
-    queues, is_counted = np.nan_to_num(given), boundary.ends_of("flow")[:, 0]
-    if (lost := queues * ~is_counted).any():
-        warn_of_model(
-            f"initial has {lost.max():.6g} vehicles in the queue of road "
-            f"{boundary.names[lost.argmax()]!r}, where this run has no Flow, so they are dropped; "
-            "keep one there, with a flow of 0, to let them enter"
-        )
-    return queues * is_counted

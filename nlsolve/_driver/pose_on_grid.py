@@ -5,7 +5,8 @@ import numpy as np
 from .._checks import Array, Range
 from .._discrete.boundary import Boundary
 from .._discrete.problem import Problem
-from .._input.foreign import common_units
+from .._input.foreign import check_density, common_units
+from .._input.roads import is_on_roads
 from .._math.curve import covers, extent, hull
 from .._math.gate import Gate
 from .._models.base import Model
@@ -17,7 +18,6 @@ from .initial.start import Start
 from .initial.state import range_before_gridding, range_of_peaks
 from .request import Posed, Request
 from .result import floor_label, label_dims
-from .run import warn_if_range_matters
 
 
 def pose_on_grid(model: Model, request: Request, convolution: str, threads: int) -> Posed:
@@ -27,20 +27,27 @@ def pose_on_grid(model: Model, request: Request, convolution: str, threads: int)
     gate = Gate()
     form = model._admit(gate, len(grid))
     ramps = GivenRamps(model, form, grid)
+    if request.start is None and not is_on_roads(earlier.frame):  # one road is no continuation
+        earlier.check_queue()
     timeline = request.timeline(earlier, stamps_of(sides) + ramps.stamps)
     dt, cfl = request.step(timeline)
     scheme = choose_scheme(request.scheme, model, form, kinds_of(sides))
     ends = read_boundary(sides, grid, timeline, model, gate, scheme._margin(form, grid[0].cells))
     if boundary is None or (isinstance(boundary, dict) and boundary.keys() <= {"x", "y"}):
         left_out = [axis.name for axis in grid if axis.name not in (boundary or ())]
-        earlier.warn_of_opened_ends(grid, ends, left_out)
-    units = _state_units(model, given.units, ends)
+        earlier.check_ends(grid, ends, left_out)
+    units, counted = _state_units(model, given.units, ends), ramps.read(timeline, gate)
+    if counted or ends.has("flow") or model._needs_floor:
+        for own in given.units:
+            check_density("initial", own, grid[0].units)
 
     rings = list(map(ends.periodic, range(len(grid))))
     floor = given.plan.on(grid, rings) if given.plan else None
     shown, is_scalar = given.states(floor, rings), form is None or bool(form.laws)
     states = list(map(floor.filled, shown)) if floor else shown
     state = states[0] if is_scalar else np.array(states)
+    begins_anew = request.start is not None and earlier.is_bare_frame
+    takes_past = timeline.continues and not (is_scalar or begins_anew)
     problem = Problem(
         model=model,
         form=form,
@@ -49,15 +56,16 @@ def pose_on_grid(model: Model, request: Request, convolution: str, threads: int)
         state=state,
         start=timeline.start,
         end=timeline.end,
+        next_frame=timeline.start,
         boundary=ends,
-        boundary_range=ends.data_range() if is_scalar else None,
-        data_range=_checked_range(model, given, states, ends),
+        boundary_range=ends.data_range(timeline.start) if is_scalar else None,
+        data_range=_checked_range(model, given, states, ends.data_range(timeline.start)),
         first_range=earlier.recorded_range(model, "first_range"),
         convolution=convolution,
         threads=threads,
-        carried=earlier.carried(model, scheme) if timeline.continues else {},
-        past=given.past(timeline.start) if timeline.continues and not is_scalar else None,
-        ramps=ramps.read(timeline, gate),
+        carried=earlier.carried(model, scheme, timeline.continues),
+        past=given.past(timeline.start) if takes_past else None,
+        ramps=counted,
         peak_range=_peak_range(model, given, state, ends)
         if scheme._resolves_peaks and is_scalar
         else None,
@@ -82,8 +90,8 @@ def _state_units(model: Model, initial: list[str | None], boundary: Boundary) ->
     return each[0] if len(set(each)) == 1 else None
 
 
-def _checked_range(model: Model, start: Start, states: list[Array], boundary: Boundary) -> Range:
-    """Return the range of the initial and boundary data, once the model accepts the state."""
+def _checked_range(model: Model, start: Start, states: list[Array], beyond: Range | None) -> Range:
+    """Return the range of the data, with those ``beyond`` the ends, if the model takes them."""
     earlier, given, spans = start.earlier, start.parts[0], list(map(extent, states))
     if not earlier.same("model", model):  # its own result may rightly exceed rho_max
         for c, own in enumerate(spans):
@@ -96,11 +104,8 @@ def _checked_range(model: Model, start: Start, states: list[Array], boundary: Bo
         span = true_span if covers(true_span, span) else hull(span, true_span)
     elif recorded:
         span = recorded  # where the state has got to since is no part of the data
-    span = hull(span, boundary.data_range() or span)
-    if recorded and not covers(recorded, span):
-        warn_if_range_matters(model, recorded, span := hull(recorded, span))
-        return span
-    return recorded or span
+    span = hull(span, beyond or span)
+    return recorded if recorded and covers(recorded, span) else hull(recorded or span, span)
 
 
 def _peak_range(model: Model, start: Start, state: Array, boundary: Boundary) -> Range:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
+from .. import _checks, _limits
 from .._checks import Array
 from .._discrete.boundary import Boundary
 from .._discrete.floor import Floor
@@ -19,7 +19,7 @@ from .._discrete.stepper import EVACUATED, QUEUE
 from .._input import floors
 from .._models.base import Model
 from .._models.form import Form
-from .blank import Legend, blank_result
+from .blank import HAS_QUEUE, Legend, blank_result
 from .past import add_past
 from .timeline import Timeline
 
@@ -76,7 +76,8 @@ class Layout:
     fields: dict[str, tuple[str, ...]]
     carried: tuple[str, ...]  # coordinates along time
     state_units: str | None
-    at_faces: bool
+    at_faces: tuple[str, ...]
+    flux_is_mean: bool
     labels: tuple[tuple[str, tuple[Any, ...]], ...]
     state_labels: tuple[tuple[str, str], ...]
     coords: Mapping[str, xr.Variable]  # which do not change in time
@@ -87,6 +88,11 @@ class Layout:
         shapes = {name: tuple(sizes[dim] for dim in dims) for name, dims in self.fields.items()}
         return shapes | dict.fromkeys(self.carried, ())
 
+    def has_queue(self, frames: Mapping[str, Any]) -> bool:
+        """Tell whether the state is stored, and anyone waits in one frame or several."""
+        queues = (name for name in self.fields if name.startswith(QUEUE))
+        return "u" in self.fields and any(np.any(frames[name]) for name in queues)
+
     def _legend(self) -> Legend:
         return Legend(
             self.model._state_name,
@@ -96,6 +102,7 @@ class Layout:
             self.model._averages,
             self.model._is_reversed,
             self.at_faces,
+            self.flux_is_mean,
             self.state_labels,
         )
 
@@ -116,6 +123,7 @@ class Layout:
                     axis.units,
                     ends.periodic(k),
                     ends.walls(k),
+                    ends.is_given(k),
                 )
                 for k, axis in enumerate(self.grid)
             ),
@@ -132,6 +140,8 @@ class Layout:
             variables["time"].encoding = {"dtype": "float64"}
         for name in self.fields:
             variables[name].data = frames[name][:count]
+        if self.has_queue({name: frames[name][:count] for name in self.fields}):
+            variables["u"].attrs[HAS_QUEUE] = 1
         for axis in self.grid:
             labels = variables[axis.name].attrs
             labels.update({name: labels[name].copy() for name in ("domain", "walls")})
@@ -151,7 +161,7 @@ class MemoryRecorder:
         self._layout, self._count = layout, 0
         self._past: Past | None = None
         frames, shapes = len(layout.timeline.frames), layout.frame_shapes()
-        _checks.fits_in_memory(
+        _limits.fits_in_memory(
             f"the result of {frames:,} frames",
             frames * sum(map(math.prod, shapes.values())),
             "ask for fewer times, fields or cells, or stream it to disk with store=",

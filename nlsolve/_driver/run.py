@@ -8,46 +8,53 @@ from typing import Any
 
 import numpy as np
 
+from .. import _limits
 from .._checks import Array, Range
 from .._discrete.counted.entrances import with_entrances
 from .._discrete.outlook.planner import Planner
 from .._discrete.problem import Problem
 from .._discrete.stepper import blow_up
-from .._errors import warn_of_model, warn_unstable
+from .._errors import warn_unstable
+from .._input.migrations import FORMAT
 from .._math.callables import describe
 from .._math.curve import ROUNDING, covers, hull
-from .._models.base import Model
 from .._version import __version__
 from ..schemes._base import Scheme
-from .initial.earlier import FORMAT
 from .mirror import mirrored, mirrored_frame
 from .progress import Progress
 from .schedule import Leg
 from .smoothing import asked_smoothing
 from .timeline import rounding
 
-_UNSAMPLED = 1e-4
-_LEAST_FORCED_STEPS = 32  # slow waves say nothing of how fast the given data change
-_COLLAPSE, _ENDLESS = 1e-3, 1e7  # a share of the first step, and a number of steps
+_LEAST_FORCED_STEPS = 32  # up to each frame, since the data may change faster than the waves
+_COLLAPSE = 1e-3  # a fall of the stable step that shows a singularity
+_SETTLED = 1000  # steps, after which a run that began at rest has found its speed
 
 
-def warn_if_range_matters(model: Model, old: Range, new: Range) -> None:
-    # Samples of a function miss its extremes by a little, which is no change of the data.
-    if model._depends_on_data_range and new[1] - new[0] > (1 + _UNSAMPLED) * (old[1] - old[0]):
-        warn_of_model(
-            f"the range of the data grows from ({old[0]:g}, {old[1]:g}) to ({new[0]:g}, "
-            f"{new[1]:g}), and the default alpha follows it, so the equation may change on the "
-            "way; give PairInteraction an alpha that covers the whole range"
-        )
+def _with_data(problem: Problem, frame: float, span: Range | None) -> Problem:
+    """Return the problem on its way to a frame, until which the boundary has a range of data."""
+    known = problem.boundary_range
+    return dataclasses.replace(
+        problem,
+        next_frame=frame,
+        boundary_range=known and hull(known, span or known),
+        data_range=problem.data_range
+        if span is None or covers(problem.data_range, span)
+        else hull(problem.data_range, span),
+    )
 
 
 class Run:
-    """``dt`` is obeyed; without it, each step is ``cfl`` times the stepper's bound at most."""
+    """``dt`` is obeyed; without it, each step is ``cfl`` times the stepper's bound at most.
+
+    The way to each of the ``frames`` is chosen from the data up to that frame alone.
+    """
 
     def __init__(
         self,
         problem: Problem,
         scheme: Scheme,
+        frames: Array,
         dt: float | None,
         cfl: float | None,
         progress: Progress,
@@ -55,8 +62,13 @@ class Run:
         boundary, smoothing = str(problem.boundary), asked_smoothing()
         problem = smoothing.applied_to(problem)
         problem = with_entrances(mirrored(problem) if problem.model._is_reversed else problem)
+        if problem.model._depends_on_data_range:
+            problem = dataclasses.replace(problem, first_range=problem.first_range or problem.span)
+        self._frame = float(frames.take(frames.searchsorted(problem.start, "right"), mode="clip"))
+        problem = _with_data(problem, self._frame, problem.boundary.data_range(self._frame))
         self._problem, self._scheme, self._progress = problem, scheme, progress
         self._dt, self._cfl, self._warned = dt, cfl, False
+        self._varies = problem.boundary.varies
         self._longest = smoothing.longest_step
         end = problem.end
         self._start, self._length = problem.start, end - problem.start
@@ -65,6 +77,8 @@ class Run:
             raise ValueError(
                 f"dt={dt!r} is too small to advance times up to {end:g}; use a larger one"
             )
+        if dt is not None:
+            self._check_work(dt, "check that dt and times have the same unit, or use a larger dt")
         if cfl and cfl > 1:
             warn_unstable(f"cfl={cfl:g} is beyond the proven bound; use at most 1")
         self.stepper = scheme._stepper(problem)
@@ -76,20 +90,32 @@ class Run:
             "scheme": repr(scheme),
             "boundary": boundary,
         }
-        self._forced = problem.boundary.varies or bool(problem.form and problem.form.is_forced)
+        self._forced = self._varies or bool(problem.form and problem.form.is_forced)
         self.t, self._steps = problem.start, 0
-        self._first_dt = 0.0
-        self._first_dt = self._smallest_dt = self._step_size()
-        self.stepper.prepare_for(self._smallest_dt, dt is not None)
+        if dt is None and self.stepper.bound:
+            way_out = "check that times, the speeds and the domain agree in their units"
+            step = (cfl or self.stepper.default_cfl) * self.stepper.bound
+            self._check_work(step, f"{way_out}, or use fewer cells")
+        self._first_dt, self._smallest_dt = self._step_size(), self._step_size(end)
+        self.stepper.prepare_for(self._first_dt, dt is not None)
         self._pulses: list[float] = []
-        if dt is None and problem.boundary.varies:
-            found = [side.pulses(self._smallest_dt) for side in problem.boundary]
+        if dt is None and self._varies:
+            found = [side.pulses(self._first_dt, frames) for side in problem.boundary]
             self._pulses = np.unique(np.concatenate(found)).tolist()
         self._planner = None
         if dt is None and self._forced and self._length:
             self._planner = Planner(problem, self.stepper, cfl or self.stepper.default_cfl)
 
-    def _step_size(self) -> float:
+    def _check_work(self, dt: float, way_out: str) -> None:
+        steps, cells = self._length / dt, self._problem.state.size
+        what = f"a time of {self._length:g} takes {{}} steps of dt={dt:.3g}"
+        _limits.check(what, steps, _limits.STEPS, way_out)
+        what = f"{steps:.3g} steps of dt={dt:.3g} on {cells:,} cells make {{}} updates"
+        _limits.check(what, steps * cells, _limits.CELL_STEPS, way_out)
+
+    def _step_size(self, frame: float | None = None) -> float:
+        """Return that on the way to a frame, by default the next."""
+        frame = self._frame if frame is None else frame
         if self._dt is not None:
             self._warn_if_too_large(self._dt)
             return self._dt
@@ -97,29 +123,28 @@ class Run:
         if not self._length:
             return dt if math.isfinite(dt) else 0.0
         if self._forced:
-            dt = min(dt, self._longest_forced_step())
+            dt = min(dt, self._longest_forced_step(frame))
         self._check_progress(dt)
-        return dt if math.isfinite(dt) else self._length
+        return dt if math.isfinite(dt) else frame - self._start
 
-    def _longest_forced_step(self) -> float:
+    def _longest_forced_step(self, frame: float) -> float:
         at_rest = math.isinf(self.stepper.bound)
         steps = max(_LEAST_FORCED_STEPS, at_rest * self._problem.grid[0].cells)
-        return min(self._length / steps, self._longest)
+        return min((frame - self._start) / steps, self._longest)
 
     def _check_progress(self, dt: float) -> None:
         if dt <= self._shortest < self._length / 1e6 or not dt:
             raise blow_up(self._problem, self.stepper.state, self.t, "left no stable time step")
-        if (
-            dt < _COLLAPSE * self._first_dt
-            and (left := (self._problem.end - self.t) / dt) > _ENDLESS
-        ):
-            first, self._first_dt = self._first_dt, 0.0  # once is enough
-            warn_of_model(
-                f"the stable step has fallen from {first:.3g} to {dt:.3g} by t = {self.t:g}, so "
-                f"{left:.0e} steps remain, or more. The state may be nearing a singularity of the "
-                "model, such as a vacuum where the velocity is unbounded; bound the model's "
-                "functions, or stop earlier"
+        if self._steps < _SETTLED:
+            self._usual_dt = dt
+        # One more such fall would pass the limit of steps.
+        left = (self._problem.end - self.t) / dt
+        if self.stepper.bound < _COLLAPSE * self._usual_dt and left > _COLLAPSE * _limits.STEPS:
+            cause = (
+                f"has cut the stable step from {self._usual_dt:.3g} to {dt:.3g}, as a vacuum "
+                f"does where the velocity is unbounded, and left {left:.0e} steps or more to go"
             )
+            raise blow_up(self._problem, self.stepper.state, self.t, cause)
 
     def _warn_if_too_large(self, dt: float) -> None:
         if self._warned or dt <= self.stepper.bound * (1 + ROUNDING):
@@ -133,6 +158,13 @@ class Run:
             )
 
     def advance_to(self, target: float) -> None:
+        if target <= self.t:
+            return
+        self._frame = target
+        if self._varies:
+            self._meet(self._problem.boundary.data_range(target))
+        if self._planner:
+            self._planner.head_for(target)
         pulses = self._pulses[bisect(self._pulses, self.t) : bisect(self._pulses, target)]
         for stop in [*pulses, target]:
             while self.t < stop:
@@ -151,7 +183,7 @@ class Run:
 
     def _walk_as_planned(self, planner: Planner, stop: float) -> None:
         self._check_progress(self.stepper.bound)
-        stretch = planner.plan(self.stepper, self.t, stop, self._longest_forced_step())
+        stretch = planner.plan(self.stepper, self.t, stop, self._longest_forced_step(self._frame))
         if self.t < stretch.stop:
             self._check_progress(stretch.dt)
             leg = Leg(self.t, stretch.stop, stretch.dt, equal=False)
@@ -162,41 +194,51 @@ class Run:
 
     def _take(self, times: Array, sizes: Array, dt: float) -> int:
         """Try some steps, and return how many were taken."""
-        if self._boundary_surprises(self.stepper.stage_times(times)):
+        spans = self._problem.boundary.tabulate(self.stepper.stage_times(times))
+        if spans and self._meet(hull(*spans)):  # a function has left the range of its samples
             return 0
         taken = self.stepper.advance(times, sizes)
-        if taken:
-            self._smallest_dt = min(self._smallest_dt, dt)
+        if taken and dt < self._smallest_dt:
+            # The short steps to the first frames of a forced run are not its regular ones.
+            is_early = self._forced and dt >= self._longest_forced_step(self._frame)
+            self._smallest_dt = min(
+                self._smallest_dt, self._step_size(self._problem.end) if is_early else dt
+            )
         self._steps += taken * self.stepper.substeps
         self.t = float(times[taken])
         self._progress.update((self.t - self._start) / self._length)
         self.stepper.warn_of_held_fans(self.t)
         if span := self.stepper.outgrown():
-            self._start_afresh(self._problem.boundary_range, span)
+            self._start_afresh(hull(self._problem.data_range, span))
         return taken
 
-    def _boundary_surprises(self, times: Array) -> bool:
-        """Start afresh from here if a boundary function leaves the range of its samples."""
-        known, spans = self._problem.boundary_range, self._problem.boundary.tabulate(times)
-        if known is None or all(covers(known, span) for span in spans):
+    def _meet(self, span: Range | None) -> bool:
+        """Take in a range of boundary data, and tell whether the step's bound may have changed."""
+        problem = self._problem
+        if span is None or covers(problem.boundary_range or problem.data_range, span):
             return False
-        self._start_afresh(hull(known, *spans), hull(*spans))
+        self._problem = _with_data(problem, self._frame, span)
+        if problem.boundary_range is None:  # a system's and a network's steppers watch the ends
+            return False
+        if not (covers(problem.whole_span, span) and self.stepper.foresee(self._problem)):
+            self._start_afresh(self._problem.data_range)
         return True
 
-    def _start_afresh(self, boundary_range: Range | None, reached: Range) -> None:
-        known, lattice = self._problem.data_range, self.stepper.lattice
-        if not covers(known, reached):
-            warn_if_range_matters(self._problem.model, known, hull(known, reached))
+    def _first_range(self) -> Range | None:
+        lattice = self.stepper.lattice
+        return lattice.reference if lattice else self._problem.first_range
+
+    def _start_afresh(self, data_range: Range) -> None:
         self._problem = dataclasses.replace(
             self._problem,
             state=self.stepper.state.copy(),
             start=self.t,
-            boundary_range=boundary_range,
-            data_range=hull(known, reached),
-            first_range=lattice.reference if lattice else None,
-            carried={**self.stepper.totals(), **self.stepper.carried()},
+            data_range=data_range,
+            first_range=self._first_range(),
+            carried={**self._problem.carried, **self.stepper.totals(), **self.stepper.carried()},
         )
         self.stepper = self._scheme._stepper(self._problem)
+        self.stepper.prepare_for(self._first_dt, self._dt is not None)
 
     def frame(self, names: Collection[str]) -> dict[str, Any]:
         """Return at least the named fields of the present, valid until the next step."""
@@ -207,7 +249,7 @@ class Run:
         return mirrored_frame(frame) if self._problem.model._is_reversed else frame
 
     def attributes(self) -> dict[str, Any]:
-        lattice = self.stepper.lattice
+        first = self._first_range()
         return {
             **self._settings,
             "dt": self._smallest_dt,
@@ -215,7 +257,7 @@ class Run:
             **self.stepper.attributes(),
             "python_functions": ", ".join(self._problem.gate.called_in_python()) or "none",
             "data_range": np.array(self._problem.data_range),
-            **({"first_range": np.array(lattice.reference)} if lattice else {}),
+            **({"first_range": np.array(first)} if first else {}),
             "nlsolve_version": __version__,
             "nlsolve_format": FORMAT,
         }

@@ -1,14 +1,13 @@
-"""Warnings of arguments that are legal, but almost surely not what was meant."""
+"""Checks of arguments that are well formed, but almost surely not what was meant."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from .._checks import Array, Range
 from .._discrete.boundary import Boundary
-from .._discrete.grid import Axis, Grid
+from .._discrete.grid import Grid
 from .._errors import warn_of_model
-from .._math.units import differ
 from .._models.base import Model
 
 _LONG_HORIZON = 5  # lengths of the domain; studies of a growing horizon go this far
@@ -29,8 +28,8 @@ def warn_of_long_horizons(model: Model, grid: Grid, boundary: Boundary) -> None:
             )
 
 
-def warn_of_holes(name: str, labels: Array, used: Range, show: Callable[[float], str]) -> None:
-    """Warn if data that have a usual spacing lack many rows in a stretch that is used."""
+def check_holes(name: str, labels: Array, used: Range, show: Callable[[float], str]) -> None:
+    """Refuse data that have a usual spacing, and lack many rows in a stretch that is used."""
     labels = np.unique(labels)
     spacings = np.diff(labels)
     if len(spacings) < 4:
@@ -40,16 +39,8 @@ def warn_of_holes(name: str, labels: Array, used: Range, show: Callable[[float],
     holes = (spacings > _HOLE * usual) & (labels[1:] > used[0]) & (labels[:-1] < used[1])
     if is_regular and holes.any():
         k = np.argmax(spacings * holes)
-        warn_of_model(
+        raise ValueError(
             f"{name} has no data from {show(labels[k])} to {show(labels[k + 1])}, a hole of "
-            f"{spacings[k] / usual:.3g} times its usual spacing, which is bridged by the values "
-            "on either side; fill it yourself if that is what you mean"
-        )
-
-
-def warn_of_mixed_lengths(axes: Sequence[Axis]) -> None:
-    if differ(axes[0].units, axes[-1].units):
-        warn_of_model(
-            f"x is in {axes[0].units!r} and y in {axes[-1].units!r}, but the model has one unit "
-            "of length; convert one of them"
+            f"{spacings[k] / usual:.3g} times its usual spacing; fill it, as with "
+            ".reindex(...).interpolate() for a straight line, or leave that stretch out of the run"
         )

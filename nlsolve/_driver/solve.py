@@ -67,7 +67,8 @@ def solve(
         The size of a cell, in place of ``cells``. If it does not divide the length, the nearest
         size that does is taken. A network needs it, and takes it as it is.
     scheme : scheme or str, optional
-        From `nlsolve.schemes`, or its name. The default is Godunov, or Pair for pair interaction.
+        From `nlsolve.schemes`, or its name. The default is Godunov, CellTransmission for
+        ``kernel=None``, and Pair for pair interaction.
     boundary : str, (left, right) or {"x": ..., "y": ...}, optional
         "outflow", "periodic" or "wall". Each of a pair may also be a value, a function of t,
         a table over ``time``, or over ``time`` and ``x``, or a `Flow`. The default is "outflow",
@@ -75,7 +76,7 @@ def solve(
         may be a dict by component. For a network, it is a dict by road of a pair, or of the side
         at the road's one free end.
     start : time, optional
-        The initial time: 0, or that of the result being continued.
+        The initial time: that of ``initial`` if it has one, and else 0.
     time_unit : {"s", "min", "h"}, optional
         The model's unit of time, into which dates and durations are converted. The default is
         the second, or the unit of the result being continued.
@@ -107,7 +108,7 @@ def solve(
     Raises
     ------
     ValueError, TypeError
-        For a bad argument, before any step.
+        For a bad or ambiguous argument, or a job past the limits of size.
     BlowUpError
         If the state stops being finite. Like any exception that interrupts the steps, Ctrl-C
         included, it carries the frames so far as ``.partial``.
@@ -117,7 +118,7 @@ def solve(
     StabilityWarning
         If the scheme, as it was asked for, may not converge to the model's solution.
     ModelWarning
-        If the arguments probably do not say what you meant.
+        If the result is right for the arguments, but they probably do not say what you meant.
 
     Examples
     --------
@@ -141,7 +142,7 @@ def solve(
     else:
         posed = pose_on_grid(model, request, convolution, threads)
     problem, timeline = posed.problem, posed.timeline
-    run = Run(problem, posed.scheme, posed.dt, posed.cfl, bar)
+    run = Run(problem, posed.scheme, timeline.frames, posed.dt, posed.cfl, bar)
     warn_of_long_horizons(model, problem.grid, problem.boundary)
 
     stored = choose_fields(fields, run.stepper.fields, problem.grid, model)
@@ -154,17 +155,18 @@ def solve(
         tuple(run.stepper.carried()),
         posed.units,
         run.stepper.at_faces,
+        run.stepper.flux_is_mean,
         posed.labels,
         posed.scheme._state_labels,
         posed.coords,
     )
     recorder: Recorder
-    if path is None:
-        recorder = MemoryRecorder(layout)
-    else:
-        continued = posed.first_frame() if timeline.continues else None
-        recorder = StoreRecorder(path, layout, run.attributes(), continued)
-    with contextlib.closing(bar):
+    with contextlib.ExitStack() as held, contextlib.closing(bar):
+        if path is None:
+            recorder = MemoryRecorder(layout)
+        else:
+            first = {**problem.carried, "u": posed.first_frame()} if timeline.continues else None
+            recorder = StoreRecorder(path, layout, run.attributes(), first, held)
         result = _record(run, recorder, timeline.frames[recorder.skip :].tolist(), stored)
         bar.update(1)
     return result

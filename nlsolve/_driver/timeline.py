@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .. import _checks
+from .. import _checks, _limits
 from .._checks import Array
-from .._errors import warn_of_model
 from .._input.clock import SECONDS_IN, Clock
 from .._input.stamps import Stamps, read_stamps
+
+_SAMPLES = 1024
 
 
 class Timeline(NamedTuple):
@@ -26,8 +27,14 @@ class Timeline(NamedTuple):
 
     @property
     def samples(self) -> Array:
-        """Return when to try a function of time, so that its range and its faults show at once."""
-        return np.unique(np.linspace(self.start, self.end, 1025))
+        """Return when to try a function of time, so that its range and its faults show at once.
+
+        Up to each frame they are as dense as in a run that ends there.
+        """
+        stops = np.append(self.start, self.frames[self.frames > self.start])
+        counts = np.ceil(_SAMPLES * np.diff(stops) / (stops[1:] - self.start))
+        firsts = np.append(0, np.cumsum(counts))
+        return np.unique(np.interp(np.arange(firsts[-1] + 1), firsts, stops))
 
 
 def rounding(*times: float) -> float:
@@ -44,17 +51,17 @@ def read_timeline(
     data: list[Stamps],
 ) -> Timeline:
     """``stamp`` is the time that the initial data carry, and ``data`` are the boundary's times."""
+    way_out = "these are the times to store, and not the steps; ask for fewer"
+    _limits.check("times has {} frames", _limits.length_of(times), _limits.FRAMES, way_out)
     wanted = read_stamps("times", times)
     if wanted.values.ndim > 1 or wanted.values.size == 0:
         raise ValueError(
             f"times must be one time or a flat sequence of them, not {_checks.shown(times)}"
         )
     own = None if stamp is None else read_stamps("the time of initial", stamp)
-    first = _first_time(start, wanted, own, is_result, data)
-    continues = (
-        is_result and own is not None and own.kind == first.kind and own.values == first.values
-    )
     recorded = {} if stamp is None else stamp.attrs
+    first = _first_time(start, wanted, own, is_result or "time_origin" in recorded, data)
+    continues = own is not None and own.kind == first.kind and own.values == first.values
     kind = first.kind if first.kind != "f" or wanted.kind != "m" else "m"
     origin: Any = first.values[()] if kind == "M" else None
     if origin is not None and continues and "time_origin" in recorded:
@@ -70,24 +77,11 @@ def read_timeline(
     clock = Clock(kind, origin, first.zone, units)
 
     begin = float(clock.model_time("start", first))
-    if start is None and own and own is not first and "M" not in (own.kind, kind):
-        _warn_if_restarted(own, begin)
     frames, labels = clock.model_time("times", wanted).ravel(), clock.labels(wanted).ravel()
     frames, labels = _checked_frames(frames, labels, begin, clock)
     if wanted.values.ndim == 0 and frames[0] > begin:
         frames, labels = np.append(begin, frames), np.append(clock.labels(first), labels)
     return Timeline(clock, begin, clock.labels(first), frames, labels, bool(continues))
-
-
-def _warn_if_restarted(own: Stamps, begin: float) -> None:
-    if own.values.astype(float) != begin:
-        shown = (
-            f"{own.values / np.timedelta64(1, 's'):g} s" if own.kind == "m" else f"{own.values:g}"
-        )
-        warn_of_model(
-            f"initial is the frame at time {shown}, but the run starts at {begin:g}; pass "
-            "start=initial.time to go on from there, or start=0 to begin anew"
-        )
 
 
 def _rises(values: np.ndarray) -> bool:
@@ -127,12 +121,9 @@ def _first_time(
             raise ValueError(f"start must be one time, not {_checks.shown(start)}")
         return first
     dated = [stamps for stamps in data if stamps.kind == "M"]
-    if own is not None and is_result:
-        return own
-    if (
-        own is not None
-        and own.kind != "f"
-        and (own.kind == wanted.kind or (dated and own.kind == "M"))
+    is_dated = wanted.kind == "M" or bool(dated)
+    if own is not None and (
+        is_result or own.kind == wanted.kind == "m" or (own.kind == "M") == is_dated
     ):
         return own
     if wanted.kind == "M" and wanted.values.ndim:

@@ -13,7 +13,7 @@ from .._checks import Array, Range
 from .._discrete.grid import Axis
 from .._discrete.network.grid import SLACK
 from .foreign import units_of
-from .labels import faces_around, middles
+from .labels import GIVEN_ENDS, faces_around, middles
 from .roads import LENGTH, is_on_roads
 
 
@@ -28,7 +28,7 @@ class UnevenAxis(Axis):
         return self.faces
 
 
-def coordinate(axis: Axis, periodic: bool, walls: tuple[bool, bool]) -> xr.Variable:
+def coordinate(axis: Axis, periodic: bool, walls: tuple[bool, bool], is_given: bool) -> xr.Variable:
     """The ends are recorded because the centres give them only up to rounding."""
     attrs: dict[str, Any] = {
         "long_name": axis.name,
@@ -37,6 +37,8 @@ def coordinate(axis: Axis, periodic: bool, walls: tuple[bool, bool]) -> xr.Varia
         "periodic": int(periodic),
         "walls": np.array(walls, int),
     }
+    if is_given:
+        attrs[GIVEN_ENDS] = 1
     if axis.units:
         attrs["units"] = axis.units
     return xr.Variable(axis.name, axis.centres, attrs)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array, is_quantity
-from .._math.units import differ
+from .._math.units import differ, per_length, per_time, symbol
 
 
 def native(value: Any) -> Any:
@@ -40,7 +40,7 @@ def without_units(name: str, value: Any) -> tuple[Any, str | None]:
     """Return the magnitudes of a quantity, or of nested sequences of them, and their unit."""
     value = quantity_in(value)
     if is_quantity(value):
-        if value.dimensionless and set(f"{value.units:~C}") <= {"%"}:
+        if _checks.is_ratio(value):
             return value.m_as(""), None
         return value.magnitude, f"{value.units:~C}"
     if isinstance(value, list | tuple) and not set(map(type, value)) <= {float, int}:
@@ -62,11 +62,29 @@ def common_units(what: str, units: list[str | None]) -> str | None:
     return known[0] if known else None
 
 
+def check_rate(name: str, units: str | None, time_unit: str | None) -> None:
+    """Refuse a flow or a speed that is per another unit of time than the model's."""
+    if (unit := per_time(units)) and unit != (time_unit or "s"):
+        own = f"is in {time_unit!r}" if time_unit else "has no unit"
+        raise ValueError(
+            f"{name} is in {units!r}, but the model's time {own}; convert it and its label, or "
+            "pass time_unit= to solve if the model counts in another unit than seconds"
+        )
+
+
+def check_density(name: str, units: str | None, length_unit: str | None) -> None:
+    """Refuse a density that is per another unit of length than that of the positions."""
+    if length_unit and per_length(units) not in (None, symbol(length_unit)):
+        raise ValueError(
+            f"{name} is in {units!r}, but x has the unit {length_unit!r}, so vehicles or people "
+            "would be miscounted; convert one of them and its label"
+        )
+
+
 def lengths(name: str, value: Any, units: str | None = None) -> tuple[Array, str | None]:
     """Return positions or sizes, and their unit, which must not differ from the grid's."""
     numbers, own = without_units(name, native(value))
-    if isinstance(numbers, pd.DataFrame) and set(numbers.columns) == {"x", "y"}:
-        numbers = numbers[["x", "y"]]
+    numbers = _checks.in_order_xy(name, numbers)
     return np.asarray(_checks.real_array(name, numbers)), common_units(
         f"the grid and {name}", [units, own]
     )

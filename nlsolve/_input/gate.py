@@ -8,13 +8,14 @@ Nothing is refused here for a flaw in its rows: they become NaN, and ``attrs[FLA
 from collections.abc import Hashable
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .. import _checks
+from .._checks import role_of
 from .foreign import native, quantity_in, without_units
-from .labels import FLAW, are_positions, are_times, numbers_in, role_of, space_labels, time_labels
+from .labels import FLAW, are_positions, are_times, numbers_in, space_labels, time_labels
+from .migrations import decoded_time
 from .roads import ROAD, has_roads, within_its_road
 from .rows import in_order
 from .tables import DOUBT, UNNAMED, from_pandas
@@ -22,11 +23,6 @@ from .tables import DOUBT, UNNAMED, from_pandas
 # What the data are for decides the meaning of a dim whose name and labels do not.
 # Of "profiles" only space is read, and a DataArray's other dims stay as they are.
 Use = Literal["initial", "boundary", "field", "profiles"]
-
-DURATION_UNITS = {
-    f"{name}s": pd.Timedelta(1, name).to_timedelta64().astype("m8[ns]")
-    for name in ("day", "hour", "minute", "second", "millisecond", "microsecond", "nanosecond")
-}
 
 
 def is_table(value: Any) -> bool:
@@ -55,7 +51,7 @@ def read_data(
         value = value[field]
     from_xarray = isinstance(value, xr.DataArray)
     if from_xarray:
-        data = _unwrapped(name, within_its_road(value), use != "profiles")
+        data = _by_labels(unwrapped(name, within_its_road(value)), use != "profiles")
     else:
         data = from_pandas(name, value, field, as_array)
     roles = _roles(data, use, from_xarray)
@@ -82,14 +78,19 @@ def read_result(name: str, ds: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({**fields, **rest.data_vars}, attrs=ds.attrs)
 
 
-def _unwrapped(name: str, data: xr.DataArray, reads_time: bool) -> xr.DataArray:
-    """Strip the values of units and text, and let a coordinate such as x(station) be the dim."""
+def unwrapped(name: str, data: xr.DataArray) -> xr.DataArray:
+    """Strip the values of units and text."""
     if quantity_in(data) is not data:
         numbers, units = without_units(name, data)
         data = data.copy(deep=False, data=numbers).assign_attrs({"units": units} if units else {})
     elif data.dtype.kind in "OUT" or isinstance(data.dtype, pd.api.extensions.ExtensionDtype):
         numbers, flaw = numbers_in(data.values)
         data = data.copy(deep=False, data=numbers).assign_attrs({FLAW: flaw} if flaw else {})
+    return data
+
+
+def _by_labels(data: xr.DataArray, reads_time: bool) -> xr.DataArray:
+    """Let a coordinate such as x(station) be the dim."""
     roles = [role for role in ("x", "y", "time") if role in data.coords]
     for dim in data.dims:
         keys = [role for role in roles if data.coords.variables[role].dims == (dim,)]
@@ -136,17 +137,7 @@ def _roles(data: xr.DataArray, use: Use, from_xarray: bool) -> dict[Hashable, st
 
 
 def stored_time(name: str, data: xr.DataArray | xr.Dataset) -> xr.Variable:
-    """Decode a result's durations, which xarray leaves as numbers if an old xarray wrote them."""
-    time = data["time"]
-    unit = DURATION_UNITS.get(str(time.attrs.get("units")))
-    is_result = "x" in data.coords and {"domain", "cells"} <= data["x"].attrs.keys()
-    is_raw = time.dtype.kind in "if" and time.attrs.get("long_name") == "time"
-    if unit is not None and is_result and is_raw:
-        # Numbers in a result are labelled with symbols, so these are no plain numbers.
-        values = time.values.astype(f"{time.dtype.kind}8") * unit.astype("i8")
-        whole = np.asarray(values if values.dtype.kind == "i" else values.round())
-        time = time.copy(data=whole.astype("m8[ns]"))
-    return time_labels(name, time)
+    return time_labels(name, decoded_time(data))
 
 
 def _is_in_form(given: xr.Variable, read: xr.Variable) -> bool:

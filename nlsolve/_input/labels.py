@@ -13,13 +13,10 @@ from .foreign import without_units
 from .stamps import looks_like_time, read_stamps
 
 FLAW = "flaw"  # the attribute that says why some values were made NaN
+GIVEN_ENDS = "given_ends"  # marks an axis whose boundary a result cannot restore
+LEFT_FACE, RIGHT_FACE = "left face", "right face"  # the locations of a field
+THROUGH = "through"  # the attribute that says where a numerical flux passes
 _PEEK = 9  # labels that show what all of them are
-
-
-def role_of(name: Any) -> str | None:
-    """Return "x", "y" or "time", if a dim or a column is named as one."""
-    key = str(name).strip().lower().removesuffix("_bins")
-    return {"x": "x", "y": "y", "time": "time", "t": "time"}.get(key)
 
 
 def _mostly(test: Any, labels: Any) -> bool:

@@ -9,6 +9,7 @@ import xarray as xr
 from .._discrete.network.boundary import NetworkBoundary
 from .._discrete.network.grid import SLACK
 from .._discrete.network.roads import Roads
+from .labels import GIVEN_ENDS
 
 ROAD, LENGTH = "road", "road_length"
 JUNCTIONS = "from_junction", "to_junction"
@@ -23,6 +24,7 @@ def coordinates(roads: Roads, boundary: NetworkBoundary) -> dict[str, xr.Variabl
         kinds[boundary.ends_of(kind)] = kind
     closed = [[name, *own] for name, own in zip(grid.names, kinds, strict=True) if any(own)]
     attrs = {"long_name": "length of the road", "dx": grid.dx, CLOSED: json.dumps(closed)}
+    attrs |= {GIVEN_ENDS: 1} if boundary.has("data") or boundary.has("flow") else {}
     found = {LENGTH: xr.Variable(ROAD, grid.lengths, attrs)}
     if grid.axis.units:
         found[LENGTH].attrs["units"] = grid.axis.units

@@ -13,6 +13,10 @@ from .._checks import is_quantity
 from .._math.units import symbol
 from .foreign import native, quantity_in, units_of
 
+DURATION_UNITS = {
+    f"{name}s": pd.Timedelta(1, name).to_timedelta64().astype("m8[ns]")
+    for name in ("day", "hour", "minute", "second", "millisecond", "microsecond", "nanosecond")
+}
 _YEAR_FIRST = re.compile(r"\s*\d{4}([-/])\d\d?\1\d\d?")
 _YEAR_LAST = re.compile(r"\s*\d\d?([-/.])\d\d?\1\d\d")
 _CLOCK_FACE = re.compile(r"\s*(-?\d+ days?,? \+?)?\d+:\d\d")

@@ -1,19 +1,25 @@
 """A pandas Series or DataFrame, long or wide, as a DataArray with the labels that it had."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import _checks
+from .. import _checks, _limits
+from .._checks import role_of
 from .foreign import units_of, without_units
-from .labels import FLAW, are_bins, are_positions, are_times, numbers_in, role_of
+from .labels import FLAW, are_bins, are_positions, are_times, numbers_in
 from .rows import REPEATED, merged
 
 # Marks labels that may be mere row numbers, or that belong to an axis without a name.
 DOUBT = "doubt"
 ROWS, UNNAMED = "rows", "unnamed"
+# Text that may be a value which was misread, as "1.200,5" or "25 mph", unlike "417-D2" or "12A".
+_AMOUNT = re.compile(
+    r"\s*[-+<>~]?[.,]?\d[\d.,']*(e[-+]?\d+)?($|\s|%|[a-z]+/|[mkv]ph)", re.IGNORECASE
+)
 
 
 def _counts_up(index: pd.Index) -> bool:
@@ -33,11 +39,22 @@ def _is_default(index: pd.Index) -> bool:
     )
 
 
-def from_pandas(name: str, table: Any, field: str, as_array: bool) -> xr.DataArray:
-    """Of several columns ``field`` is taken. With ``as_array``, all may be a plain array."""
+def has_row_numbers(table: Any) -> bool:
+    """Tell whether an index is pandas' own count of the rows, or a slice of that."""
+    index = getattr(table, "index", None)
+    return isinstance(index, pd.RangeIndex) and index.name is None and index.step == 1
+
+
+def from_pandas(
+    name: str, table: Any, field: str, as_array: bool, keeps_rows: bool = False
+) -> xr.DataArray:
+    """Of several columns ``field`` is taken. With ``as_array``, all may be a plain array.
+
+    With ``keeps_rows`` a long table is not spread over a grid: its labels stay beside its values.
+    """
     attrs = dict(table.attrs)
     if isinstance(table, pd.DataFrame):
-        table = _by_its_labels(name, table, field, as_array)
+        table = _by_its_labels(name, table, field, as_array, ["component"] * keeps_rows)
     cells, units = without_units(name, table)
     values, flaw = numbers_in(cells)
     attrs |= {
@@ -49,6 +66,12 @@ def from_pandas(name: str, table: Any, field: str, as_array: bool) -> xr.DataArr
     ]
     if len(set(dims)) < len(dims):
         raise ValueError(f"{name} has the labels {dims}, one of them twice; rename or drop it")
+    label = table.name if table.ndim == 1 and isinstance(table.name, str) else None
+    if len(indexes) > values.ndim and keeps_rows:
+        along = [f"axis {k}" for k, axis in enumerate(table.axes) for _ in range(axis.nlevels)]
+        levels = zip(dims, map(xr.Variable, along, map(_held, indexes)), strict=True)
+        rows = xr.Coordinates(dict(levels), indexes={})
+        return xr.DataArray(values, rows, list(dict.fromkeys(along)), label, attrs)
     if len(indexes) > values.ndim:
         values, indexes, has_repeats = _unstacked(table.axes, values)
         attrs |= {FLAW: REPEATED} if has_repeats else {}
@@ -59,7 +82,6 @@ def from_pandas(name: str, table: Any, field: str, as_array: bool) -> xr.DataArr
             continue
         doubt = ROWS if counts else UNNAMED if table.ndim == 2 and index.name is None else None
         coords[dim] = xr.Variable(dim, _held(index), {DOUBT: doubt} if doubt else {})
-    label = table.name if table.ndim == 1 and isinstance(table.name, str) else None
     # Without indexes, xarray leaves the labels as they are.
     return xr.DataArray(values, xr.Coordinates(coords, indexes={}), dims, label, attrs)
 
@@ -73,8 +95,13 @@ def _levels(index: pd.Index) -> list[pd.Index]:
     return [index.get_level_values(k) for k in range(index.nlevels)]
 
 
-def _by_its_labels(name: str, table: pd.DataFrame, field: str, as_array: bool) -> Any:
-    """Move the columns that are labels to the index. Return one column, or a wide table."""
+def _by_its_labels(
+    name: str, table: pd.DataFrame, field: str, as_array: bool, others: list[str]
+) -> Any:
+    """Move the columns that are labels to the index. Return one column, or a wide table.
+
+    Labels are places, times, and the columns with the names ``others``.
+    """
     if not table.columns.is_unique and not _are_labels(table.columns):
         raise ValueError(
             f"{name} has two columns of one name, in {list(table.columns)}; rename one"
@@ -82,11 +109,12 @@ def _by_its_labels(name: str, table: pd.DataFrame, field: str, as_array: bool) -
     keys = [
         key
         for key, column in table.items()
-        if isinstance(key, str) and (role_of(key) or are_times(column) or are_bins(column))
+        if isinstance(key, str)
+        and (role_of(key) or key in others or are_times(column) or are_bins(column))
     ]
     if keys:
         # Row numbers and the names of stations say nothing more.
-        names = [name for name in table.index.names if role_of(name) and name not in keys]
+        names = [n for n in table.index.names if (role_of(n) or n in others) and n not in keys]
         dated = are_times(table.index) and not any(are_times(table[key]) for key in keys)
         table = table.set_index(keys, append=bool(names) or dated)
     columns = table.columns
@@ -113,11 +141,11 @@ def _by_its_labels(name: str, table: pd.DataFrame, field: str, as_array: bool) -
 
 
 def _is_remark(key: Any, column: pd.Series) -> bool:
-    """Tell whether a column holds only words, or comes from a separator that ends each line."""
+    """Tell whether a column holds only names, or comes from a separator that ends each line."""
     cells = column.dropna()
     if cells.empty:
         return str(key).startswith("Unnamed: ")
-    return all(isinstance(cell, str) and cell.lstrip()[:1].isalpha() for cell in cells)
+    return all(isinstance(cell, str) and not _AMOUNT.match(cell) for cell in cells.unique())
 
 
 def _are_labels(columns: pd.Index) -> bool:
@@ -133,7 +161,7 @@ def _unstacked(axes: list[pd.Index], values: np.ndarray) -> tuple[np.ndarray, li
             codes.append(np.expand_dims(places, [j for j in range(len(axes)) if j != k]))
             indexes.append(labels.rename(level.name))
     shape = [len(index) for index in indexes]
-    _checks.fits_in_memory("the table", np.prod(shape, dtype=float), "bin its labels to a grid")
+    _limits.fits_in_memory("the table", np.prod(shape, dtype=float), "bin its labels to a grid")
     places = np.array(np.broadcast_arrays(*codes)).reshape(len(codes), -1)
     known = (places >= 0).all(axis=0)
     flat = np.ravel_multi_index(tuple(places[:, known]), shape)

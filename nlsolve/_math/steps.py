@@ -6,6 +6,8 @@ import numpy as np
 
 from .._checks import Array
 
+_ORDER = 7
+
 
 class Steps:
     """A piecewise-constant function of x."""
@@ -49,3 +51,33 @@ def regrid(values: Array, old: Array, new: Array, axis: int = -1) -> Array:
         low, high = (f.reduceat(parts, starts[:-1], axis=-1) for f in (np.minimum, np.maximum))
         means = np.clip(means, low, high)
     return np.moveaxis(means, -1, axis)
+
+
+def smooth_regrid(values: Array, old: Array, new: Array, is_ring: bool) -> Array:
+    """Like `regrid` along the last axis, but of seventh order where the means are smooth.
+
+    The integral is interpolated at each new edge, from old ones that are added one by one on its
+    smoother side, as in ENO. So no jump is crossed, and none overshoots.
+    """
+    order = min(_ORDER, values.shape[-1])
+    new, length = np.clip(new, old[0], old[-1]), old[-1] - old[0]
+    plain = regrid(values, old, new)
+    if is_ring:
+        values = values.take(np.arange(-order, len(old) - 1 + order), -1, mode="wrap")
+        old = np.r_[old[-order - 1 : -1] - length, old, old[1 : order + 1] + length]
+    cells = np.clip(np.searchsorted(old, new) - 1, 0, len(old) - 2)
+    first = np.broadcast_to(cells, (*values.shape[:-1], len(new)))
+    # Newton's form, less its linear part, which is the integral of the steps.
+    product, excess = (new - old[cells]) * (new - old[cells + 1]), np.zeros(first.shape)
+    differences = values
+    for k in range(2, order + 1):
+        differences = np.diff(differences) / (old[k:] - old[:-k])
+        fenced = np.pad(
+            differences, [(0, 0)] * (values.ndim - 1) + [(1, 1)], constant_values=np.inf
+        )
+        behind, ahead = (np.take_along_axis(fenced, first + shift, -1) for shift in (0, 1))
+        goes_back = abs(behind) < abs(ahead)
+        excess += np.where(goes_back, behind, ahead) * product
+        first = first - goes_back
+        product = product * (new - old[np.where(goes_back, first, first + k)])
+    return plain + np.diff(excess) / np.diff(new)

@@ -22,6 +22,7 @@ _SYMBOLS = {
     for word in names.split()
     for name in (word, f"{word}s")
 }
+_HOURLY = ("vph", "vphpl", "mph", "kph", "kmh")
 
 
 def symbol(unit: str) -> str:
@@ -47,7 +48,15 @@ def differ(first: str | None, second: str | None) -> bool:
 def per_time(unit: str | None) -> str | None:
     """Return the unit of time by which a unit such as veh/h divides, if it names one."""
     powers = _powers(unit or "")
+    if any(name.lower() in _HOURLY for name in powers):
+        return "h"
     return next((name for name in ("ms", "s", "min", "h", "d") if powers.get(name) == -1), None)
+
+
+def per_length(unit: str | None) -> str | None:
+    """Return the unit of length by which a unit such as veh/km divides, if it names one."""
+    powers = _powers(unit or "")
+    return next((name for name in ("cm", "m", "km", "ft", "mi") if powers.get(name, 0) < 0), None)
 
 
 def _without_epoch(unit: str) -> str:

@@ -55,7 +55,9 @@ def checked_parts(name: str, parts: Any, kind: type) -> dict[Any, Any]:
                 f"{name}[{key!r}] must be an nl.{kind.__name__}(...), not {_checks.shown(part)}"
             )
     if all(isinstance(key, str) for key in parts):
-        return {str(key): part for key, part in parts.items()}
+        return {
+            _checks.label_text(f"{name} has the name", key): part for key, part in parts.items()
+        }
     if all(isinstance(key, int | np.integer) for key in parts):
         return {int(key): part for key, part in parts.items()}
     raise TypeError(

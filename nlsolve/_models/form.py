@@ -11,6 +11,7 @@ import numpy as np
 from .._math.gate import Gate, UserFunction
 from .._math.kernel import Kernel
 from .._math.shapes import Shape
+from .._math.tracing.polynomial import is_affine
 from .flows import Ramp
 from .terms import Function, Term
 
@@ -80,6 +81,7 @@ class Form:
     def __init__(self, components: list[Component], averages: list[Averaged]) -> None:
         self.components, self.places = components, "xy"[: len(components[0].fluxes)]
         self._functions: dict[int, Function] = {}
+        self._coefficients: dict[int, dict[int, float] | None] = {}
         self.averages = averages
         self.laws = self._laws() if self._is_scalar() else []
 
@@ -125,6 +127,21 @@ class Form:
         parameters = "t" + self.places + "u" * len(signals)
         return gate.admit(self._functions[id(term)], term.name, parameters)
 
+    def coefficients(self, gate: Gate, term: Term) -> dict[int, float] | None:
+        """Return a[k] if what is averaged is the sum of a[k] u[k], as a total density is."""
+        if term.function is None:
+            return {term.reads[0]: 1.0}
+        if id(term) not in self._coefficients:
+            function, found = self.function(gate, term, term.signals), None
+            if term.signals == term.reads and function.trace and is_affine(function.trace):
+                units = np.eye(len(term.signals), len(term.signals) + 1, 1)
+                at_zero, *values = function(0.0, *[0 * units[0]] * len(self.places), *units)
+                found = (
+                    None if at_zero else dict(zip(term.signals, map(float, values), strict=True))
+                )
+            self._coefficients[id(term)] = found
+        return self._coefficients[id(term)]
+
     def source(self, gate: Gate) -> UserFunction | None:
         """Return the source of a scalar law."""
         term = self.components[0].source
@@ -149,10 +166,37 @@ class Form:
             for law in self.laws:
                 law.functions(gate)
             return
-        for term in self.terms:
+        for term in {id(term): term for term in self.terms}.values():
             self.function(gate, term, term.signals)
         for component, axis in np.ndindex(len(self.components), len(self.places)):
             self.flux(gate, component, axis)
+
+    def felt_by(self, component: int) -> list[int]:
+        """Return the components whose averages bear on one's velocity."""
+        count, own = len(self.components), self.components[component]
+        read = {k - count for velocity in own.velocities for k in velocity.signals}
+        return sorted(set().union(*(self.averages[k].of.signals for k in read)))
+
+    def is_local(self, component: int) -> bool:
+        """Tell whether its flux on a line is f(u) v(u), or u v(r) for a density r that holds u."""
+        own = self.components[component]
+        reads = own.velocities[0].reads
+        if len(self.places) > 1 or len(reads) != 1 or not isinstance(reads[0], int):
+            return False
+        average = self.averages[reads[0] - len(self.components)]
+        of = average.of.reads
+        return (
+            (average.kernel, average.delay, average.derivative) == (None, None, None)
+            and "x" not in of
+            and (of == (component,) or (component in of and own.fluxes == (None,)))
+        )
+
+    @property
+    def has_local_law(self) -> bool:
+        """Tell whether some axis or component has no kernel, and so a whole flux of its own."""
+        if self.laws:
+            return any(law.kernel is None for law in self.laws)
+        return any(map(self.is_local, range(len(self.components))))
 
     @property
     def is_traffic(self) -> bool:

@@ -84,8 +84,8 @@ class MultiLane(TrafficSystem):
                 gain = _gain(
                     self.rate,
                     k - near[0],
-                    jams[near[0] :],
-                    speeds[near[0] :],
+                    jams[near.start : near.stop],
+                    speeds[near.start : near.stop],
                     own.source and own.source.function,
                 )
                 source = Term(gain, f"the source of {name!r}", ("t", "x", *near, *views))

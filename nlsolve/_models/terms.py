@@ -1,5 +1,6 @@
 """A model's function together with what it reads, and the one order in which all are called."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -22,16 +23,16 @@ class Term(NamedTuple):
 
     @property
     def signals(self) -> tuple[int, ...]:
-        groups = (read if isinstance(read, tuple) else (read,) for read in self.reads)
-        return tuple(dict.fromkeys(k for group in groups for k in group if isinstance(k, int)))
+        return _signals_in(self.reads)
 
     def taking(self, inputs: tuple[Any, ...]) -> Function:
         """Return it as a function of these inputs, which begin with the time and the place."""
         function, name, part = self.function or _identity, self.name, self.part
         if self.reads == inputs and part is None:
             return function
+        places = {read: k for k, read in enumerate(inputs)}
         picks = tuple(
-            tuple(map(inputs.index, read)) if isinstance(read, tuple) else (inputs.index(read),)
+            tuple(places[k] for k in read) if isinstance(read, tuple) else (places[read],)
             for read in self.reads
         )
 
@@ -48,6 +49,12 @@ class Term(NamedTuple):
             raise TypeError(f"{name} must return a pair (along x, along y) in two dimensions")
 
         return call
+
+
+@functools.lru_cache(256)
+def _signals_in(reads: tuple[Any, ...]) -> tuple[int, ...]:
+    groups = (read if isinstance(read, tuple) else (read,) for read in reads)
+    return tuple(dict.fromkeys(k for group in groups for k in group if isinstance(k, int)))
 
 
 def summed(terms: list[Term]) -> Term | None:

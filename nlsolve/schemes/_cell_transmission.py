@@ -18,7 +18,8 @@ class CellTransmission(FaceScheme):
     """Godunov's flux of the whole local law, which is Daganzo's cell transmission model.
 
     Through each face goes the lesser of the demand of the cell behind and the supply of the cell
-    ahead. So a queue discharges at the capacity, on any grid. It needs ``kernel=None``.
+    ahead. So a queue discharges at the capacity, on any grid. It is the default for
+    ``kernel=None``. Classes take their shares of that flux for their total density.
     """
 
     _state_labels = (WHOLE_FLUX,)
@@ -28,11 +29,11 @@ class CellTransmission(FaceScheme):
             return None if model.kernel is None else "a Network with a kernel"
         if form is None:
             return type(model).__name__
-        if not form.laws:
-            return "a system or a delay"
-        if any(law.kernel is not None for law in form.laws):
+        if form.has_local_law:
+            return None
+        if any(average.kernel is not None for average in form.averages):
             return "a model with a kernel, since it solves the local law of kernel=None"
-        return None
+        return "a system or a delay in which no velocity is a function of one present density"
 
     def _recipe(self, form: Form) -> Recipe:
         return Godunov()._recipe(form)._replace(merges=True)

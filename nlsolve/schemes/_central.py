@@ -10,7 +10,8 @@ from .._discrete.averaging.convolution import plan_average, tiling
 from .._discrete.averaging.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
 from .._discrete.boundary import Boundary
 from .._discrete.compiled import compiled
-from .._discrete.law.line import FaceFluxes, FluxLineStepper
+from .._discrete.law.central import CentralStepper
+from .._discrete.law.line import FaceFluxes
 from .._discrete.problem import Problem
 from .._discrete.recipe import Recipe, Speeds
 from .._discrete.reconstruction import Limiting
@@ -23,8 +24,6 @@ from ..kernels import _as_called
 from ._base import Scheme
 
 _COURANT = 0.475
-# Nearer the bound the limiters raise ripples, and the order on smooth data falls to 1.
-_DEFAULT_CFL = 0.65
 
 
 def _stencils(kernel: Kernel, dx: float, reach: int | None) -> list[Stencil]:
@@ -49,13 +48,17 @@ class Central(Scheme):
 
     Parameters
     ----------
-    theta : float
-        The generalised minmod's parameter, from 1 (most diffusive) to 2.
+    theta : float, optional
+        The generalised minmod's parameter, from 1 (most diffusive) to 2. The default is 2, but 1
+        if the state may cross an inflection of a nearly local flux, where only that is sure to
+        find the entropy solution.
     """
 
-    theta: float = 2
+    theta: float | None = None
 
     def __post_init__(self) -> None:
+        if self.theta is None:
+            return
         theta = _checks.number("theta", self.theta)
         if not 1 <= theta <= 2:
             raise ValueError(f"theta must be between 1 and 2, not {self.theta!r}")
@@ -88,8 +91,8 @@ class Central(Scheme):
         def rate(speeds: Speeds, alpha: float) -> float:
             return (speeds.outflow + speeds.coupling * max(min(1, nearest), speeds.peak)) / _COURANT
 
-        way_out = "use Central(theta=1) or scheme='muscl'"
-        limiting = Limiting(loops.Limiter.THETA_MINMOD, self.theta, repr(self), way_out)
+        kind, way_out = loops.Limiter.THETA_MINMOD, "leave theta out, or use scheme='muscl'"
+        limiting = Limiting(kind, self.theta or 2, repr(self), way_out, yields=self.theta is None)
         recipe = Recipe(loops.Rule.GODUNOV, rate, limiting=limiting, method=STAGGERED)
         faces = FaceFluxes(problem, recipe, always_product=True)
         stencils = (
@@ -108,9 +111,7 @@ class Central(Scheme):
                 average=averages[0],
                 slope_average=averages[1] if kernel else None,
                 rate_average=averages[2] if kernel else None,
-                theta=self.theta,
+                slopes=faces.axis.reconstruction.slopes,
             )
 
-        stepper = FluxLineStepper(problem, faces, (tiles, make_operator))
-        stepper.substeps, stepper.default_cfl = 2, _DEFAULT_CFL
-        return stepper
+        return CentralStepper(problem, faces, (tiles, make_operator))

@@ -12,6 +12,8 @@ from ._base import Scheme
 
 def choose_scheme(scheme: Any, model: Model, form: Form | None, boundary: Boundary) -> Scheme:
     scheme = model._default_scheme if scheme is None else scheme
+    if scheme is None and form is not None and form.has_local_law:
+        scheme = "ctm"
     if isinstance(scheme, type) and issubclass(scheme, Scheme):
         scheme = scheme()
     if scheme is not None and not isinstance(scheme, Scheme):

@@ -19,7 +19,7 @@ def _rate(speeds: Speeds, alpha: float) -> float:
 
 @dataclass(frozen=True)
 class Godunov(FaceScheme):
-    """First-order upwinding, the default: (1.12)-(1.14) of De Nitti and Huang.
+    """First-order upwinding, the default with a kernel: (1.12)-(1.14) of De Nitti and Huang.
 
     The flux through a face is the velocity there times Godunov's flux of f, taken in the
     direction of that velocity. For LWR it is u[j - 1] v(w[j]).

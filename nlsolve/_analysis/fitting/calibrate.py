@@ -20,8 +20,11 @@ from .trials import Trial, Trials
 from .uncertainty import standard_errors
 
 _DIFFERENCE = 2e-3  # of a parameter's size: far above the ripples that steps and cells leave
+_FELT = 1e-2  # the least rms change of the residuals that a parameter's size must stand for
+_RESCALED = 30  # the factor by which a size may be off, before the search is taken up again
 _OTHER_STARTS = 8  # that are tried if the guess fails
 _MOST_TRIALS = 100
+_MOST_RESIZES = 100
 _VAGUE = 0.5  # of a parameter's size, above which its standard error says that it is unknown
 
 
@@ -61,7 +64,10 @@ def _with_error(value: float, error: float) -> str:
 
 
 class _Box:
-    """The parameters' ranges. The search counts in units of their ``sizes``."""
+    """The parameters' ranges. The search counts in units of their ``sizes``.
+
+    A size is that of the value, but no less than a change that the measurements feel.
+    """
 
     def __init__(self, parameters: Any) -> None:
         example = "{'horizon': (100, 10, 500)}, with a guess, a low and a high bound for each"
@@ -82,12 +88,26 @@ class _Box:
         self._widths = self.high - self.low
         usual = np.where(np.isfinite(self._widths), self._widths, 1)
         self.sizes = np.where(self.guess, np.clip(abs(self.guess), 0, self._widths), usual)
+        self._least = np.where(self.low > 0, 0, self.sizes / 10)
 
     def clipped(self, values: Array) -> Array:
         return np.clip(values, self.low, self.high)
 
     def sizes_at(self, values: Array) -> Array:
-        return np.clip(abs(values), np.where(self.low > 0, 0, self.sizes / 10), self._widths)
+        return np.clip(abs(values), self._least, self._widths)
+
+    def resize(self, values: Array, slopes: Array) -> bool:
+        """Mend the sizes that these values and slopes show to be far off, and tell if any were."""
+        with np.errstate(divide="ignore"):
+            felt = _FELT / np.sqrt(np.mean(slopes**2, axis=0))
+        # A slope of 0 may be that of a difference which is too small to show.
+        felt = np.where(np.isfinite(felt), felt, 1e4 * self.sizes)
+        most = np.minimum(self._widths, 1e12 * abs(self.guess) + 1)
+        sizes = np.minimum(np.maximum(abs(values), felt), most)
+        is_off = (sizes > _RESCALED * self.sizes) | (_RESCALED * sizes < self.sizes)
+        self.sizes = np.where(is_off, sizes, self.sizes)
+        self._least = np.where(is_off, sizes / 10, self._least)
+        return bool(is_off.any())
 
     def other_starts(self) -> list[Array]:
         from scipy.stats import qmc  # slow to import
@@ -140,6 +160,15 @@ class _Search:
         raise error
 
     def _descend(self, start: Trial) -> bool:
+        """Search on while a parameter's size proves wrong, as that of a tiny guess does."""
+        for _ in range(_MOST_RESIZES):
+            converged = self._least_squares(start)
+            start, slopes = self._accepted
+            if not self._box.resize(start.values, slopes):
+                return converged
+        return False
+
+    def _least_squares(self, start: Trial) -> bool:
         from scipy.optimize import least_squares  # slow to import
 
         box, self._last = self._box, start
@@ -167,6 +196,7 @@ class _Search:
         change = _DIFFERENCE * box.sizes_at(values)
         ends = box.clipped(values - change), box.clipped(values + change)
         slopes = self._trials.slopes(self._last, *ends)
+        self._accepted = self._last, slopes
         if self._last is self._trials.best:
             self.slopes = slopes
         return slopes * box.sizes

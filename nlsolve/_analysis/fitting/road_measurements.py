@@ -53,20 +53,3 @@ def _rows_by_name(owners: Any) -> dict[Any, np.ndarray]:
             f"measured has no road in row {owners.isna().argmax()}; fill that in, or drop the row"
         )
     return dict(owners.groupby(owners, sort=False).indices)
-
-
-def pooled(parts: dict[Any, xr.DataArray]) -> xr.DataArray:
-    """Set the stations of all roads side by side, at all times that any of them has."""
-    times = np.unique(np.concatenate([own["time"].values for own in parts.values()]))
-    stations = []
-    for name, own in parts.items():
-        own = own.drop_vars([ROAD, LENGTH, *JUNCTIONS], errors="ignore").drop_duplicates("time")
-        own = own.reindex(time=times)
-        own = (
-            own.drop_vars("x").rename(x="station")
-            if "x" in own.dims
-            else own.expand_dims("station")
-        )
-        stations.append(own.assign_coords({ROAD: ("station", [name] * own.sizes["station"])}))
-    joined = xr.concat(stations, "station", coords="minimal", compat="override", join="exact")
-    return joined.transpose(..., "time", "station")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._input.foreign import units_of
-from .measurements import Match, matched, read_measurements
+from .matching import POINT, Match, matched
+from .measurements import read_measurements
 
 _LONG_NAMES = {
     "error": "relative L1 error",
@@ -22,7 +22,8 @@ def score(ds: xr.Dataset | xr.DataArray, measured: Any, field: str | None = None
     """Compare a run with measurements, at their own places and times.
 
     The run is taken as linear between its cells' centres and between its frames. Gaps (NaN), and
-    measurements outside its domain or its times, are left out.
+    measurements outside its domain or its times, are left out. Frames that are too far apart for
+    that are refused, and so is a value such as -1 that stands for no measurement.
 
     Parameters
     ----------
@@ -30,8 +31,8 @@ def score(ds: xr.Dataset | xr.DataArray, measured: Any, field: str | None = None
         A result, or a sweep of them. A system counts as the total of its components, at their
         mean speed, unless the measurements have a ``component``.
     measured : DataArray, table, Dataset or dict
-        Values over time and position, for a full field or for any stations. Those named
-        "speed" or "flow" are compared with ``velocity`` or ``flux``, and all others with the
+        Values over time and position, on a grid or scattered. Those named "speed" or "flow"
+        are compared with ``velocity`` or ``flux``, and those named "density" or unnamed with the
         density. A Dataset, a dict or the columns of a table may hold several. On a network
         they need a column or a coordinate ``road``, and all roads count together.
     field : {"density", "speed", "flow"}, optional
@@ -67,23 +68,24 @@ def scored(matches: list[Match]) -> xr.Dataset:
 
 
 def _score(match: Match) -> xr.Dataset:
-    data, dims = match.measured, match.measured.dims
-    values, is_known = data.values, data.notnull().values
-    size, points = np.nansum(abs(values)), int(is_known.sum())
-    first = np.take_along_axis(values, is_known.argmax(axis=0)[None], 0)
-    mean = np.nansum(values, axis=0) / np.maximum(is_known.sum(axis=0), 1)
-    errors = (match.computed - data.variable).where(data.notnull().variable, 0)
+    is_known = ~np.isnan(match.measured)
+    values = match.measured[is_known]
+    _, firsts, stations = np.unique(match.stations[is_known], True, True)
+    size, points = abs(values).sum(), len(values)
+    first = values[firsts][stations]
+    mean = (np.bincount(stations, values) / np.bincount(stations))[stations]
+    errors = match.computed[..., is_known] - values
     with np.errstate(all="ignore"):
         found = {
-            "error": abs(errors).sum(dims, skipna=False) / size,
-            "error_held_still": np.nansum(abs(values - first)) / size,
-            "error_of_mean": np.nansum(abs(values - mean)) / size,
-            "rmse": ((errors**2).sum(dims, skipna=False) / points) ** 0.5,
-            "bias": errors.sum(dims, skipna=False) / points,
+            "error": abs(errors).sum(POINT, skipna=False) / size,
+            "error_held_still": abs(values - first).sum() / size,
+            "error_of_mean": abs(values - mean).sum() / size,
+            "rmse": ((errors**2).sum(POINT, skipna=False) / points) ** 0.5,
+            "bias": errors.sum(POINT, skipna=False) / points,
             "points": points,
         }
     result = xr.Dataset(found).assign_coords(field=match.field)
-    units = units_of(match.whole) or units_of(data)
+    units = match.units
     for name, long_name in _LONG_NAMES.items():
         has_units = units and name in ("rmse", "bias")
         result[name].attrs = {"long_name": long_name} | ({"units": units} if has_units else {})

@@ -14,7 +14,8 @@ from ..._driver.progress import Progress
 from ..._driver.smoothing import Smoothing
 from ..._errors import Held, holding_warnings
 from ..sweeps.sweep import as_dataset, side_by_side
-from .measurements import Match, Measurement, matched
+from .matching import Match, matched
+from .measurements import Measurement
 
 _STEP_SHARE = 0.9  # of a run's automatic step, which its neighbours can take too
 _NOISE = 1e-11  # of a residual
@@ -35,9 +36,7 @@ class Trial(NamedTuple):
     @property
     def times(self) -> Array:
         """Return the model time of each residual."""
-        return np.concatenate(
-            [m.times[np.nonzero(m.measured.notnull().values)[0]] for m in self.matches]
-        )
+        return np.concatenate([m.times[~np.isnan(m.measured)] for m in self.matches])
 
     @property
     def steady_step(self) -> float:
@@ -52,10 +51,10 @@ def _residuals(matches: list[Match]) -> Array:
     """Each field counts in proportion to its own mean size."""
     parts = []
     for match in matches:
-        if extra := [dim for dim in match.computed.dims if dim not in match.measured.dims]:
+        if extra := list(match.computed.dims[:-1]):
             raise ValueError(f"run returns the further dims {extra}; it must return one result")
-        is_known = match.measured.notnull().values
-        measured = match.measured.values[is_known]
+        is_known = ~np.isnan(match.measured)
+        measured = match.measured[is_known]
         parts.append((match.computed.values[is_known] - measured) / (abs(measured).mean() or 1))
     return np.concatenate(parts)
 
@@ -71,7 +70,8 @@ def _residuals_only(
 ) -> xr.Dataset:
     with holding_warnings(quietly=True), Smoothing(dt).in_force():
         ds = as_dataset(run, arguments)
-        return xr.Dataset({"residuals": ("point", _residuals([matched(ds, m) for m in measured]))})
+        matches = [matched(ds, measurement, checks=False) for measurement in measured]
+        return xr.Dataset({"residuals": ("point", _residuals(matches))})
 
 
 class Trials:
@@ -134,9 +134,8 @@ class Trials:
 
     def _judged(self, values: Array, ds: xr.Dataset) -> Trial | None:
         warnings, is_softened = ds.attrs.pop("held_warnings"), ds.attrs.pop("is_softened")
-        with holding_warnings(quietly=True) as held:
-            matches = [matched(ds, measurement) for measurement in self._measured]
-        trial = Trial(values, ds, matches, _residuals(matches), warnings + held, is_softened)
+        matches = [matched(ds, own, checks=self.best is None) for own in self._measured]
+        trial = Trial(values, ds, matches, _residuals(matches), warnings, is_softened)
         if self.best and len(trial.residuals) != len(self.best.residuals):
             raise ValueError(
                 f"with {self._label(values)}, run covers other measurements than before; keep its "

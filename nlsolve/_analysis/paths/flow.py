@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-import re
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
@@ -13,9 +12,11 @@ import xarray as xr
 
 from ... import _checks
 from ..._checks import Array
+from ..._discrete.flux_record import SLOPE, TABLE, from_table
 from ..._input.coordinates import is_whole
 from ..._input.floors import FLOOR, has_floor, recorded
 from ..._input.gate import read_result
+from ..._input.migrations import is_pointwise, suffixes_of, unrecorded_flux_slope
 from ..._input.roads import LENGTH, refuse_roads
 from ..._math.curve import VACUUM
 from ..labelled import grid_of, is_reversed, on_ring, times_of
@@ -25,32 +26,36 @@ _MOST_SUBSTEPS = 1e6
 _TRAFFIC = ("LWR", "Multi", "Crowd", "Network")
 
 
-def _slope_at_zero(ds: xr.Dataset) -> Any:
-    """Return the limit of f(u) / u: a number, an array over directions or a sweep, or NaN."""
-    names = ["flux_slope_x", "flux_slope_y"] if "direction" in ds.dims else ["flux_slope"]
-    model = str(ds.attrs.get("model", ds["model"].values.flat[0] if "model" in ds else ""))
+def _model_of(ds: xr.Dataset) -> str:
+    return str(ds.attrs.get("model", ds["model"].values.flat[0] if "model" in ds else ""))
+
+
+def _recorded(ds: xr.Dataset, name: str, default: Any) -> xr.DataArray:
+    """Return an attribute of f, over any components or directions, and over a sweep."""
+    known = {**ds.attrs, **ds.data_vars}
     if "component" in ds.coords:
-        # A flux that is not the identity has its slope recorded, under one of these names.
-        keys = [[f"flux_slope_of_{name}", "flux_slope"] for name in np.ravel(ds["component"])]
-        known = {**ds.attrs, **ds.data_vars}
-        own = [xr.DataArray(next((known[k] for k in pair if k in known), 1.0)) for pair in keys]
-        return xr.concat(xr.broadcast(*own), ds["component"]) if "component" in ds.dims else own[0]
-    # The first release recorded no slope, and crowds and networks need none.
-    is_unit = re.match(
-        r"LWR|Crowd|Network|NonlocalFlux.*, flux=(Logistic|Linear\(speed=1\.0\))", model
-    )
-    slopes = [
-        xr.DataArray(ds.get(name, ds.attrs.get(name, 1.0 if is_unit else np.nan))) for name in names
-    ]
-    return xr.concat(xr.broadcast(*slopes), ds["direction"]) if len(names) > 1 else slopes[0]
+        dim, keys = "component", [[*suffixes_of(c), ""] for c in np.ravel(ds["component"])]
+    else:
+        dim, keys = "direction", [["_x"], ["_y"]] if "direction" in ds.dims else [[""]]
+    found = [next((known[name + k] for k in own if name + k in known), default) for own in keys]
+    each = xr.broadcast(*map(xr.DataArray, found))
+    return xr.concat(each, ds[dim]) if dim in ds.dims else each[0]
 
 
 def _speed_of_mass(ds: xr.Dataset) -> xr.DataArray:
-    """Return flux / u, and in vacuum its limit."""
-    u, limit = ds["u"], ds["velocity"] * _slope_at_zero(ds)
-    largest = abs(u).max([dim for dim in ("time", "x", "y") if dim in u.dims])
+    """Return the velocity times f(u) / u, and in vacuum its limit."""
+    u, flux, dims = ds["u"], ds["flux"], [dim for dim in ("time", "x", "y") if dim in ds["u"].dims]
+    if not is_pointwise(flux):
+        given = _recorded(ds, TABLE, "").compute(), u.compute()
+        f = xr.apply_ufunc(
+            from_table, *given, input_core_dims=[[], dims], output_core_dims=[dims], vectorize=True
+        )
+        flux = ds["velocity"] * f
+    # A component whose f is the identity records no slope.
+    usual = 1.0 if "component" in ds.coords else unrecorded_flux_slope(_model_of(ds))
+    limit, largest = ds["velocity"] * _recorded(ds, SLOPE, usual), abs(u).max(dims)
     filled = (abs(u) > 1e-100) & ((abs(u) > VACUUM * largest) | limit.isnull())
-    speed = (ds["flux"] / u.where(filled)).where(filled, limit)
+    speed = (flux / u.where(filled)).where(filled, limit)
     if (speed.isnull() & u.notnull() & ds["velocity"].notnull()).any():
         raise ValueError(
             "ds has vacuum, and no speed for it: flux(u) / u has no limit at u = 0, or the result "
@@ -67,10 +72,10 @@ class MassFlow:
             raise TypeError(f"ds must be the Dataset that solve returned, not {_checks.shown(ds)}")
         refuse_roads("ds", ds, ", or give travel_time a route of road names")
         self.ds = ds = read_result("ds", ds)
-        if {"u", "flux", "velocity"} <= set(ds.data_vars):
-            speed = _speed_of_mass(ds)
-        elif "velocity" in ds and str(ds.attrs.get("model")).startswith(_TRAFFIC):
+        if "velocity" in ds and _model_of(ds).startswith(_TRAFFIC):
             speed = ds["velocity"]
+        elif {"u", "flux", "velocity"} <= set(ds.data_vars):
+            speed = _speed_of_mass(ds)
         elif str(ds.attrs.get("model")).startswith("PairInteraction"):
             raise ValueError(
                 "ds is the result of a PairInteraction, whose mass jumps and has no speed; paths "

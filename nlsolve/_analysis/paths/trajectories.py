@@ -32,7 +32,7 @@ def evenly_spaced_paths(ds: Any, count: int) -> Array:
 
 
 def trajectories(ds: xr.Dataset, starts: Any) -> xr.DataArray:
-    """Return the positions of vehicles that move with the flow, at speed flux / u.
+    """Return the positions of vehicles that move with the flow, at the velocity times f(u) / u.
 
     The speed is interpolated between frames, so these must be close enough to resolve it.
 

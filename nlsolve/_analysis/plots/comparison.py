@@ -6,55 +6,65 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
 
 from ..._checks import Array
 from ..._input.clock import clock_of
 from ..._input.labels import faces_around
 from ..._input.stamps import Stamps, read_stamps
-from ..fitting.measurements import Match
+from ..fitting.matching import Match
 from ..labelled import grid_of
 from . import drawing
 
+_SPARSE = 10  # cells of a mesh for each measurement, from which on they are drawn as points
 
-def draw(match: Match, given: Any, style: dict[str, Any]) -> list[QuadMesh]:
-    if "station" in match.measured.dims:
-        raise ValueError("measured is from several roads; pass the rows of one road")
+
+def draw(match: Match, given: Any, style: dict[str, Any]) -> list[Any]:
     (axis,), whole = grid_of(match.whole, "ds", 1), drawing.frames_of(match.whole, match.field)
+    if match.x is None:
+        raise ValueError("measured is from several roads; pass the rows of one road")
     if whole.sizes["time"] < 2:
         raise ValueError("ds needs at least two frames over 'time'; ask solve for more times")
     axes, clock = _three_axes(given), clock_of(whole["time"])
     frames = clock.model_time("ds", read_stamps("ds", whole["time"]))
-    measured = match.measured.transpose("time", "x").values
-    errors = match.computed.transpose("time", "x").values - measured
+    measured, errors = match.measured, match.computed.values - match.measured
+    (places, columns), (times, rows) = (
+        np.unique(a, return_inverse=True) for a in (match.x, match.times)
+    )
     both = np.append(measured, whole.values)
     if "norm" not in style:
         style = {"vmin": np.nanmin(both), "vmax": np.nanmax(both)} | style
     largest = np.nanmax(abs(errors), initial=0) or 1
 
-    def mesh(ax: Axes, x: Array, times: Array, values: Array, title: str, **own: Any) -> QuadMesh:
-        labels = clock.labels(Stamps(_edges(times, frames[0], frames[-1])))
-        rows = drawing.time_axis(
-            ax, xr.DataArray(labels, dims="time", name="time", attrs=whole["time"].attrs)
-        )
+    def prepared(ax: Axes, times: Array, title: str) -> np.ndarray:
+        """Label a panel, and return where some model times are on it."""
+        labels = clock.labels(Stamps(times))
         ax.set_title(title, y=1, pad=18 if labels.dtype.kind == "M" else None)  # above the date
         ax.set(xlabel=drawing.label(whole["x"]), facecolor="0.8")
         ax.locator_params("x", nbins=4)
-        return ax.pcolormesh(_edges(x, axis.low, axis.high), rows, values, rasterized=True, **own)
+        return drawing.time_axis(
+            ax, xr.DataArray(labels, dims="time", name="time", attrs=whole["time"].attrs)
+        )
 
-    stations = match.measured["x"].values, match.times
+    def mesh(ax: Axes, x: Array, times: Array, values: Array, title: str, **own: Any) -> Any:
+        heights = prepared(ax, _edges(times, frames[0], frames[-1]), title)
+        return ax.pcolormesh(
+            _edges(x, axis.low, axis.high), heights, values, rasterized=True, **own
+        )
+
+    def stations(ax: Axes, values: Array, title: str, **own: Any) -> Any:
+        if len(places) * len(times) > _SPARSE * len(values):
+            ax.set_xlim(axis.low, axis.high)
+            heights = prepared(ax, match.times, title)
+            return ax.scatter(places[columns], heights, 8, values, rasterized=True, **own)
+        table = np.full((len(times), len(places)), np.nan)
+        table[rows, columns] = values
+        return mesh(ax, places, times, table, title, **own)
+
+    scale: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
     meshes = [
-        mesh(axes[0], *stations, measured, "measured", **style),
+        stations(axes[0], measured, "measured", **style),
         mesh(axes[1], axis.centres, frames, whole.values, "computed", **style),
-        mesh(
-            axes[2],
-            *stations,
-            errors,
-            "computed less measured",
-            cmap="RdBu_r",
-            vmin=-largest,
-            vmax=largest,
-        ),
+        stations(axes[2], errors, "computed less measured", **scale),
     ]
     meshes[1].set_norm(meshes[0].norm)
     axes[1].figure.colorbar(meshes[1], ax=axes[:2], label=drawing.label(whole))

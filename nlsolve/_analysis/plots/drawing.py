@@ -62,9 +62,15 @@ def chosen(a: xr.DataArray, times: Any, most: int) -> list[int]:
     return np.unique(abs(own - wanted.reshape(-1, 1)).argmin(axis=1)).tolist()
 
 
+def as_text(name: Any) -> str:
+    """Return a name that Matplotlib neither typesets as a formula nor leaves out of a legend."""
+    text = str(name).replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + text
+
+
 def label(a: xr.DataArray) -> str:
     name, units = a.attrs.get("long_name", a.name or ""), a.attrs.get("units")
-    return f"{name} [{units}]" if units else str(name)
+    return as_text(f"{name} [{units}]" if units else name)
 
 
 def _in_model_units(time: xr.DataArray) -> tuple[Array, str | None]:
@@ -82,7 +88,7 @@ def moment(frame: xr.DataArray) -> str:
     if time.dtype.kind == "m":
         values, units = _in_model_units(time)
         return f"t = {values:.6g} {units}"
-    return f"t = {float(time):.4g} {time.attrs.get('units', '')}".strip()
+    return as_text(f"t = {float(time):.4g} {time.attrs.get('units', '')}".strip())
 
 
 def time_axis(ax: Axes, time: xr.DataArray) -> np.ndarray:

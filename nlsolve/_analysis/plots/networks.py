@@ -48,7 +48,10 @@ def _courses(a: xr.DataArray, positions: Any) -> list[Array]:
     found = []
     for name in names:
         given = positions.get(name, ()) if isinstance(positions, Mapping) else ()
-        points = _checks.real_array(f"positions[{name!r}]", getattr(given, "coords", given))
+        label = f"positions[{name!r}]"
+        points = _checks.real_array(
+            label, _checks.in_order_xy(label, getattr(given, "coords", given))
+        )
         if points.shape[1:] != (2,) or not np.diff(points, axis=0).any():
             raise ValueError(
                 "positions must be a dict with two or more points (x, y) along each road, from its "
@@ -73,7 +76,7 @@ def _signpost(ax: Axes, name: Any, course: Array, roads: Array) -> None:
     tries = middle + 0.05 * np.ptp(roads, axis=0).max() * np.array([up, -up])
     above, below = np.linalg.norm(tries[:, None] - roads, axis=2).min(axis=1)
     ax.annotate(
-        f"← {name}" if is_turned else f"{name} →",
+        drawing.as_text(f"← {name}" if is_turned else f"{name} →"),
         tuple(middle),
         tuple(up * (-11 if below > 1.1 * above else 11)),
         textcoords="offset points",

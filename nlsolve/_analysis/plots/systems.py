@@ -40,7 +40,7 @@ def parts_of(ds: Any, field: str) -> Parts:
 
 
 def title(name: Any) -> str:
-    return TOTAL if name is None else str(name)
+    return TOTAL if name is None else drawing.as_text(name)
 
 
 def _colour(number: int, name: Any) -> str:
@@ -78,7 +78,7 @@ def axes_for(parts: Parts, given: Any, each: int = 1) -> tuple[Parts, np.ndarray
     if len(axes) == each and parts[-1][0] is None:
         parts = parts[-1:]
     if len(axes) != len(parts) * each:
-        names = ", ".join(title(name) for name, _ in parts)
+        names = ", ".join(TOTAL if name is None else str(name) for name, _ in parts)
         raise ValueError(
             f"ax has {len(axes)} Axes, but {names} need {each} each; give {len(parts) * each}, or "
             "select one with .sel"

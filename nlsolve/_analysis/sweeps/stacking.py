@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ... import _checks
 from ..._driver.past import DIMS as PAST_DIMS
 
 # For the lazy result of a run with a store. A worker must not wait for tasks behind its own.
@@ -35,6 +36,8 @@ class Outline(NamedTuple):
             raise ValueError(
                 f"parameters has the name {taken.pop()!r}, which the results use too; rename it"
             )
+        for own in self.variables:
+            _checks.variable_name("run returns a variable named", own)
         dims = [
             dim for dim in self.sizes.keys() | other.sizes.keys() if not self._agrees(other, dim)
         ]

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import os
 import threading
 from collections import Counter
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ... import _checks
+from ... import _checks, _limits
 from ..._driver.progress import Progress, stoppable
 from ..._input.stamps import looks_like_time, read_stamps
 from ..._math.callables import describe, function
@@ -114,10 +115,19 @@ def _read_parameters(parameters: Any) -> dict[str, list[Any]]:
             raise TypeError(
                 f"parameters must map names to sequences, not {name!r} to {_checks.shown(given)}"
             )
-        values[name] = list(given.values if isinstance(given, xr.DataArray) else given)
+        _checks.variable_name("parameters has the name", name)
+        given = given.values if isinstance(given, xr.DataArray) else given
+        _check_runs(_limits.length_of(given))
+        values[name] = list(itertools.islice(given, _limits.RUNS + 1))
         if not values[name]:
             raise ValueError(f"parameters[{name!r}] is empty; give at least one value")
+    _check_runs(math.prod(map(len, values.values())))
     return values
+
+
+def _check_runs(count: int) -> None:
+    way_out = "a sweep takes every combination, so give fewer values, or use nl.calibrate to search"
+    _limits.check("parameters make {} runs", count, _limits.RUNS, way_out)
 
 
 def _described(value: Any) -> str:
@@ -126,6 +136,8 @@ def _described(value: Any) -> str:
 
 
 def _labels(name: str, values: list[Any]) -> xr.Variable:
+    for text in (value for value in values if isinstance(value, str)):
+        _checks.label_text(f"parameters[{name!r}] has the value", text)
     if all(map(_checks.is_number, values)) or all(isinstance(value, str) for value in values):
         if len(np.unique(values)) < len(values):
             raise ValueError(f"parameters[{name!r}] has a value twice; labels must be distinct")

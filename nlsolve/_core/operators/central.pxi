@@ -36,10 +36,14 @@ cdef inline Packed flows_at(const Halves* h, bint linear, Py_ssize_t j) noexcept
     return predicted(h, j) * (h.v.c1 * r + h.v.c0 if linear else (h.v.c2 * r + h.v.c1) * r + h.v.c0)
 
 
-cdef inline double flow_at(const Halves* h, Py_ssize_t j) noexcept nogil:
+cdef inline double moved_past(const Halves* h, Py_ssize_t j, double width) noexcept nogil:
+    """What passes the middle of a cell, and the mass of the half cell that the staggering moves.
+
+    That is its right half for a `width` of 0.5, and minus its left half for -0.5.
+    """
     cdef double flows[WIDTH]
     unpack(flows_at(h, False, j), flows)
-    return flows[0]
+    return flows[0] + 0.125 * h.slope[j] + width * h.u[j]
 
 
 cdef inline Packed staggered(
@@ -76,13 +80,17 @@ cdef inline Inlined stagger(
 cdef class CentralOperator(Operator):
     """R = average(u) + slope_average(slopes), and dx dR/dt = rate_average(u v(R)).
 
-    Without a rate_average the law is local, and R is u at every time.
+    Without a rate_average the law is local, and R is u at every time. The limiter is that of
+    `slopes`, but minmod throughout once those know of an inflection. If there is an array
+    `passed`, each stage adds to it the mass that it moves through each face.
     """
 
     cdef Function velocity  # what the fused loops cannot compute of it
     cdef Quadratic quadratic  # and the rest
     cdef SlopedAverage average
     cdef Average rate_average
+    cdef Slopes slopes
+    cdef public double[::1] passed
     cdef double theta
     cdef bint clamps
     cdef Py_ssize_t back, forth  # the reach of one average
@@ -92,14 +100,14 @@ cdef class CentralOperator(Operator):
 
     def __init__(
         self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, Function velocity,
-        Average average, Average slope_average, Average rate_average, double theta
+        Average average, Average slope_average, Average rate_average, Slopes slopes
     ):
         Operator.__init__(self, cells, dx, tile, cost)
         self.staggers = True
         self.velocity = beyond_quadratic(velocity, &self.quadratic)
         self.clamps = not isinstance(velocity, Polynomial)
         self.rate_average = rate_average
-        self.theta = theta
+        self.slopes, self.passed = slopes, np.empty(0)
         behind, ahead = reach_of([average, slope_average, rate_average])
         self.back = max(behind, 1)
         self.forth = max(ahead, 1)
@@ -118,6 +126,9 @@ cdef class CentralOperator(Operator):
         self.slope, self.r, self.flux, self.rate = scratch(4, wide + WIDTH)
         self.later, self.speed = scratch(2, self.block + 2 * WIDTH)
 
+    cdef bint takes_strips(self):
+        return self.has_strips and not self.passed.shape[0]
+
     cdef int find_speeds(self, Py_ssize_t count, double* r) except -1 nogil:
         if self.clamps:
             clamp_at(Interval(0, INFINITY), count, r)
@@ -128,6 +139,7 @@ cdef class CentralOperator(Operator):
         cdef Py_ssize_t back = stride * self.back, reach = back + stride * self.forth
         cdef const double* u = self.laid(stage.source, 0, start + stride * (stage.number - 1))
         cdef Halves halves
+        self.theta = 1 if self.slopes.inflections.shape[0] else self.slopes.theta
         limit_slopes(
             self.around(stage, start, count)[stride * stage.number:], stride, THETA_MINMOD,
             self.theta, self.slope[:count + stride + 2 * reach],
@@ -208,11 +220,11 @@ cdef class CentralOperator(Operator):
         else:
             stagger(h[0], True, 1, count, out, &finite)
         self.complete(stage, start, finite, count, out)
-        # The half cell inside an open end is flat, and is swapped for half a staggered cell.
-        cdef Py_ssize_t j = h.stride * (1 - stage.number)
+        cdef Py_ssize_t k, j = h.stride * (1 - stage.number)
         cdef double width = 0.5 if stage.number else -0.5
+        for k in range(count if self.passed.shape[0] else 0):
+            self.passed[start + k] += self.dx * moved_past(h, j + k, width)
         if start == 0:
-            self.crossed[0, 0] = self.dx * (flow_at(h, j) + width * h.u[j])
+            self.crossed[0, 0] = self.dx * moved_past(h, j, width)
         if start + count == stage.count:
-            j = count + h.stride - 1 - j
-            self.crossed[0, 1] = self.dx * (flow_at(h, j) - width * h.u[j])
+            self.crossed[0, 1] = self.dx * moved_past(h, count + h.stride - 1 - j, -width)

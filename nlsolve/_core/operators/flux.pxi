@@ -327,18 +327,32 @@ cdef class FluxOperator(Operator):
         if f.source != NULL:
             self.produced[0, self.tile_number] += found.produced
 
-    def observe(self, const double[::1] padded, double[::1] out):
-        """The averages at the first faces of a state that has `behind` and `ahead` ghost cells."""
-        cdef Py_ssize_t start = 0, stop
+    def observe(
+        self, const double[::1] padded, const double[::1] factor, double[::1] w, double[::1] flux
+    ):
+        """Find the average and the numerical flux at each face.
+
+        The state has `behind` and `ahead` ghost cells. `factor` may be empty.
+        """
+        cdef Py_ssize_t start = 0, faces, scaled = factor.shape[0] > 0
+        cdef const double[::1] u
         with nogil:
-            while start < out.shape[0]:
-                stop = min(start + self.tile, out.shape[0])
-                self.face_averages(
-                    start, padded[start:stop - 1 + self.behind + self.ahead], 0, True,
-                    stop - start, &out[start],
+            while start < self.cells:
+                faces = min(self.tile, self.cells - start) + 1
+                u = padded[start:start + faces - 1 + self.behind + self.ahead]
+                self.face_averages(start, u, self.extra, True, faces + self.extra, &self.w[0])
+                self.transport.confine(self.averaged_range, faces + self.extra, &self.w[0])
+                copy_at(&self.w[self.extra], faces, &w[start])
+                self.transport.fluxes(
+                    self.w, factor[scaled * start:], u[self.behind - 1:],
+                    self.slope[:0] if self.flat else self.slope[self.lead_in - 1:], 1,
+                    flux[start:start + faces],
                 )
-                self.transport.confine(self.averaged_range, stop - start, &out[start])
-                start = stop
+                start += faces - 1
                 if self.cost * self.tile > PATIENCE // 100:
                     with gil:
                         PyErr_CheckSignals()
+        if self.left_wall:
+            flux[0] = 0
+        if self.right_wall:
+            flux[self.cells] = 0

@@ -150,6 +150,11 @@ cdef class Operator:
         return &self.states[row * self.components + component, self.behind + j]
 
     @cython.final
+    cdef inline Py_ssize_t pitch(self) noexcept nogil:
+        """From a cell of one component to the same cell of the next."""
+        return self.states.strides[0] // sizeof(double)
+
+    @cython.final
     cdef inline const double[::1] around(
         self, const Stage* stage, Py_ssize_t start, Py_ssize_t count
     ) noexcept nogil:

@@ -49,7 +49,7 @@ cdef class AxisOperator:
     cdef Transport transport
     cdef Slopes slopes
     cdef Py_ssize_t nx, ny, axis, ghosts, pitch, stride, band
-    cdef bint low_wall, high_wall, finite
+    cdef bint low_wall, high_wall, finite, observes
     cdef public bint watches  # whether it finds the ranges that it meets
     cdef public FaceSpeeds speeds  # which then stand in for w
     cdef Interval seen[WATCHED]
@@ -94,6 +94,14 @@ cdef class AxisOperator:
                     k * self.band, min((k + 1) * self.band, self.nx),
                 )
         return self.report()
+
+    def observe(self, u, out, w, corners, averaged, factor):
+        """Like `run`, but each cell of out gets the mean of the fluxes through its two faces."""
+        self.observes = True
+        try:
+            self.run(u, u, out, 0, w, corners, averaged, factor, 0, 1)
+        finally:
+            self.observes = False
 
     @cython.final
     cdef void begin(self) noexcept nogil:
@@ -172,6 +180,11 @@ cdef class AxisOperator:
         self.close_walls(start, stop, flux)
         for i in range(stop - start):
             at = first + i * self.pitch
+            if self.observes:
+                collect_row(
+                    flux[at - first:], flux[at - first + stride:], self.ny, out[at:at + self.ny]
+                )
+                continue
             self.note(finish_stage(
                 &base[at], &flux[at - first], ratio, NULL, 0, 0, NULL, self.ny, &out[at], stride
             ))

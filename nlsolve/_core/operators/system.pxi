@@ -2,17 +2,19 @@
 #
 # Needs: arrays/packed, arrays/elementwise, arrays/strips, functions/function, functions/field,
 # averages/strip_sums, fluxes/slopes, fluxes/faces, fluxes/transport, operators/updates,
-# operators/strip_step, operators/signals, operators/operator.
+# operators/strip_step, operators/signals, operators/load, operators/operator, operators/flux.
 
 @cython.final
 cdef class Balance:
     """One component's equation. Its `velocity` has its places from the face before the first.
 
     A velocity that is max(slope w + offset, floor) of one average may also be given as that
-    average's `signal` and the `line` of those three numbers.
+    average's `signal` and the `line` of those three numbers. A `whole_law` gives the flux instead
+    of the transport, and the velocity then only bounds the step.
     """
 
     cdef Transport transport
+    cdef WholeLaw whole_law
     cdef Slopes slopes
     cdef Field velocity, factor, source
     cdef bint left_wall, right_wall
@@ -24,11 +26,11 @@ cdef class Balance:
 
     def __init__(
         self, *, Transport transport, Slopes slopes, Field velocity, Field factor, Field source,
-        walls, Signal signal, line
+        walls, Signal signal, line, WholeLaw whole_law
     ):
-        self.signal = signal
+        self.signal, self.whole_law = signal, whole_law
         self.gain, self.offset, self.floor = line
-        self.fuses = transport.rule == UPWIND and slopes.limiter == FLAT
+        self.fuses = transport.rule == UPWIND and slopes.limiter == FLAT and whole_law is None
         self.fuses &= factor is None and source is None and not any(walls)
         self.is_one_pass = self.fuses and signal is not None
         self.transport, self.slopes = transport, slopes
@@ -86,7 +88,13 @@ cdef class Balance:
             seen[FACTOR] = hull(self.factor.range_of(place, faces), seen[FACTOR])
         if not flat:
             self.slopes.fill(u, 1, self.slope[:count + 2])
-        if self.transport.rule == UPWIND and faces >= 2 * WIDTH:
+        if self.whole_law is not None:
+            span = extent_at(&self.velocity.values[at], faces + 1)
+            self.whole_law.fluxes(
+                left, signals, &self.factor.values[place] if place >= 0 else NULL, faces,
+                &self.flux[0],
+            )
+        elif self.transport.rule == UPWIND and faces >= 2 * WIDTH:
             if not flat:
                 for j in range(faces):
                     self.left[j] = left[j] + 0.5 * self.slope[j]
@@ -193,9 +201,13 @@ cdef class SystemOperator(Operator):
             (<Signal>signal).begin_tile(&self.here, self.states[row * self.components:])
         return 0
 
-    cdef void read_signals(self, Py_ssize_t at, Py_ssize_t count, bint may_defer) noexcept nogil:
+    cdef void read_signals(
+        self, int row, Py_ssize_t at, Py_ssize_t count, bint may_defer
+    ) noexcept nogil:
         cdef Py_ssize_t k, place
         cdef void* signal
+        for k in range(self.components):  # as a local average has them: from the cell ahead
+            self.at_faces[k] = self.cell(row, k, self.here.start + at - 1)
         for k in range(self.averages):
             signal, place = item_of(<void*>self.signals, k), self.components + k
             self.at_faces[place] = (<Signal>signal).at_faces(&self.here, at, count, may_defer)
@@ -211,7 +223,7 @@ cdef class SystemOperator(Operator):
             (<Balance>balance).set_time(stage.t)
         while at < count:
             size = min(count - at, self.block)
-            self.read_signals(at, size, self.reads_lines and size >= WIDTH)
+            self.read_signals(stage.source, at, size, self.reads_lines and size >= WIDTH)
             for c in range(self.components):
                 self.in_cells[c] = self.cell(stage.source, c, start + at)
             for c in range(self.components):
@@ -279,21 +291,28 @@ cdef class SystemOperator(Operator):
         self.note_ranges(c, found.span, speeds, ratio)
         return 0
 
+    cdef inline int find_fluxes(
+        self, int row, Balance balance, Py_ssize_t c, Py_ssize_t start, Py_ssize_t count
+    ) except -1 nogil:
+        cdef Py_ssize_t first = self.behind + start - balance.slopes.reach - 1
+        balance.find_fluxes(
+            start, count, self.states[row * self.components + c, first:], self.at_faces,
+            self.seen + WATCHED * c,
+        )
+        if balance.left_wall and start == 0:
+            balance.flux[0] = 0
+        if balance.right_wall and start + count == self.cells:
+            balance.flux[count] = 0
+        return 0
+
     cdef int step_block(
         self, const Stage* stage, Balance balance, Py_ssize_t c, Py_ssize_t start, Py_ssize_t count
     ) except -1 nogil:
-        cdef Py_ssize_t first = self.behind + start - balance.slopes.reach - 1
+        cdef Py_ssize_t first
         cdef Interval* seen = self.seen + WATCHED * c
         cdef double* flux = &balance.flux[0]
         cdef const double* source = NULL
-        balance.find_fluxes(
-            start, count, self.states[stage.source * self.components + c, first:], self.at_faces,
-            seen,
-        )
-        if balance.left_wall and start == 0:
-            flux[0] = 0
-        if balance.right_wall and start + count == self.cells:
-            flux[count] = 0
+        self.find_fluxes(stage.source, balance, c, start, count)
         self.count_crossings(c, start, count, stage.dt * flux[0], stage.dt * flux[count])
         if balance.source is not None and not balance.source.vanishes(start, count):
             first = balance.source.prepare(start, count, self.in_cells)
@@ -308,21 +327,33 @@ cdef class SystemOperator(Operator):
             self.produced[c, self.tile_number] += found.produced
         return 0
 
-    def observe(self, int row, double t, double[:, ::1] out):
-        """Fill out with the averages of a state that has its ghost cells, from the face -1 on."""
+    def observe(self, int row, double t, double[:, ::1] out, double[:, ::1] fluxes=None):
+        """Fill out with the averages of a state that has its ghost cells, from the face -1 on.
+
+        `fluxes` gets each component's numerical flux, from the face 0 on.
+        """
         cdef Py_ssize_t k, at, size, count, start = 0
+        # A block for a single pass is longer than the velocities' own arrays.
+        cdef Py_ssize_t block = FLUX_BLOCK if self.reads_lines else self.block
+        cdef Py_ssize_t wanted = 0 if fluxes is None else self.components
+        cdef void* balance
         with nogil:
             while start < self.cells:
                 count, at = min(self.tile, self.cells - start), 0
                 self.begin_tile(row, t, start, count)
                 while at < count:
-                    size = min(count - at, self.block)
-                    self.read_signals(at, size, False)
+                    size = min(count - at, block)
+                    self.read_signals(row, at, size, False)
                     for k in range(self.averages):
                         memcpy(
                             &out[k, start + at], self.at_faces[self.components + k],
                             (size + 2) * sizeof(double),
                         )
+                    for k in range(wanted):
+                        balance = item_of(<void*>self.balances, k)
+                        (<Balance>balance).set_time(t)
+                        self.find_fluxes(row, <Balance>balance, k, start + at, size)
+                        copy_at(&(<Balance>balance).flux[0], size + 1, &fluxes[k, start + at])
                     at += size
                 start += count
                 with gil:

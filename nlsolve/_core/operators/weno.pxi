@@ -240,15 +240,20 @@ cdef class WenoOperator(Operator):
             at += size
         return 0
 
-    cdef int step_block(
-        self, const Stage* stage, WenoBalance own, Py_ssize_t c, Py_ssize_t start, Py_ssize_t count
+    cdef inline int find_fluxes(
+        self, int row, WenoBalance own, Py_ssize_t c, Py_ssize_t start, Py_ssize_t count
     ) except -1 nogil:
-        cdef const double* u = self.cell(stage.source, c, start)
-        cdef const double* source = NULL
-        own.find_fluxes(
+        cdef const double* u = self.cell(row, c, start)
+        return own.find_fluxes(
             start, count, u, self.faces,
             self.faces[self.components] + 1 if self.distinct else u, self.seen + WATCHED * c,
         )
+
+    cdef int step_block(
+        self, const Stage* stage, WenoBalance own, Py_ssize_t c, Py_ssize_t start, Py_ssize_t count
+    ) except -1 nogil:
+        cdef const double* source = NULL
+        self.find_fluxes(stage.source, own, c, start, count)
         self.count_crossings(c, start, count, stage.dt * own.flux[0], stage.dt * own.flux[count])
         if own.find_source(start, count, self.nodes, self.readable):
             source = &own.source[0]
@@ -330,3 +335,24 @@ cdef class WenoOperator(Operator):
                 start += count
                 with gil:
                     PyErr_CheckSignals()
+
+    def observe_fluxes(self, int row, double t, double[:, ::1] fluxes):
+        """Find each component's numerical flux at all faces, for a state with its ghost cells."""
+        cdef Stage stage = Stage(0, row, row, row, 0, 1, t, 0, 0)
+        cdef Py_ssize_t c, at, size, count, start = 0
+        cdef void* own
+        with nogil:
+            self.begin_stage(&stage)
+            while start < self.cells:
+                count, at = min(self.tile, self.cells - start), 0
+                self.begin_tile(row, t, start, count, False)
+                while at < count:
+                    size = min(count - at, self.block)
+                    self.point_at(at)
+                    for c in range(self.components):
+                        own = self.balance(c)
+                        (<WenoBalance>own).set_time(t)
+                        self.find_fluxes(row, <WenoBalance>own, c, start + at, size)
+                        copy_at(&(<WenoBalance>own).flux[0], size + 1, &fluxes[c, start + at])
+                    at += size
+                start += count

@@ -35,8 +35,11 @@ cdef class WenoShared:
     ):
         self.increments = scratch(stages, leveller.cells + 8)
         self.speeds = np.zeros(leveller.cells + 1 if may_close else 0)
-        self.barriers = np.r_[-np.inf, barriers, np.inf]
         self.leveller, self.given, self.epsilon = leveller, given, epsilon
+        self.set_barriers(barriers)
+
+    def set_barriers(self, barriers):
+        self.barriers = np.r_[-np.inf, barriers, np.inf]
 
     cdef void begin_step(self, Interval span) noexcept nogil:
         self.admitted = span

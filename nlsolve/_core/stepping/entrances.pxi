@@ -3,30 +3,26 @@
 # An operator takes its stage as if these were not there. They then correct the few cells
 # concerned, so they serve every scheme. A queue is stepped as a part of the state.
 #
-# Needs: arrays/elementwise, functions/function, fluxes/pairs, operators/operator.
+# Needs: arrays/elementwise, functions/function, fluxes/pairs, operators/load, operators/operator.
 
 cdef class Entrance:
     """`flows` has the mean flow in each step of a batch, and `queue` a value for each state's row.
 
-    The density that its component feels is the sum of all components, times their `shares`.
+    `felt` is the density that its component feels.
     """
 
     cdef Py_ssize_t component
-    cdef const double[::1] shares
+    cdef Load felt
     cdef public const double[::1] flows
     cdef readonly double[::1] queue
 
     def __init__(self, Py_ssize_t component, shares):
-        self.component, self.shares = component, shares
+        self.component, self.felt = component, Load(shares)
         self.queue = np.zeros(3)
 
     @cython.final
     cdef double load(self, Operator operator, int row, Py_ssize_t j) noexcept nogil:
-        cdef Py_ssize_t k
-        cdef double total = 0
-        for k in range(self.shares.shape[0]):
-            total += self.shares[k] * operator.cell(row, k, j)[0]
-        return total
+        return self.felt.at(operator.cell(row, 0, j), operator.pitch())
 
     @cython.final
     cdef inline double waiting(self, Operator operator, const Stage* stage) noexcept nogil:
@@ -59,11 +55,14 @@ cdef class CountedEnd(Entrance):
         Entrance.__init__(self, component, shares)
         self.is_high, self.flux, self.heading, self.critical = is_high, flux, heading, critical
 
-    cdef int weigh(self, Operator operator, const Stage* stage, Py_ssize_t step) except -1 nogil:
+    cdef int weigh(
+        self, Operator operator, const Stage* stage, double count, double factor
+    ) except -1 nogil:
+        """Find `wanted` and `allowed`, for the counted flow and the speed factor at this end."""
         cdef Py_ssize_t j = self.is_high * (operator.cells - 1)
         cdef int row = stage.old if operator.staggers else stage.source
         cdef double dt = stage.dt * (1 + operator.staggers), load = self.load(operator, row, j)
-        cdef double factor = operator.factor_at(self.component, j + self.is_high), flow = INFINITY
+        cdef double flow = INFINITY
         self.is_entry = ((self.heading < 0) != (factor < 0)) == self.is_high
         cdef double u = smaller(load, self.critical)
         if self.is_entry:
@@ -75,7 +74,7 @@ cdef class CountedEnd(Entrance):
             flow *= operator.cell(row, self.component, j)[0] / load if load > 0 else 0
         # Beyond the jam a flux may be negative, or have no value.
         self.allowed = dt * fabs(factor) * flow if factor and flow > 0 else 0
-        self.find_wanted(operator, stage, dt * self.flows[step])
+        self.find_wanted(operator, stage, dt * count)
         return 0
 
     @cython.final
@@ -84,18 +83,18 @@ cdef class CountedEnd(Entrance):
     ) noexcept nogil:
         self.wanted = counted + self.is_entry * self.waiting(operator, stage)
 
-    cdef double pressure_on(self, CountedEnd other) noexcept nogil:
-        """The share of the other's supply that this one's vehicles would take."""
-        if self.is_high != other.is_high or not self.is_entry or not other.shares[self.component]:
-            return 0
-        return self.wanted / self.allowed if self.allowed else 0
+    @cython.final
+    cdef inline double passing(self, double pressure) noexcept nogil:
+        """The vehicles that cross, if all who share the supply want `pressure` times as much."""
+        cdef double vehicles = smaller(self.wanted, self.allowed)
+        if self.is_entry and pressure > 1:
+            return smaller(vehicles, self.wanted / pressure)
+        return vehicles
 
     cdef void settle(self, Operator operator, const Stage* stage, double pressure) noexcept nogil:
         """Swap what the operator let cross for what the count and the road allow."""
         cdef double* crossed = &operator.crossed[self.component, self.is_high]
-        cdef double inward = 1 - 2 * self.is_high, vehicles = smaller(self.wanted, self.allowed)
-        if self.is_entry and pressure > 1:
-            vehicles = smaller(vehicles, self.wanted / pressure)
+        cdef double inward = 1 - 2 * self.is_high, vehicles = self.passing(pressure)
         cdef double mass = (inward if self.is_entry else -inward) * vehicles - self.earlier
         operator.add(
             stage, self.component, self.is_high * (operator.cells - 1),
@@ -127,7 +126,7 @@ cdef class PairedEnd(CountedEnd):
     def __init__(
         self, bint is_high, Function flux, double heading, double critical, PairFlux pairs, weights
     ):
-        CountedEnd.__init__(self, 0, np.ones(1), is_high, flux, heading, critical)
+        CountedEnd.__init__(self, 0, {0: 1}, is_high, flux, heading, critical)
         self.is_entry = (heading < 0) == is_high
         self.pairs, self.weights, self.total = pairs, weights, weights.sum()
         pairs.reserve(len(weights))
@@ -137,7 +136,9 @@ cdef class PairedEnd(CountedEnd):
     cdef inline Py_ssize_t place(self, Operator operator, Py_ssize_t k) noexcept nogil:
         return operator.cells - 1 - k if self.is_high else k
 
-    cdef int weigh(self, Operator operator, const Stage* stage, Py_ssize_t step) except -1 nogil:
+    cdef int weigh(
+        self, Operator operator, const Stage* stage, double flow, double factor
+    ) except -1 nogil:
         """Find the flux that the operator has `taken` with each cell, and the `room` for one."""
         cdef Py_ssize_t k, count = self.weights.shape[0]
         cdef double u
@@ -154,7 +155,7 @@ cdef class PairedEnd(CountedEnd):
             self.pairs.between(self.edge, self.cells, self.f_edge, self.f_cells, self.taken)
         for k in range(count - 1, -1, -1):  # g was found up to a constant, and g(u, u) = f(u)
             self.taken[k] = (self.taken[k] - self.taken[0]) + self.f_edge[0]
-        self.find_wanted(operator, stage, stage.dt * self.flows[step])
+        self.find_wanted(operator, stage, stage.dt * flow)
         return 0
 
     cdef void settle(self, Operator operator, const Stage* stage, double pressure) noexcept nogil:
@@ -204,20 +205,60 @@ cdef class Ramp(Entrance):
 
 
 @cython.final
+cdef class FreeExit(Entrance):
+    """An open end beyond which lies u min(1, critical / load), so that a queue there drains."""
+    cdef bint is_high
+    cdef double critical
+
+    def __init__(self, Py_ssize_t component, shares, bint is_high, double critical):
+        Entrance.__init__(self, component, shares)
+        self.is_high, self.critical = is_high, critical
+
+    cdef void thin_ghosts(
+        self, Operator operator, int row, Py_ssize_t filled, Interval* seen
+    ) noexcept nogil:
+        cdef Py_ssize_t j = self.is_high * (filled - 1)
+        cdef double* edge = operator.cell(row, self.component, j)
+        cdef double ghost, load = self.load(operator, row, j)
+        if load <= self.critical:
+            return
+        ghost = self.critical * (edge[0] / load)
+        if self.is_high:
+            fill_at(ghost, operator.cells + 1 + operator.ahead - filled, edge + 1)
+        else:
+            fill_at(ghost, operator.behind, edge - operator.behind)
+        seen[0] = hull(Interval(ghost, ghost), seen[0])
+
+
+@cython.final
 cdef class Entrances:
     """All those of one line. `step` counts the steps of the present batch."""
+    cdef list ends, ramps, exits
+    cdef Py_ssize_t end_count, ramp_count, exit_count, step
+    cdef double[:, ::1] claims  # wanted / allowed at the entries, by end and component
 
-    cdef list ends, ramps
-    cdef Py_ssize_t end_count, ramp_count, step
-
-    def __init__(self, list parts):
+    def __init__(self, list parts, Py_ssize_t components):
         self.ends = [part for part in parts if isinstance(part, CountedEnd)]
         self.ramps = [part for part in parts if isinstance(part, Ramp)]
+        self.exits = [part for part in parts if isinstance(part, FreeExit)]
         self.end_count, self.ramp_count = len(self.ends), len(self.ramps)
+        self.exit_count = len(self.exits)
+        self.claims = np.zeros((2, components))
+
+    cdef void thin_ghosts(
+        self, Operator operator, int row, Py_ssize_t filled, Interval* met
+    ) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef void* part
+        for k in range(self.exit_count):
+            part = item_of(<void*>self.exits, k)
+            (<FreeExit>part).thin_ghosts(
+                operator, row, filled, &met[WATCHED * (<FreeExit>part).component + STATE]
+            )
 
     cdef int correct(self, Operator operator, const Stage* stage, double* produced) except -1 nogil:
         """Follow an operator's stage, and add what the ramps bring to each component's mass."""
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, face
         cdef void* part
         cdef bint is_staggered = operator.staggers and stage.number == 0
         for k in range(self.end_count):
@@ -225,7 +266,11 @@ cdef class Entrances:
             if is_staggered:
                 (<CountedEnd>part).defer(operator, stage)
             else:
-                (<CountedEnd>part).weigh(operator, stage, self.step)
+                face = (<CountedEnd>part).is_high * operator.cells
+                self.weigh(
+                    <CountedEnd>part, operator, stage, (<CountedEnd>part).flows[self.step],
+                    operator.factor_at((<CountedEnd>part).component, face),
+                )
         for k in range(0 if is_staggered else self.end_count):
             part = item_of(<void*>self.ends, k)
             (<CountedEnd>part).settle(operator, stage, self.pressure_on(<CountedEnd>part))
@@ -234,12 +279,33 @@ cdef class Entrances:
             produced[(<Ramp>part).component] += (<Ramp>part).feed(operator, stage, self.step)
         return 0
 
+    cdef inline int weigh(
+        self, CountedEnd end, Operator operator, const Stage* stage, double flow, double factor
+    ) except -1 nogil:
+        end.weigh(operator, stage, flow, factor)
+        self.claims[end.is_high, end.component] = (
+            end.wanted / end.allowed if end.is_entry and end.allowed else 0
+        )
+        return 0
+
     cdef double pressure_on(self, CountedEnd end) noexcept nogil:
         """Components that share a road share its supply, in proportion to those who wait."""
         cdef Py_ssize_t k
-        cdef void* other
         cdef double total = 0
-        for k in range(self.end_count):
-            other = item_of(<void*>self.ends, k)
-            total += (<CountedEnd>other).pressure_on(end)
+        for k in range(end.felt.components.shape[0]):
+            total += self.claims[end.is_high, end.felt.components[k]]
         return total
+
+    cdef observe(self, Operator operator, int row, double dt, factors, double[:, ::1] fluxes):
+        cdef Stage stage = Stage(0, row, row, row, 0, 1, 0, dt, 0)
+        cdef CountedEnd end
+        cdef double rate
+        for end in self.ends:
+            factor = factors[end.component]
+            factor = 1 if factor is None else factor[end.is_high * operator.cells]
+            self.weigh(end, operator, &stage, end.flows[0], factor)
+        for end in self.ends:
+            rate = end.passing(self.pressure_on(end)) / dt
+            fluxes[end.component, end.is_high * operator.cells] = (
+                rate if end.is_entry != end.is_high else 0 - rate
+            )

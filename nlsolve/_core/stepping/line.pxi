@@ -28,9 +28,9 @@ cdef class Line(Space):
     def __init__(self, list operators, int rows, state, list ends, list entrances, force):
         self.operators, self.parts, self.lead = operators, len(operators), operators[0]
         self.force = force
-        self.entrances = Entrances(entrances) if entrances else None
         components, behind, cells = self.lead.components, self.lead.behind, self.lead.cells
         Space.__init__(self, components, self.lead.watched)
+        self.entrances = Entrances(entrances, components) if entrances else None
         self.ends, self.periodic = ends, not ends
         self.length = behind + cells + 1 + self.lead.ahead
         room = WIDTH * (behind + self.lead.ahead + 2) + 8 if self.lead.has_strips else 0
@@ -44,7 +44,7 @@ cdef class Line(Space):
         self.produced = np.zeros((components, cells // self.lead.tile + 3))
         for part, operator in enumerate(operators):
             (<Operator>operator).bind(self.states, self.produced, self.crossed, part, self.parts)
-        self.counts = bool(ends or entrances) or self.lead.produces
+        self.counts = bool(ends or entrances) or self.lead.produces or self.lead.staggers
 
     def watch(self):
         self.watches = True
@@ -55,6 +55,13 @@ cdef class Line(Space):
         """The components of a state, with their ghost cells at time t."""
         self.fill_ghosts(row, t, self.lead.cells)
         return self.arrays[row * self.lead.components:(row + 1) * self.lead.components]
+
+    def observe_counts(self, int row, double dt, factors, double[:, ::1] fluxes):
+        """Set the fluxes through the counted ends to those of a step of dt from a state.
+
+        `factors` has each component's speed factor at the faces, or None.
+        """
+        self.entrances.observe(self.lead, row, dt, factors, fluxes)
 
     cdef begin_batch(self, int row):
         cdef Interval* held = <Interval*>&self.held[0, 0]
@@ -178,6 +185,8 @@ cdef class Line(Space):
             (<End>end).fill_ghosts(t, u[filled - 1], False, ahead, u + filled, met)
             if (<End>end).reflects:
                 reflect(u + filled - 1, -1, filled)
+        if self.entrances is not None:
+            self.entrances.thin_ghosts(self.lead, row, filled, self.met)
 
     cdef void fill_ghost_rows(self, int row, double t, Py_ssize_t filled) noexcept nogil:
         cdef Py_ssize_t c, cells = self.lead.cells

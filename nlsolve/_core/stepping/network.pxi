@@ -8,6 +8,7 @@
 
 cpdef enum EndKind:
     OPEN_END
+    FREE_EXIT  # beyond which lies min(u, critical density)
     WALLED_END
     COUNTED_END
 
@@ -58,6 +59,7 @@ cdef class NetworkSpace(Space):
     cdef readonly double[:, ::1] rows, queues
     cdef double[::1] values, faces  # of a tile
     cdef double[::1] passed  # toward other roads, after a leading 0
+    cdef double* observed  # where the flux through each cell's left face goes, if anywhere
     cdef Py_ssize_t count, stop, tiles, step
     cdef double dx
     cdef bint has_wide_cells
@@ -163,6 +165,18 @@ cdef class NetworkSpace(Space):
             self.watch_laws(out)
         return finite and not broken(total_of(&self.moved[0, 0], 2 * self.count))
 
+    def observe_fluxes(self, int row, double t, double dt, double[::1] out):
+        """Find the flux through each cell's left face, by a step that is not kept."""
+        cdef Stage stage = Stage(0, row, 1 - row, row, 0, 1, t, dt, 0)
+        cdef Py_ssize_t r
+        self.step, self.observed = 0, &out[0]
+        try:
+            self.run(&stage)
+        finally:
+            self.observed = NULL
+        for r in range(self.count):
+            out[self.roads[r].start] = self.moved[0, r] / dt
+
     @cython.final
     cdef inline int step_ends(
         self, Py_ssize_t r, const Stage* stage, double* u, double* out
@@ -187,6 +201,8 @@ cdef class NetworkSpace(Space):
             self.enter(r, self.allowed_in(r, stage, u, entering), stage, out)
         for j in range(-(first > 0), last):
             cells[j] = flushed(cells[j] + ratio * (passed[j] - passed[j + 1]))
+        for j in range(0 if self.observed == NULL else last):
+            self.observed[road.start + first + j] += passed[j]
         self.moved[1, r] = stage.dt * passed[last]
         return 0
 
@@ -202,7 +218,7 @@ cdef class NetworkSpace(Space):
         cdef void* end = item_of(<void*>self.ends, road.exit)
         cdef double last = u[road.start + road.cells - 1]
         if (<FreeEnd>end).kind != COUNTED_END:
-            return flux if (<FreeEnd>end).kind == OPEN_END else 0
+            return 0 if (<FreeEnd>end).kind == WALLED_END else flux
         flux = (<RoadLaw>self.law_of(road)).demand(last, self.flux_of(last, road.last_value))
         return smaller((<FreeEnd>end).flows[self.step], larger(0, flux))
 
@@ -214,7 +230,7 @@ cdef class NetworkSpace(Space):
         cdef void* end = item_of(<void*>self.ends, road.entry)
         cdef double wanted, vehicles, first = u[road.start]
         if (<FreeEnd>end).kind != COUNTED_END:
-            return flux if (<FreeEnd>end).kind == OPEN_END else 0
+            return 0 if (<FreeEnd>end).kind == WALLED_END else flux
         flux = (<RoadLaw>self.law_of(road)).supply(first, self.flux_of(first, road.first_value))
         wanted = stage.dt * (<FreeEnd>end).flows[self.step] + self.queues[stage.source, r]
         vehicles = smaller(wanted, stage.dt * larger(0, flux))

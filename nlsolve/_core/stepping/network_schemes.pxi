@@ -42,6 +42,8 @@ cdef class LookAheadNetwork(NetworkSpace):
             r += 1
         if self.shown != NULL:
             copy_at(faces + low, high - low, self.shown + low)
+        for k in range(low, low if self.observed == NULL else high):
+            self.observed[k] = u[k - 1] * faces[k]
         cdef Forward step = Forward(
             Quadratic(0, ratio, 0), faces + low, u + low, NULL, NULL, NULL, NULL, 0, 0, 1
         )
@@ -75,11 +77,15 @@ cdef class LookAheadNetwork(NetworkSpace):
         cdef double* lead = &self.junctions.leads[self.count, 0]
         cdef double* speeds = &self.ghost_speeds[0]
         cdef void* end = item_of(<void*>self.ends, max(road.exit, 0))
+        cdef void* law = self.law_of(road)
         speeds[0] = road.last_value
+        if road.exit >= 0 and (<FreeEnd>end).kind == FREE_EXIT:
+            if road.asked > (<RoadLaw>law).critical:
+                speeds[0] = (<RoadLaw>law).capacity / (<RoadLaw>law).critical
         if road.exit >= 0 and (<FreeEnd>end).times.shape[0]:
             depth = min(reach, (<FreeEnd>end).values.shape[1])
             (<FreeEnd>end).fill_ghosts(t, 0, False, depth, &self.ghosts[0], &self.met[road.law])
-            (<RoadLaw>self.law_of(road)).function.apply_at(&self.ghosts[0], depth, speeds)
+            (<RoadLaw>law).function.apply_at(&self.ghosts[0], depth, speeds)
         for m in range(reach + 1):
             lead[reach - m] = speeds[0] * self.tails[m]
         for k in range(1, depth):
@@ -180,6 +186,8 @@ cdef class TransmissionNetwork(NetworkSpace):
             self.weigh_ends(&self.roads[r], low, high, u, f)
             self.close(&self.roads[r], low, high, faces)
             r += 1
+        if self.observed != NULL:
+            copy_at(faces + low, high - low, self.observed + low)
         return finish_stage(
             u + low, faces + low, ratio, NULL, 0, 0, NULL, high - low, out + low
         ).finite
@@ -203,6 +211,8 @@ cdef class TransmissionNetwork(NetworkSpace):
         cdef void* law = self.law_of(road)
         cdef void* end = item_of(<void*>self.ends, road.exit if is_exit else road.entry)
         out[0] = road.last_value if is_exit else road.first_value
+        if is_exit and (<FreeEnd>end).kind == FREE_EXIT:
+            out[0] = road.asked
         if not (<FreeEnd>end).times.shape[0]:
             return 0
         states[1 - is_exit] = u[road.start + is_exit * (road.cells - 1)]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import fits_in_memory
 from ..._core import INSTRUCTION_SET, loops
+from ..._limits import fits_in_memory
 from ..problem import Problem
 from .fft import OverlapSave, blocking
 from .halving import Halving, find_halving

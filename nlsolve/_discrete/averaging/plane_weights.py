@@ -13,7 +13,7 @@ from ..._math.integrate import rectangle_means
 from ..._math.kernel import Kernel
 from ...kernels import Custom, _as_called
 from ..grid import Grid
-from .weights import Stencil, in_cells, pieces
+from .weights import Stencil, check_size, in_cells, pieces
 
 PLANE_QUADRATURES = ("exact", "midpoint")
 
@@ -34,12 +34,7 @@ class PlaneStencil(NamedTuple):
 
 def _spans(kernel: Kernel, spacing: tuple[float, ...]) -> list[_checks.Range]:
     spans = [in_cells(ends, dx) for ends, dx in zip(kernel._box, spacing, strict=True)]
-    size = math.prod(high - low + 2 for low, high in spans)
-    _checks.fits_in_memory(
-        f"the kernel's stencil of {size:.3g} weights",
-        16 * size,
-        "shorten the horizon or use fewer cells",
-    )
+    check_size(math.prod(high - low + 2 for low, high in spans), 16)
     return spans
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _checks
+from ... import _limits
 from ..._checks import Array, Range
 from ..._errors import warn_unstable
 from ..._math.formula import is_built_in
@@ -89,15 +89,20 @@ def fold(first: int, weights: Array, cells: int, reach: int, periodic: bool) -> 
     return start, merged
 
 
+def check_size(weights: float, copies: int) -> None:
+    """Refuse a stencil past the limit, or one whose working ``copies`` would not fit."""
+    way_out = "check that the horizon has the unit of x, or use fewer cells"
+    _limits.fits_in_memory(
+        f"the kernel's stencil of {weights:.3g} weights", copies * weights, way_out
+    )
+    _limits.check("the kernel's stencil has {} weights", weights, _limits.WEIGHTS, way_out)
+
+
 def in_cells(support: Range, dx: float, shift: float = 0) -> Range:
     """Return a support in cells, whole if it is so up to rounding (0.07 / 0.01 is over 7)."""
     ends = [end / dx + shift for end in support]
     size = max(ends[1], 0) - min(ends[0], 0)
-    _checks.fits_in_memory(
-        f"the kernel's stencil of {size:.3g} weights",
-        8 * size,
-        "shorten the horizon or use fewer cells",
-    )
+    check_size(size, 8)
     low, high = (round(e) if abs(e - round(e)) <= 1e-12 * abs(e) else e for e in ends)
     # Shifting there and back would cost a small support its digits.
     return (

@@ -19,10 +19,18 @@ class Count(NamedTuple):
     times: Array
     values: Array
     sample: Callable[[Array], Array] | None = None
+    is_labelled: bool = False  # with the model's unit of time
 
     @property
     def is_constant(self) -> bool:
         return self.sample is None and len(self.times) == 1
+
+    def at(self, t: float) -> Array:
+        """Return the flow at one time, in an array."""
+        when = np.array([t])
+        return (
+            np.interp(when, self.times, self.values) if self.sample is None else self.sample(when)
+        )
 
     def means(self, times: Array, sizes: Array) -> Array:
         """Return the mean flow of each step. Times its size, that is its vehicles."""
@@ -30,7 +38,8 @@ class Count(NamedTuple):
             return np.full(len(sizes), self.values[0])
         if self.sample is not None:
             return self._means_of(self.sample, times, sizes)
-        inside = self.times[(times[0] < self.times) & (self.times < times[-1])]
+        first, stop = self.times.searchsorted(times[0], "right"), self.times.searchsorted(times[-1])
+        inside = self.times[first:stop]
         cuts = np.union1d(times, inside) if inside.size else times
         values = np.interp(cuts, self.times, self.values)
         vehicles = np.diff(cuts) * (values[:-1] + values[1:]) / 2

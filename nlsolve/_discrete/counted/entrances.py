@@ -10,17 +10,18 @@ import numpy as np
 
 from ..._checks import Array, Range
 from ..._core import loops
-from ..._errors import warn_of_model
 from ..._math.curve import covers, hull
 from ..._math.diagram import fastest_wave
 from ..._models.pair import PairInteraction
 from ..compiled import compiled
+from ..forcing import factor_on_grid
 from ..problem import Problem
 from ..stepper import QUEUE
 from .counts import Count, CountedRamp
 from .uniform_state import ComponentTraffic, Traffic
 
-_UNLIKELY = 10  # times the capacity, above which a table's flows are in another unit
+# Times the capacity: a table's usual flow that is in another unit, and one value that is no flow.
+_UNLIKELY, _ABSURD = 10, 100
 
 
 class Entrance(NamedTuple):
@@ -33,7 +34,10 @@ class Entrance(NamedTuple):
 
 
 class Entrances(ABC):
-    """``fastest`` bounds dx / dt. Under a maximum principle, the state stays within ``span``."""
+    """``fastest`` bounds dx / dt. Under a maximum principle, the state stays within ``span``.
+
+    ``free_exits`` are the open ends downstream, through which a queue drains at the capacity.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.fastest = problem, 0.0
@@ -44,9 +48,20 @@ class Entrances(ABC):
             for is_high, side in enumerate(own.axes[0])
             if side.flow is not None
         ]
+        exits = (
+            self._free_exit(c, bool(is_high))
+            for c, own in enumerate(problem.boundary.by_component)
+            for is_high, side in enumerate(own.axes[0])
+            if side.kind == "outflow"
+        )
+        self.free_exits = list(filter(None, exits))
 
     @abstractmethod
     def _end(self, component: int, is_high: bool, flow: Count) -> Entrance: ...
+
+    @abstractmethod
+    def _free_exit(self, component: int, is_high: bool) -> loops.FreeExit | None:
+        """Return None for an end upstream, or for a law that has no critical density."""
 
     def _queue_at(self, is_high: bool) -> str:
         return f"{QUEUE}_{'right' if is_high != self._problem.model._is_reversed else 'left'}"
@@ -68,6 +83,12 @@ class Entrances(ABC):
         for part, entrance in zip(parts, self._each, strict=True):
             part.flows = entrance.flow.means(times[: len(sizes) + 1], sizes)
 
+    def load_instant(self, parts: list[loops.Entrance], t: float) -> None:
+        """Give the ends their flows at one time, for a step that is only looked at."""
+        for part, entrance in zip(parts, self._each, strict=True):
+            if isinstance(part, loops.CountedEnd):
+                part.flows = entrance.flow.at(t)
+
     def waiting(self, parts: list[loops.Entrance], row: int) -> dict[str, Array]:
         """Return each queue and their total, by component."""
         count = len(self._problem.boundary.by_component)
@@ -77,8 +98,10 @@ class Entrances(ABC):
                 found[entrance.queue][entrance.component] = part.queue[row]
         return {QUEUE: sum(found.values(), np.zeros(count)), **found}
 
-    def holds(self, queue: str, component: int) -> bool:
-        return any((e.queue, e.component) == (queue, component) for e in self._each)
+    @property
+    def places(self) -> set[tuple[str | None, int]]:
+        """Return the name of each queue, with its component."""
+        return {(entrance.queue, entrance.component) for entrance in self._each}
 
 
 class FluxEntrances(Entrances):
@@ -91,7 +114,7 @@ class FluxEntrances(Entrances):
         assert problem.form is not None
         jam = max(traffic.diagram.jam for traffic in self._traffic)
         # Beyond the jam traffic may back up, and a counted end then holds it as a wall does.
-        if problem.form.laws and jam < math.inf and covers((0, jam), problem.span):
+        if problem.form.laws and jam < math.inf and covers((0, jam), problem.whole_span):
             self.span = (0, jam) if all(traffic.has_vacuum for traffic in self._traffic) else None
 
     def _traffic_at(self, component: int, x: float) -> ComponentTraffic:
@@ -126,6 +149,18 @@ class FluxEntrances(Entrances):
 
         return Entrance(component, self._queue_at(is_high) if may_enter else None, flow, build)
 
+    def _free_exit(self, component: int, is_high: bool) -> loops.FreeExit | None:
+        problem, form = self._problem, self._problem.form
+        assert form is not None
+        traffic = self._traffic_at(component, float(problem.grid[0].edges[-is_high]))
+        if traffic.diagram.critical == math.inf or not traffic.moves_alone:
+            return None
+        factor = factor_on_grid(problem, form.factors(problem.gate, component)[0], 0)
+        is_turned = factor is not None and factor(problem.start)[-is_high] < 0
+        if ((traffic.diagram.heading > 0) != is_turned) != is_high:
+            return None
+        return loops.FreeExit(component, traffic.shares, is_high, traffic.diagram.critical)
+
     def _ramp(self, ramp: CountedRamp) -> Entrance:
         (axis,), (low, high) = self._problem.grid, ramp.ends
         edges = np.clip(axis.edges, low, high)
@@ -133,7 +168,7 @@ class FluxEntrances(Entrances):
         (cells,) = np.nonzero(lengths)
         weights = lengths[cells] / lengths.sum()
         traffic = self._traffic_at(ramp.component, (low + high) / 2)
-        warn_of_units(traffic, ramp.flow)
+        check_plausible(traffic, ramp.flow)
         is_exit = ramp.flow.is_constant and ramp.flow.values[0] < 0
 
         def build() -> loops.Entrance:
@@ -158,7 +193,7 @@ class PairEntrances(Entrances):
         self.span = 0, self._traffic.diagram.jam
 
     def _end(self, component: int, is_high: bool, flow: Count) -> Entrance:
-        traffic, (low, high) = self._traffic, self._problem.span
+        traffic, (low, high) = self._traffic, self._problem.whole_span
         heading, critical, capacity, jam = traffic.diagram
         is_traffic = jam < math.inf and abs(traffic.flux(np.zeros(1))[0]) <= 1e-12 * capacity
         if not (is_traffic and traffic.has_vacuum):
@@ -171,7 +206,7 @@ class PairEntrances(Entrances):
                 f"{flow.name} counts vehicles, so the data must lie between 0 and the jam at "
                 f"{jam:g}, not from {low:g} to {high:g}; clip them, or give the state at that end"
             )
-        warn_of_units(traffic, flow)
+        check_plausible(traffic, flow)
         self.fastest, flux = fastest_wave(traffic.flux, traffic.diagram, False), traffic.curve()
 
         def build() -> loops.Entrance:
@@ -182,6 +217,10 @@ class PairEntrances(Entrances):
         return Entrance(
             0, self._queue_at(is_high) if (heading < 0) == is_high else None, flow, build
         )
+
+    def _free_exit(self, component: int, is_high: bool) -> loops.FreeExit | None:
+        heading, critical, *_ = self._traffic.diagram
+        return loops.FreeExit(0, {0: 1}, is_high, critical) if (heading > 0) == is_high else None
 
 
 def _check_end(traffic: ComponentTraffic, flow: Count) -> None:
@@ -195,15 +234,24 @@ def _check_end(traffic: ComponentTraffic, flow: Count) -> None:
             f"{flow.name} counts a component that has no speed of its own on an empty road, so it "
             "is unclear which way it goes; give the state at that end instead"
         )
-    warn_of_units(traffic, flow)
+    check_plausible(traffic, flow)
 
 
-def warn_of_units(traffic: Traffic, flow: Count) -> None:
-    usual, capacity = float(np.median(abs(flow.values))), traffic.diagram.capacity
-    if not flow.is_constant and flow.sample is None and usual > _UNLIKELY * capacity:
-        warn_of_model(
+def check_plausible(traffic: Traffic, flow: Count) -> None:
+    """Refuse a table whose flows cannot be vehicles in the model's unit of time."""
+    if flow.is_constant or flow.sample is not None or flow.is_labelled:
+        return
+    sizes, capacity = abs(flow.values), traffic.diagram.capacity
+    unless = "If it is meant, label the table with its unit, as in .attrs['units'] = 'veh/s'"
+    if (usual := float(np.median(sizes))) > _UNLIKELY * capacity:
+        raise ValueError(
             f"{flow.name} is about {usual:.3g}, which is {usual / capacity:.3g} times the road's "
-            "capacity; check that it counts vehicles in the model's unit of time, not in an hour"
+            f"capacity; convert it to vehicles in the model's unit of time. {unless}"
+        )
+    if sizes.max() > _ABSURD * capacity:
+        raise ValueError(
+            f"{flow.name} has the value {flow.values[sizes.argmax()]:g}, for a capacity of "
+            f"{capacity:.3g}; if it stands for a missing count, replace it. {unless}"
         )
 
 
@@ -213,15 +261,23 @@ def with_entrances(problem: Problem) -> Problem:
         entrances = (FluxEntrances if problem.form else PairEntrances)(problem)
         span = hull(problem.data_range, entrances.span or problem.data_range)
         problem = dataclasses.replace(problem, entrances=entrances, data_range=span)
-    _warn_of_lost_queues(problem)
+    _check_queues(problem)
     return problem
 
 
-def _warn_of_lost_queues(problem: Problem) -> None:
+def _check_queues(problem: Problem) -> None:
+    places = problem.entrances.places if problem.entrances else set()
     for name in (name for name in problem.carried if name.startswith(f"{QUEUE}_")):
         for component, waiting in enumerate(np.ravel(problem.carried[name])):
-            if waiting > 0 and not (problem.entrances and problem.entrances.holds(name, component)):
-                warn_of_model(
-                    f"initial has {waiting:.6g} vehicles in {name}, where this run has no Flow or "
-                    "Ramp, so they are dropped; keep one there, with a flow of 0, to let them enter"
-                )
+            if (name, component) not in places:
+                check_queue(waiting, name, problem.state, problem.grid[0].dx)
+
+
+def check_queue(waiting: float, where: str, state: Array, dx: float) -> None:
+    """Refuse to drop those who wait, unless they are a rounding error of those on the road."""
+    if waiting > 0 and waiting > 1e-14 * dx * abs(state).sum():
+        raise ValueError(
+            f"initial has {waiting:.6g} vehicles that wait in {where}, where this run has no Flow "
+            "or Ramp; keep one there, with a flow of 0, to let them enter. To drop them, pass the "
+            "frame ds.u.isel(time=-1) and start="
+        )

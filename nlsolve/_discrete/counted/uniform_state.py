@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -24,7 +25,7 @@ class Uniform:
     """One component's flux at a time and place, against its own density.
 
     The others are absent, and the speed factor is left out. With ``speed_in``, it is the velocity
-    alone, against that component's density. ``masses`` are those of the kernels.
+    alone, against that component's density. ``masses`` are the kernels', by the signal.
     """
 
     name, is_checked = "the local flux", False
@@ -34,7 +35,7 @@ class Uniform:
         problem: Problem,
         component: int,
         where: tuple[float, float],
-        masses: list[float],
+        masses: dict[int, float],
         speed_in: int | None = None,
     ) -> None:
         assert problem.form is not None
@@ -47,7 +48,8 @@ class Uniform:
     ) -> Any:
         form, gate, count = self._form, self._problem.gate, len(self._form.components)
         present = self._component if self._speed_in is None else self._speed_in
-        signals = {k: u if k == present else number(0) for k in range(count)}
+        zero = number(0)
+        signals = defaultdict(lambda: zero, {present: u})
 
         def value(term: Term) -> Any:
             read = [signals[k] for k in term.signals]
@@ -55,11 +57,17 @@ class Uniform:
                 return read[0]
             return call(form.function(gate, term, term.signals), *self._where, *read)
 
+        def averaged(of: Term) -> Any:
+            """Of a total over many components, only one term is not 0."""
+            if len(of.signals) > 1 and (sizes := form.coefficients(gate, of)):
+                return times(number(sizes.get(present, 0)), u)
+            return value(of)
+
         (velocity,) = form.components[self._component].velocities
         for k in velocity.signals:
-            average, mass = form.averages[k - count], self._masses[k - count]
+            average, mass = form.averages[k - count], self._masses[k]
             is_slope = average.derivative is not None
-            signals[k] = number(0) if is_slope else times(number(mass), value(average.of))
+            signals[k] = zero if is_slope else times(number(mass), averaged(average.of))
         if self._speed_in is not None:
             return value(velocity)
         flux = form.flux(gate, self._component, 0)
@@ -95,7 +103,7 @@ class Traffic:
     """A local ``flux`` on data within a ``span``, and its fundamental ``diagram``."""
 
     def __init__(self, function: Pointwise, span: Range) -> None:
-        self._function, self._span = function, span
+        self.function, self._span = function, span
         # A trace is checked at its first call, which should be where the data are.
         self.flux = wherever_defined(function)
         self.flux(np.array(span))
@@ -105,13 +113,13 @@ class Traffic:
     def has_vacuum(self) -> bool:
         """Tell whether the model has a value on an empty road."""
         try:
-            return bool(np.isfinite(self._function(np.zeros(1))).all())
+            return bool(np.isfinite(self.function(np.zeros(1))).all())
         except (ValueError, ArithmeticError):
             return False
 
     def curve(self) -> Curve:
         jam = self.diagram.jam
-        return Curve(self._function, (0, jam) if jam < math.inf else self._span)
+        return Curve(self.function, (0, jam) if jam < math.inf else self._span)
 
 
 class ComponentTraffic(Traffic):
@@ -120,14 +128,16 @@ class ComponentTraffic(Traffic):
     def __init__(self, problem: Problem, component: int, x: float) -> None:
         assert problem.form is not None
         self._problem, self._form, self._component, self._x = problem, problem.form, component, x
-        self._masses = [
-            exact_weights(_as_called(a.kernel), problem.grid[0].dx, problem.reach).total
-            if a.kernel is not None and not a.kernel._has_unit_mass
+        read = self._form.components[component].velocities[0].signals
+        count = len(self._form.components)
+        self._masses = {
+            k: exact_weights(_as_called(kernel), problem.grid[0].dx, problem.reach).total
+            if (kernel := self._form.averages[k - count].kernel) and not kernel._has_unit_mass
             else 1.0
-            for a in self._form.averages
-        ]
+            for k in read
+        }
         function: Pointwise = Uniform(problem, component, (problem.start, x), self._masses)
-        if self._form.laws and self._masses == [1]:  # whose functions are already traced
+        if self._form.laws and self._masses == {1: 1}:  # whose functions are already traced
             function = Product(self._form.laws[0].functions(problem.gate))
         super().__init__(function, problem.span_of(component))
 
@@ -150,25 +160,38 @@ class ComponentTraffic(Traffic):
         """Tell whether its velocity here changes in time, apart from a speed factor."""
         if "t" not in self._form.components[self._component].velocities[0].reads:
             return False
-        times = self._problem.start + self._problem.duration * _TIMES
+        times = self._problem.start + (self._problem.end - self._problem.start) * _TIMES
         u = np.array([0, min(self.diagram.critical, self._problem.span[1])])
         return bool(np.ptp([self._speed(self._component, t)(u) for t in times], axis=0).any())
 
+    @property
+    def sizes(self) -> dict[int, float] | None:
+        """Return a[k] > 0, if its velocity reads just one average, of the sum of a[k] u[k]."""
+        read = [self._form.averages[k - len(self._form.components)] for k in self._masses]
+        if len(read) != 1 or read[0].derivative is not None:
+            return None
+        sizes = self._form.coefficients(self._problem.gate, read[0].of)
+        return sizes if sizes and self._component in sizes and min(sizes.values()) > 0 else None
+
     @functools.cached_property
-    def shares(self) -> Array:
-        """Return how much each component counts in the density that this one feels.
+    def shares(self) -> dict[int, float]:
+        """Return how much each component counts in the density that this one feels, if at all.
 
         Two densities count the same if each alone halves its speed at the critical one.
         """
         own = self._component
-        shares = np.eye(len(self._form.components))[own]
-        if len(shares) == 1 or self.diagram.critical == math.inf:
-            return shares
+        felt = sorted({own, *self._form.felt_by(own)})
+        if len(felt) == 1 or self.diagram.critical == math.inf:
+            return {own: 1.0}
+        if sizes := self.sizes:
+            return {k: size / sizes[own] for k, size in sizes.items()}
         half = float(self._speed(own)(np.array([self.diagram.critical]))[0]) / 2
 
         def halving(k: int) -> float:
             speed = self._speed(k)
             return first_zero(lambda u: (speed(u) - half) * np.sign(half))
 
-        densities = np.array(list(map(halving, range(len(shares)))))
-        return densities[own] / densities if densities[own] < math.inf else shares
+        densities = {k: density for k in felt if (density := halving(k)) < math.inf}
+        if own not in densities:
+            return {own: 1.0}
+        return {k: densities[own] / density for k, density in densities.items()}

@@ -5,6 +5,7 @@ import numpy as np
 from ..._checks import Array
 from ..._math.shapes import Shape, parts_of, shapely
 from .cells import Floor
+from .walls import is_rough
 
 # The weight falls like the distance to this power, for each radian by which the wall turns. With
 # 0.35 a potential flow round a right angle is evenly spread. A crowd needs more, since it also
@@ -14,12 +15,14 @@ _POWER = 0.9
 _POST_POWER = 0.75
 
 
-def _corners_of(shape: Shape) -> tuple[Array, Array]:
+def _corners_of(shape: Shape, tolerance: float) -> tuple[Array, Array]:
     """Return the vertices, and by how much the wall turns away from the floor at each."""
     places, turns = [], []
     for part in parts_of(shape):
         for k, ring in enumerate([part.exterior, *part.interiors]):
-            points = shapely().get_coordinates(ring)
+            line = shapely().LineString(ring)
+            line = line.simplify(tolerance, preserve_topology=False) if tolerance else line
+            points = shapely().get_coordinates(line)
             sides = np.diff(points @ [1, 1j])
             places.append(points[:-1][sides != 0])
             sides, sign = sides[sides != 0], 1 if ring.is_ccw == (k > 0) else -1
@@ -32,7 +35,9 @@ def corner_penalty(floor: Floor, posts: Array, reach: float) -> Array:
 
     The corners of a room count against those that jut out, so that steps along a wall cancel.
     """
-    corners, turns = _corners_of(floor.shape)
+    # The tips of a rough wall lie nearer than its recesses, so their weights would add up.
+    tolerance = is_rough(floor.shape, floor.grid) * min(axis.dx for axis in floor.grid) / 4
+    corners, turns = _corners_of(floor.shape, tolerance)
     return np.maximum(
         _penalty(floor, corners, _POWER * turns, reach),
         _penalty(floor, posts, np.full(len(posts), _POST_POWER), reach),

@@ -40,13 +40,15 @@ def find_doors(floor: Floor, exits: Shape, name: str) -> tuple[list[Doors], Arra
     # Coordinates are often typed to the millimetre, so an exit need not lie on its wall exactly.
     slack = min(*(1e-3 * rim.length for rim in rims), *(axis.dx / 20 for axis in floor.grid))
     slack = max(slack, 10 * rounding)
-    outer, inner = grown(floor.shape, slack), grown(floor.shape, -rounding)
+    # Only the walls near an exit are widened, since that is slow where they have many vertices.
+    near = floor.shape.intersection(grown(exits, 8 * slack))
+    outer, inner = grown(near, slack), grown(floor.shape, -rounding)
     for part, rim in zip(parts, rims, strict=True):
         if not (rim.intersection(outer).length > 4 * slack or part.intersection(inner).area):
-            near, _ = shapely().shortest_line(part, floor.shape).coords
+            nearest, _ = shapely().shortest_line(part, floor.shape).coords
             gap = part.distance(floor.shape)
             raise ValueError(
-                f"{name} has an exit at {place(near)} that "
+                f"{name} has an exit at {place(nearest)} that "
                 + (f"is {gap:.3g} away from the floor" if gap > slack else "only grazes the floor")
                 + "; draw it along a wall or across the floor"
             )

@@ -19,6 +19,7 @@ _WIDTH_ERROR = 0.05  # of a passage, up to which whole cells will do
 _PARALLEL = 0.7  # the least cosine between the two walls of a passage
 _STRAIGHT = 0.97  # and that between a wall and the axis along which it runs
 _SIGHT = 3  # cells within which its wall is sought
+_CROWDED = 30  # vertices within a cell's reach of each other, from which a wall is smoothed
 _CRUMB = 3  # cells that a sharp corner may cut off
 
 
@@ -77,10 +78,25 @@ def _links(inner: Shape, grid: Grid, cells: Mask, is_near: Mask, k: int) -> tupl
     return np.moveaxis(links, 0, k).copy(), lines[links[i, j]]
 
 
+def is_rough(shape: Shape, grid: Grid) -> bool:
+    """Tell whether its walls have many vertices within each cell, which no grid line resolves."""
+    places = np.floor(shapely().get_coordinates(shape) / _radius_of_a_cell(grid)) @ [1, 1j]
+    counts = np.unique(places, return_counts=True)[1]
+    return bool((counts**2).sum() > _CROWDED * max(len(places), 1000))
+
+
+def _radius_of_a_cell(grid: Grid) -> float:
+    return 0.51 * float(np.hypot(grid[0].dx, grid[1].dx))
+
+
 def _roomy_part(shape: Shape, grid: Grid) -> Shape:
     """Leave out what is narrower than a cell's diagonal, which an oblique passage needs."""
-    radius = 0.51 * np.hypot(grid[0].dx, grid[1].dx)
-    return grown(grown(shape, -radius), radius + 10 * rounding_on(grid))
+    radius, slack = _radius_of_a_cell(grid), 10 * rounding_on(grid)
+    # A buffer takes a time that grows with the square of the vertices within its radius.
+    if is_rough(shape, grid):
+        slack += radius / 4
+        shape = shapely().set_precision(shape, radius / 8).simplify(radius / 8)
+    return grown(grown(shape, -radius), radius + slack)
 
 
 def _drop_crumbs(

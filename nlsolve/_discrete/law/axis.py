@@ -14,6 +14,7 @@ from ..._math.lattice import Lattice
 from ..._models.form import Law
 from ..averaging.weights import Stencil
 from ..compiled import unless_identity
+from ..flux_record import FluxRecord
 from ..held_fans import HeldFans
 from ..problem import Problem
 from ..recipe import Recipe, Speeds
@@ -48,7 +49,7 @@ class FluxAxis:
         along: int = 0,
         always_product: bool = False,
     ) -> None:
-        self.law, span = law, problem.span
+        self.law, span = law, problem.whole_span
         self.stencil = stencil or Stencil(0, np.ones(1))
         self.sums = self.stencil.signed_sums()
         flux, velocity, beta = functions = law.functions(problem.gate)
@@ -59,13 +60,14 @@ class FluxAxis:
         self.velocity = Curve(velocity, averages)
         self.velocity.checked_profile(averages)
         self._as_given = LawFunctions(self.flux, self.velocity, self.beta)
-        self.slope_at_zero: float | None = None  # of f, for those who move in vacuum
+        self.record = FluxRecord(self.flux)
         self.merged = False
         self._upwinds_product = 0  # the direction in which the local law takes v, if that matters
+        self._heading = 0  # that in which it moves, if it is taken as a product
         if stencil is None and not always_product:
             self._make_local(problem, functions, recipe)
         self.direction = self.stencil.direction()
-        if stencil is None and always_product and self._brakes(-1, span):
+        if stencil is None and always_product and self._brakes(-1, problem.span):
             self.direction = -1  # a centred scheme takes the one weight either way
         self._peak, self._edge = self._sharpness()
         self._transports: list[loops.Transport] = []
@@ -81,7 +83,7 @@ class FluxAxis:
         """Let the default limiter open the fans at a jump that stays, and watch any other."""
         cells, fluxes, product = problem.grid[along].cells, [self.flux], None
         if limiting.is_sharp and self._peak > NEARLY_LOCAL and not self.merged:
-            fluxes.append(product := Curve(Product(functions), problem.span))
+            fluxes.append(product := Curve(Product(functions), problem.whole_span))
         jumps_inside = callable(self.law.speed_factor)
         has_data = any(side.kind == "data" for side in problem.boundary.axes[along])
         may_hold = limiting.is_sharp and (jumps_inside or has_data)
@@ -101,12 +103,20 @@ class FluxAxis:
     ) -> None:
         for direction in (1, -1) if self.law.speed_factor is None and not recipe.merges else ():
             self._upwinds_product = 0 if recipe.viscous else direction
-            if self._brakes(direction, problem.data_range) and self.suits(problem.span):
+            self._heading = direction
+            if self.keeps_its_form(problem):
                 self.stencil = self.stencil._replace(first=min(direction, 0))
                 return
-        self.merged, self._upwinds_product = True, 0
-        self.flux = Curve(Product(functions), problem.span)
+        self.merged, self._upwinds_product, self._heading = True, 0, 0
+        self.flux = Curve(Product(functions), problem.whole_span)
         self.velocity, self.beta = Curve(_UNIT_SPEED, problem.span), Curve(None, problem.span)
+
+    def keeps_its_form(self, problem: Problem) -> bool:
+        """Tell whether a local law that is taken as a product is monotone on the data so far."""
+        heading = self._heading
+        return not heading or (
+            self._brakes(heading, problem.data_range) and self.suits(problem.span)
+        )
 
     def suits(self, span: Range) -> bool:
         """Tell whether the form that the local law was given stays monotone over a range."""
@@ -213,11 +223,10 @@ class FluxAxis:
 
     def trust(self, span: Range) -> None:
         """Spare the clamping of averages, if the state is sure to stay where it is needless."""
-        if self.velocity.polynomial is None and self.velocity.is_tame_beside(
-            self.average_range(span)
-        ):
+        if self.velocity.polynomial is None:
+            is_tame = self.velocity.is_tame_beside(self.average_range(span))
             for transport in self._transports:
-                transport.clamps = False
+                transport.clamps = not is_tame
 
     def tune(self, span: Range, alpha: float | None, lattice: Lattice) -> None:
         """Set the slopes, and the viscosity of a Lax-Friedrichs flux or Godunov's extrema."""
@@ -231,15 +240,12 @@ class FluxAxis:
                 transport.extrema = extrema
 
     def observe(self, u: Array, w: Array, factor: Array | None) -> dict[str, Array]:
-        """Return the fields of the model as it was given, from the scheme's averages."""
-        flux, velocity, beta = self._as_given
+        """Return w and the velocity of the model as it was given, from the scheme's averages."""
+        _, velocity, beta = self._as_given
         if self.merged:
             w = beta(u)
-        if self.slope_at_zero is None:
-            self.slope_at_zero = flux.slope_at_zero(u)
         with np.errstate(all="ignore"):
-            speed = velocity(w) if factor is None else velocity(w) * factor
-            return {"w": w, "velocity": speed, "flux": (u if flux.is_identity else flux(u)) * speed}
+            return {"w": w, "velocity": velocity(w) if factor is None else velocity(w) * factor}
 
 
 def _local_speed(velocity: Curve, span: Range) -> float:

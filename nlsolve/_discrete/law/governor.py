@@ -17,6 +17,7 @@ import numpy as np
 from ..._checks import Array, Range
 from ..._math.curve import NOTHING, ROUNDING, extent, hull, magnitude
 from ..._math.lattice import Lattice
+from ..flux_record import SLOPE
 from ..forcing import Forcing
 from ..governed import BaseGovernor, GovernedStepper, largest_step, warn_of_low_viscosity
 from ..problem import Problem
@@ -69,7 +70,7 @@ class Governor(BaseGovernor):
         self._stiffness = 0.0
         self.outgrown: Range | None = None
         self.allowed: list[Ranges] = []
-        coming = problem.boundary_range  # which the boundary data will bring
+        coming = problem.boundary_range  # which the boundary data bring until the next frame
         self._coming = self._implied_by(coming) if coming else [_NO_RANGES] * len(axes)
         self.watches = (
             resumed
@@ -88,10 +89,7 @@ class Governor(BaseGovernor):
         if self.lattice is None:  # even in vacuum an average may have a size, and so units
             self._round_by(Lattice(), span)
         if not self.watches:
-            self._take_as_reference(problem.span)
-            self._seen = self._implied_by(problem.span)
-            self._settle(self._seen, raises_alpha=True)
-            self._check_limiters(problem.state)
+            self._settle_on_data()
             return
         if resumed and (last := self._last_seen()):
             self._follow(last, problem.start, problem.state, raises_alpha=True)
@@ -105,6 +103,28 @@ class Governor(BaseGovernor):
         if resumed:
             # The first step is then refused, and shows the averages that the earlier run met.
             self.allowed = [_NO_RANGES] * len(axes)
+
+    def _settle_on_data(self) -> None:
+        problem = self._problem
+        self._take_as_reference(problem.span)
+        self._seen = self._implied_by(problem.span)
+        self._settle(self._seen, raises_alpha=True)
+        self._check_limiters(problem.state)
+
+    def foresee(self, problem: Problem) -> bool:
+        """Take wider boundary data, unless they end the maximum principle or a law's form."""
+        assert problem.boundary_range is not None
+        for axis in self._axes:
+            if not (
+                axis.keeps_its_form(problem) and (self.watches or axis.keeps_range(problem.span))
+            ):
+                return False
+        self._problem, self._coming = problem, self._implied_by(problem.boundary_range)
+        if self.watches:
+            self._settle(self._boxes, raises_alpha=False)
+        else:
+            self._settle_on_data()
+        return True
 
     def _last_seen(self) -> list[Ranges] | None:
         """Return the ranges of the step that led to this state, if the earlier run recorded them.
@@ -283,8 +303,10 @@ class Governor(BaseGovernor):
             rows = np.where(np.isfinite(self._seen), self._seen, (1, 0))  # JSON has no infinity
             attributes["alpha_ranges"] = np.r_[self._alphas, extent(self._state), rows.ravel()]
         for name, axis in zip(self._names, self._axes, strict=True):
-            if axis.slope_at_zero is not None and math.isfinite(axis.slope_at_zero):
-                attributes[name.replace("alpha", "flux_slope")] = axis.slope_at_zero
+            suffix, slope = name.removeprefix("alpha"), axis.record.slope
+            if slope is not None and math.isfinite(slope):
+                attributes[SLOPE + suffix] = slope
+            attributes |= axis.record.table(suffix, self._problem.carried)
         return attributes
 
 
@@ -295,8 +317,12 @@ class ScalarStepper(GovernedStepper):
         self._governor.warn_of_held_fans(t, self.state)
 
     def prepare_for(self, dt: float, is_given: bool) -> None:
+        super().prepare_for(dt, is_given)
         if is_given:
             self._governor.obey(dt)
+
+    def foresee(self, problem: Problem) -> bool:
+        return self._governor.foresee(problem)
 
     def outgrown(self) -> Range | None:
         return self._governor.outgrown

@@ -19,6 +19,7 @@ from .axis import FluxAxis
 from .governor import Governor, ScalarStepper, as_ranges
 
 _SMALL_GRID = 4096  # cells
+_NO_FACTOR = np.empty(0)
 
 
 def flux_axis(problem: Problem, recipe: Recipe, always_product: bool = False) -> FluxAxis:
@@ -89,6 +90,13 @@ class LawStepper(LineStepper, ScalarStepper):
         self.fields |= dict.fromkeys(["w", "velocity", "flux"], ("x",))
         self._count_masses(forcing.has_source)
 
+    def foresee(self, problem: Problem) -> bool:
+        if not super().foresee(problem):
+            return False
+        if not self._governor.watches:
+            self._axis.trust(problem.span)
+        return True
+
     @property
     def given_batch(self) -> int:
         """On a small grid, the Python between two batches takes as long as hundreds of steps."""
@@ -118,7 +126,8 @@ class FluxLineStepper(LawStepper):
         own = faces.tiles, faces.make_operator
         super().__init__(problem, faces.recipe.method, *(other or own), faces.forcing)
         self._faces = faces
-        self.at_faces = faces.recipe.reconstructs and not faces.axis.merged
+        if faces.recipe.reconstructs:
+            self.at_faces = ("flux",) if faces.axis.merged else ("flux", "w", "velocity")
         lead = self._operators[0]
         self._observer = lead if isinstance(lead, loops.FluxOperator) else faces.make_operator()
         self._govern(faces.axis, faces.recipe, faces.forcing)
@@ -126,13 +135,14 @@ class FluxLineStepper(LawStepper):
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
         fields: dict[str, Any] = super().observe(t, names)
         if not {"w", "velocity", "flux"}.isdisjoint(names):
-            w = np.empty(len(self.state))
+            u, factor = self.state, self._faces.forcing.factor(0, t)
+            w, flux = np.empty((2, len(u) + 1))
             (padded,) = self._line.padded(self._march.current, t)
-            self._observer.observe(padded[self._operators[0].behind - self._observer.behind :], w)
-            factor = self._faces.forcing.factor(0, t)
-            fields |= self._faces.axis.observe(
-                self.state, w, None if factor is None else factor[:-1]
-            )
+            padded = padded[self._operators[0].behind - self._observer.behind :]
+            self._observer.observe(padded, _NO_FACTOR if factor is None else factor, w, flux)
+            self._faces.axis.record.note(u)
+            fields |= self._faces.axis.observe(u, w[:-1], None if factor is None else factor[:-1])
+            fields["flux"] = self._with_counts(flux[None], t, [factor])[0, :-1]
         return fields
 
     def attributes(self) -> dict[str, Any]:

@@ -147,13 +147,17 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
             return fields
         with threads(self._threads) as each:
             self._prepare(self._now, t, each)
+        for axis in self._axes:
+            axis.record.note(self.state)
         by_axis = [
             axis.observe(
                 self.state, self._at_centres(k), self.forcing.factor(k, t, at_centres=True)
             )
             for k, axis in enumerate(self._axes)
         ]
-        for name in set(names) - {"u"}:
+        if "flux" in names:
+            fields["flux"] = self._centred_fluxes(0, t)
+        for name in set(names) - {"u", "flux"}:
             both = np.array([values[name] for values in by_axis])
             fields[name] = both if "direction" in self.fields[name] else both.mean(axis=0)
         return fields

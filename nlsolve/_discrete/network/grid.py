@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks
+from ... import _limits
 from ..._checks import Array
 from ..grid import Axis
 
@@ -31,7 +31,11 @@ class RoadGrid:
     ) -> None:
         self.names, self.lengths, self.dx = tuple(names), lengths, dx
         sizes = lengths / dx
-        _checks.fits_in_memory(
+        way_out = "check its unit, or use a larger dx"
+        _limits.check(f"dx={dx:g} makes {{}} cells", sizes.sum(), _limits.CELLS, way_out)
+        what = f"dx={dx:g} makes {{}} cells along one road"
+        _limits.check(what, sizes.max(), _limits.CELLS_ALONG_AN_AXIS, way_out)
+        _limits.fits_in_memory(
             f"a network with dx={dx:g}", _WORKING_STATES * sizes.sum(), "use a larger dx"
         )
         self.slots = np.maximum(np.ceil(sizes - SLACK), 1).astype(np.intp)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ... import _checks
+from ... import _limits
 from ..._checks import Array
 from ..._core import loops
 from .boundary import NetworkBoundary
@@ -30,7 +30,7 @@ class Row:
         bases = np.append(0, np.cumsum(grid.slots[order] + gap))
         self.stop = int(bases[-1]) + _SPARE
         self.length = self.stop + reach + 2
-        _checks.fits_in_memory(
+        _limits.fits_in_memory(
             f"{count:,} roads with {reach:,} weights",
             4 * self.length,
             "shorten the horizon or use a larger dx",

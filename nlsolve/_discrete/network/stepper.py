@@ -10,9 +10,8 @@ import numpy as np
 from ..._checks import Array, Range
 from ..._core import loops
 from ..._errors import warn_of_model
-from ..._math.curve import extent
 from ..averaging.convolution import Plan, plan_average, tiling
-from ..counted.entrances import warn_of_units
+from ..counted.entrances import check_plausible
 from ..grid import Axis
 from ..line import BATCH_NS
 from ..problem import Problem
@@ -42,7 +41,8 @@ class NetworkStepper(Stepper):
             law.check()
         self._weights = weights = RoadWeights(roads, boundary.depth)
         self._row = Row(roads, boundary, weights.reach, weights.sees_all)
-        self._ends = [loops.FreeEnd(_KINDS.get(s.kind, loops.EndKind.OPEN_END)) for s in boundary]
+        kinds = _KINDS | ({"outflow": loops.EndKind.FREE_EXIT} if boundary.has("flow") else {})
+        self._ends = [loops.FreeEnd(kinds.get(s.kind, loops.EndKind.OPEN_END)) for s in boundary]
         self._plan: Plan | None = None
         line = dataclasses.replace(problem, grid=(Axis("x", 0, 1, self._row.stop),))
         if weights.stencil is not None:
@@ -58,7 +58,7 @@ class NetworkStepper(Stepper):
     def _first_spans(self) -> list[Range]:
         """A road without a jam density may come to hold what any other does."""
         roads, numbers = self._roads, self._boundary.numbers
-        least = [extent(s.values)[0] if s.kind == "data" else math.inf for s in self._boundary]
+        least = [side.range_until(self._problem.next_frame)[0] for side in self._boundary]
         lows = np.minimum.reduceat(self._problem.state, roads.grid.offsets[:-1])
         lows = np.minimum(lows, np.append(least, math.inf)[numbers].min(axis=1))
         by_law = np.full(len(roads.laws.each), math.inf)
@@ -79,7 +79,7 @@ class NetworkStepper(Stepper):
         for side, law in set(
             zip(boundary.numbers[roads, ends], self._roads.laws.numbers[roads], strict=True)
         ):
-            warn_of_units(self._laws[law].law.traffic, boundary.sides[side].flow)
+            check_plausible(self._laws[law].law.traffic, boundary.sides[side].flow)
 
     def _begin(self, state: Array, carried: Mapping[str, Any]) -> None:
         """Build the core's part for the present ranges."""
@@ -174,17 +174,28 @@ class NetworkStepper(Stepper):
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
         found = {"u": self.state} if "u" in names else {}
         if not {"w", "velocity", "flux"}.isdisjoint(names):
-            w, speed = self._speeds(t)[:, self._row.places]
-            found |= {"w": w, "velocity": speed, "flux": self.state * speed}
+            self._boundary.tabulate(np.array([t]))
+            self._load_ends()
+        if not {"w", "velocity"}.isdisjoint(names):
+            found["w"], found["velocity"] = self._speeds(t)[:, self._row.places]
+        if "flux" in names:
+            found["flux"] = self._fluxes(t)[self._row.places]
         shown = {name: self._roads.grid.as_shown(found[name]) for name in found.keys() & names}
         return shown | self.totals()
+
+    def _fluxes(self, t: float) -> Array:
+        """Return the numerical flux through each cell's left face, over the row."""
+        for end, side in zip(self._ends, self._boundary, strict=True):
+            if side.flow is not None:
+                end.flows = side.flow.at(t)
+        fluxes = np.zeros(self._row.length)
+        self._space.observe_fluxes(self._march.current, t, self._usual_dt, fluxes)
+        return fluxes
 
     def _speeds(self, t: float) -> Array:
         """Return the average and the speed, over the row."""
         found, current = np.zeros((2, self._row.length)), self._march.current
         if isinstance(self._space, loops.LookAheadNetwork):
-            self._boundary.tabulate(np.array([t]))
-            self._load_ends()
             self._space.observe(current, t, *found)
             return found
         stops = self._row.law_stops

@@ -1,7 +1,6 @@
 """The automatic step of a run whose speed factor, source or boundary is a function."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,7 @@ _STATE_SHARE = 1 / 32, 1 / 8
 _GROWTH = 2.0  # of the step, from one stretch to the next
 _FEW_STEPS = 16  # a stretch that is not worth cutting to get longer steps
 _SAMPLED_STEPS = 64
-_SURVEY = 512  # samples of a function with no trace, unless they are dear
+_SURVEY = 512  # samples of a function with no trace over the time so far, unless they are dear
 _SURVEY_CELLS = 4e6
 _TICK = 2.0**-50  # of the largest time: what tells one side of a switch from the other
 
@@ -44,22 +43,26 @@ class _Input:
     def __init__(
         self,
         traced: TracedCourse | None,
-        sampled: Callable[[Array], SampledCourse],
+        sampled: SampledCourse,
+        survey: int = 0,
         reads: tuple[int, ...] = (),
         axis: int | None = None,
         is_source: bool = False,
     ) -> None:
         self.traced, self.axis, self.is_source, self._reads = traced, axis, is_source, reads
-        self._make_sampled = sampled
-        self._sampled: SampledCourse | None = None
+        self._sampled, self._survey = sampled, survey
 
     def forecast(self, times: Range, boxes: list[Range], dt: float) -> Forecast | None:
         assert self.traced is not None
         states = tuple(boxes[k] for k in self._reads)
         return self.traced.forecast(times, states, dt, self.is_source)
 
-    def sampled(self, state: Array) -> SampledCourse:
-        self._sampled = self._sampled or self._make_sampled(state)
+    def sampled(self, state: Array, start: float, t: float, frame: float) -> SampledCourse:
+        """Survey it first up to the next frame, as densely as if the run ended there."""
+        if self._survey and self._sampled.surveyed < frame:
+            since = start if self._sampled.surveyed == -math.inf else t
+            count = math.ceil(self._survey * (frame - since) / (frame - start))
+            self._sampled.survey(since, frame, count, state)
         return self._sampled
 
 
@@ -72,38 +75,24 @@ class _Courses:
 
     def of_grid(self, given: Course) -> _Input:
         problem, (function, call, usual) = self._problem, given[:3]
-
-        def sampled(state: Array) -> SampledCourse:
-            course = SampledCourse(call, 0, 1e-6 * usual, self._share, self.tick)
-            cost = state.size * (50 if function.function.is_called_point_by_point else 1)
-            count = int(np.clip(_SURVEY_CELLS / cost, 32, _SURVEY))
-            course.survey(problem.start, problem.end, count, state)
-            return course
-
+        sampled = SampledCourse(call, 0, 1e-6 * usual, self._share, self.tick)
+        cost = problem.state.size * (50 if function.function.is_called_point_by_point else 1)
+        survey = int(min(max(_SURVEY_CELLS / cost, 32), _SURVEY))
         traced = self._traced(function.trace, function.columns, (0, 0), 1)
-        return _Input(traced, sampled, given.reads, given.axis, given.is_source)
+        return _Input(traced, sampled, survey, given.reads, given.axis, given.is_source)
 
     def of_boundary(self, function: UserFunction, span: Range) -> _Input:
         """What counts here is the range of the data, twice their distance from its middle."""
-        low, high = span
-
-        def sampled(state: Array) -> SampledCourse:
-            size = max((high - low) / 2, 1e-9 * magnitude(span))
-            return SampledCourse(
-                lambda t, _: function(np.array([t])),
-                sum(span) / 2,
-                size,
-                2 * self._share,
-                self.tick,
-            )
-
+        size = max((span[1] - span[0]) / 2, 1e-9 * magnitude(span))
+        sampled = SampledCourse(
+            lambda t, _: function(np.array([t])), sum(span) / 2, size, 2 * self._share, self.tick
+        )
         return _Input(self._traced(function.trace, np.empty((0, 1)), span, 2), sampled)
 
     def _traced(
         self, trace: Trace | None, columns: Array, around: Range, shares: float
     ) -> TracedCourse | None:
-        share, end = shares * self._share, self._problem.end
-        return trace and TracedCourse(trace, columns, around, share, end, self.tick)
+        return trace and TracedCourse(trace, columns, around, shares * self._share, self.tick)
 
 
 class Planner:
@@ -125,8 +114,16 @@ class Planner:
             if side.function
         ]
         self._inputs += map(courses.of_grid, forcing.courses() if forcing else [])
+        self._start = self._frame = problem.start
         self._last_dt = self._last_length = math.inf
         self._planned = math.inf, math.inf
+
+    def head_for(self, frame: float) -> None:
+        """Look as far as the next frame and no further, so that the run's end has no say."""
+        self._frame = frame
+        for course in self._inputs:
+            if course.traced:
+                course.traced.extend(frame)
 
     def __bool__(self) -> bool:
         return bool(self._inputs or (self._forcing and self._forcing.has_source))
@@ -144,7 +141,7 @@ class Planner:
         dt, end, found = self._bound(stepper, (t, end), box, dt, unseen)
         for course in unseen:
             times = np.append(t + dt * np.arange(max(1, math.ceil((end - t) / dt - 1e-9))), end)
-            scan = course.sampled(state).scan(times, state)
+            scan = course.sampled(state, self._start, t, self._frame).scan(times, state)
             dt, end = min(dt, scan.dt), min(end, scan.reached)
             switch = min(switch, scan.switch or switch)
             found[course] = Forecast(scan.values, 0, 0)

@@ -40,12 +40,13 @@ class SampledCourse:
     ) -> None:
         self._call, self._middle, self._size = call, middle, least_size
         self._share, self._tick = share, tick
-        self._marks = np.empty(0)
+        self._marks, self.surveyed = np.empty(0), -math.inf
         self._is_random = False
         self._last_scan, self._last_spacing = Scan((0, 0), -math.inf), math.inf
 
     def survey(self, start: float, end: float, count: int, state: Array) -> None:
         """Learn the size, and mark the times of events that the steps' own samples could miss."""
+        self.surveyed = end
         shares = (np.arange(count) + 0.25 + scattered(count) / 2) / count
         times, changes = np.append(start, start + (end - start) * shares), []
         with contextlib.suppress(Exception):  # it will raise again when the run gets there

@@ -34,6 +34,14 @@ class Switch(NamedTuple):
     after: float
 
 
+class _Size(NamedTuple):
+    """A bound of a function's size ``until`` some time, and a size that it has ``reached``."""
+
+    bound: float
+    reached: float
+    until: float
+
+
 def _boxes_of(columns: Array) -> tuple[Array, float]:
     """Cover the cells with a few boxes, and return those and how many cells lie across each."""
     flat = columns.reshape(len(columns), math.prod(columns.shape[1:]))
@@ -56,28 +64,35 @@ def _boxes_of(columns: Array) -> tuple[Array, float]:
 
 
 class TracedCourse:
-    """A trace of the time, of ``columns`` over the grid, and perhaps of states, until ``end``.
+    """A trace of the time, of ``columns`` over the grid, and perhaps of states.
 
+    It is looked at only as far as `extend` asks.
     A step resolves it if it changes by at most ``share`` of its size: its largest distance
     from the middle of ``around`` before the next switch. A jump that travels may cross one cell.
     """
 
     def __init__(
-        self, trace: Trace, columns: Array, around: Range, share: float, end: float, tick: float
+        self, trace: Trace, columns: Array, around: Range, share: float, tick: float
     ) -> None:
         self._enclosure = Enclosure(trace, tick)
-        self._around, self._share, self._end, self._tick = around, share, end, tick
+        self._around, self._share, self._tick = around, share, tick
         self._states = trace.inputs - 1 - len(columns)
         self._is_timed = trace.uses(0)
         places, self._cells_across = _boxes_of(columns)
         self._boxes = np.zeros((len(places), 2 * trace.inputs))
         self._boxes[:, 2 : 2 + places.shape[1]] = places
-        self._since = -math.inf
-        self._switch = Switch(-math.inf, -math.inf) if self._is_timed else Switch(end, end)
-        self._sizes: dict[States, float] = {}
+        self._since = self._end = -math.inf
+        self._switch = Switch(-math.inf, -math.inf)
+        self._is_cut = False  # whether the search for a switch has merely reached the end
+        self._sizes: dict[States, _Size] = {}
         self._stiffness = functools.lru_cache(4)(
             functools.partial(_stiffness, self._enclosure, self._boxes)
         )
+
+    def extend(self, end: float) -> None:
+        self._is_cut, self._end = self._switch.before >= self._end > -math.inf, end
+        if not self._is_timed:
+            self._switch = Switch(end, end)
 
     def _over(self, times: Range, state: States) -> Bounds:
         return self._enclosure.over(self._filled(times, state))
@@ -93,8 +108,11 @@ class TracedCourse:
         if self._is_timed and t >= self._switch.after:
             boxes = self._filled((t, t), (_ANY_STATE,) * self._states)
             before = self._enclosure.steady_until(boxes, t, self._end)
-            self._since, self._switch = t, Switch(before, self._beyond(boxes, before))
-            self._sizes.clear()
+            self._switch = Switch(before, self._beyond(boxes, before))
+            if not self._is_cut:
+                self._since = t
+                self._sizes.clear()
+            self._is_cut = False
         return self._switch
 
     def _beyond(self, boxes: Array, before: float) -> float:
@@ -127,16 +145,17 @@ class TracedCourse:
 
     def _size(self, state: States) -> float:
         """Halve the stretch with the largest bound, until that is near a value that is reached."""
-        if state in self._sizes:
-            return self._sizes[state]
         middle = sum(self._around) / 2
+        known = self._sizes.get(state, _Size(0, self._around[1] - middle, self._since))
+        if state in self._sizes and known.until >= self._switch.before:
+            return known.bound
 
         def size(start: float, stop: float) -> float:
             bounds = self._over((start, stop), state)
             return float(max(bounds.high.max() - middle, middle - bounds.low.min()))
 
-        whole = self._since, self._switch.before
-        queue, reached = [(-size(*whole), *whole)], self._around[1] - middle
+        rest = known.until, self._switch.before
+        queue, reached = [(-size(*rest), *rest)], known.reached
         for _ in range(64):
             if -queue[0][0] <= 1.5 * reached:
                 break
@@ -146,8 +165,9 @@ class TracedCourse:
             reached = max(reached, found) if math.isfinite(found) else reached
             for half in (start, cut), (cut, stop):
                 heapq.heappush(queue, (-size(*half), *half))
-        self._sizes[state] = max(reached, -queue[0][0]) if queue[0][0] > -math.inf else reached
-        return self._sizes[state]
+        bound = max(known.bound, reached, -queue[0][0] if queue[0][0] > -math.inf else 0)
+        self._sizes[state] = _Size(bound, reached, rest[1])
+        return bound
 
 
 def _stiffness(enclosure: Enclosure, boxes: Array, times: Range, state: Range, cuts: int) -> float:

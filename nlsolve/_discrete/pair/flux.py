@@ -16,16 +16,16 @@ from ..averaging.convolution import Plan
 from ..compiled import unless_identity
 
 _SHARES = np.linspace(0, 1, 129)
+_UNSAMPLED = 1e-4  # by which samples of a function may miss its extremes
 
 
 class PairFlux:
-    """``speed`` bounds dg/da - dg/db. If g ``splits``, its sums are convolutions."""
+    """If g ``splits``, its sums are convolutions. ``first`` is the range of the first data."""
 
-    def __init__(self, model: PairInteraction, gate: Gate, span: Range) -> None:
+    def __init__(self, model: PairInteraction, gate: Gate, span: Range, first: Range) -> None:
         flux, self._given = model._functions(gate)
         self.flux = Curve(flux, span)
         profile = self.flux.checked_profile(span)
-        self.speed = max(profile.greatest_slope, 0) + max(-profile.least_slope, 0)
         self.alpha: float | None = None
         self._extrema = np.empty((0, 2))
         self._pieces = np.empty((0, 6))
@@ -33,17 +33,20 @@ class PairFlux:
         if self._given is not None:
             self._examine(self._given, span)
         elif model.pair_flux == "lax-friedrichs":
-            self.alpha = profile.steepest if model.alpha is None else model.alpha
-            if self.alpha < profile.steepest * (1 - ROUNDING):
+            self.alpha = model.alpha or self.flux.profile(first).steepest
+            if model.alpha is None and profile.steepest > self.alpha * (1 + _UNSAMPLED):
+                raise ValueError(
+                    f"the range of the data grows from ({first[0]:g}, {first[1]:g}) to "
+                    f"({span[0]:g}, {span[1]:g}), but the default alpha={self.alpha:g} is fixed at "
+                    "the start, as a part of the equation; give PairInteraction an alpha of at "
+                    f"least {profile.steepest:g}"
+                )
+            if model.alpha and self.alpha < profile.steepest * (1 - ROUNDING):
                 warn_unstable(
                     f"alpha={self.alpha:g} is below {profile.steepest:.6g}, the steepest slope of "
                     "the flux over the data, so the pair flux is not monotone; "
                     "raise it or leave it out"
                 )
-            self.speed = (
-                max(self.alpha, profile.steepest)
-                + (profile.greatest_slope - profile.least_slope) / 2
-            )
         else:
             self._cut(str(model.pair_flux), span)
         self.splits = self._given is None and (
@@ -51,21 +54,35 @@ class PairFlux:
         )
         self.calls_python = self._given.trace is None if self._given else self.flux.calls_python
 
+    def speed(self, span: Range) -> float:
+        """Return a bound of dg/da - dg/db over a range."""
+        profile = self.flux.profile(span)
+        if self.alpha is not None:
+            spread_of_slopes = profile.greatest_slope - profile.least_slope
+            return max(self.alpha, profile.steepest) + spread_of_slopes / 2
+        speed = max(profile.greatest_slope, 0) + max(-profile.least_slope, 0)
+        if self._given is None:
+            return speed
+        u = spread(span, _SHARES)
+        values = self._given(*np.meshgrid(u, u, indexing="ij"))
+        rise, fall = np.diff(values, axis=0).max(), -np.diff(values, axis=1).min()
+        return max(speed, (rise + fall) / (u[1] - u[0]))
+
     def _examine(self, g: UserFunction, span: Range) -> None:
-        """Refuse a g that is not consistent and monotone, and measure its slopes."""
+        """Refuse a g that is not consistent and monotone."""
         u = spread(span, _SHARES)
         values, f = g(*np.meshgrid(u, u, indexing="ij")), self.flux(u)
         where = f"between {span[0]:g} and {span[1]:g}, the range of the data"
         if not np.isfinite(values).all():
             raise ValueError(f"pair_flux is not finite everywhere {where}; it must be")
         rises, falls = np.diff(values, axis=0), -np.diff(values, axis=1)
-        self.speed = max(self.speed, (rises.max() + falls.max()) / (u[1] - u[0]))
+        speed = self.speed(span)
         # Near a zero of the flux, the rounding of u outweighs that of the values.
-        slack = 1e-12 * abs(values).max() + 1e-14 * self.speed * abs(u).max()
+        slack = 1e-12 * abs(values).max() + 1e-14 * speed * abs(u).max()
         # Around constant data the range is so narrow that the rounding of g's terms shows.
         # Around 0 it has no unit either, so those terms may be of any size.
         share = ROUNDING if any(span) else 1e-3
-        slack += share * self.speed * (np.ptp(u) - (span[1] - span[0]))
+        slack += share * speed * (np.ptp(u) - (span[1] - span[0]))
         worst = np.argmax(abs(values.diagonal() - f))
         if abs(values[worst, worst] - f[worst]) > slack:
             raise ValueError(

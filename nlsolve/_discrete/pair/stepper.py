@@ -28,7 +28,8 @@ class PairStepper(LineStepper):
 
     def __init__(self, problem: Problem, limiting: Limiting) -> None:
         assert isinstance(problem.model, PairInteraction)
-        (axis,), g = problem.grid, PairFlux(problem.model, problem.gate, problem.span)
+        (axis,), first = problem.grid, problem.first_range or problem.span
+        self._g = g = PairFlux(problem.model, problem.gate, problem.whole_span, first)
         order = 1 if limiting == FLAT else 2
         weights = pair_weights(problem.model.kernel, axis.dx, order)
         local, spread = float(weights[0]), weights[1:] / np.arange(1, len(weights))
@@ -36,17 +37,16 @@ class PairStepper(LineStepper):
         fluxes = [g.flux] if local > _MOSTLY_LOCAL else []
         watched = fluxes if limiting.is_sharp and problem.boundary.has("data") else []
         self._held_fans = HeldFans(limiting, [(f, lambda _: (1, 1)) for f in watched], problem)
-        self._held_fans.tune(problem.span)
+        self._held_fans.tune(problem.whole_span)
         reconstruction = Reconstruction(limiting, fluxes, axis.cells)
-        reconstruction.tune(problem.span, Lattice(problem.span))
-        reconstruction.warn_if_misled(problem.span)
+        reconstruction.tune(problem.whole_span, Lattice(problem.whole_span))
+        reconstruction.warn_if_misled(problem.whole_span)
         # (3.12) of the paper, tightened where the reconstruction carries most of the weight.
-        speed = max(g.speed, problem.entrances.fastest if problem.entrances else 0)
-        rate = speed * max(1, (1 + theta / 2) * local + float(spread.sum()))
+        self._sharpness = max(1, (1 + theta / 2) * local + float(spread.sum()))
+        self.foresee(problem)
         if isinstance(problem.entrances, PairEntrances):
             problem.entrances.weights = weights_over_an_end(local, spread, problem)
             problem.entrances.pairs = lambda: g.build(np.empty(0), [])
-        self._bound = axis.dx / rate if rate else math.inf
         plans = []
         if spread.size:
             spread = (
@@ -82,6 +82,12 @@ class PairStepper(LineStepper):
             for name, side in zip(TOTALS, problem.boundary, strict=False):
                 if side.flow is None:  # only a count tells what crosses
                     del self.fields[name]
+
+    def foresee(self, problem: Problem) -> bool:
+        fastest = problem.entrances.fastest if problem.entrances else 0
+        rate = max(self._g.speed(problem.span), fastest) * self._sharpness
+        self._bound = problem.grid[0].dx / rate if rate else math.inf
+        return True
 
     @property
     def bound(self) -> float:

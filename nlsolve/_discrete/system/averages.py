@@ -1,6 +1,7 @@
 """A system's averages: their weights, and what they have in common."""
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -60,11 +61,21 @@ class Weights(NamedTuple):
         return float(abs(changes[near]).sum()) / 2, float(abs(self.values[near]).sum())
 
 
-def distinct(keys: list[Any]) -> tuple[list[int], list[int]]:
-    """Return where each distinct key first is, and the number among those of every key."""
-    places = [keys.index(key) for key in keys]
-    firsts = sorted(set(places))
-    return firsts, [firsts.index(place) for place in places]
+def distinct(keys: list[tuple[Any, ...]]) -> tuple[list[int], list[int]]:
+    """Return where each distinct key first is, and the number among those of every key.
+
+    Only the first part of a key need be hashable, as a user's kernel may not be.
+    """
+    firsts: list[int] = []
+    numbers, groups = [], defaultdict[Hashable, list[int]](list)
+    for k, key in enumerate(keys):
+        alike = groups[key[0]]
+        number = next((n for n in alike if keys[firsts[n]] == key), len(firsts))
+        if number == len(firsts):
+            firsts.append(k)
+            alike.append(number)
+        numbers.append(number)
+    return firsts, numbers
 
 
 class Averages:
@@ -93,15 +104,11 @@ class Averages:
         return self.convolutions[self.signals[self.places[average]][0]]
 
 
-def _meaning(problem: Problem, form: Form, of: Term) -> Hashable:
+def _meaning(problem: Problem, form: Form, of: Term) -> tuple[Any, ...]:
     """Return what is equal for two terms that compute the same."""
     if of.function is None:
-        return of.reads
-    return (
-        form.function(problem.gate, of, of.signals).trace or id(of.function),
-        of.signals,
-        of.reads,
-    )
+        return (of.reads,)
+    return of.reads, form.function(problem.gate, of, of.signals).trace or id(of.function)
 
 
 def _differenced(centred: Stencil, dx: float) -> Stencil:

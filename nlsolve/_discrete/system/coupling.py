@@ -25,6 +25,10 @@ _TIE = 1e-7  # of their range, within which two values count as equal
 _CHANGE = 1e-6  # of a component's size, for a slope at one state
 # A disturbance of the average crosses at most about half as many cells in a step.
 _MOST_CELLS = 16
+_DENSE, _POWER_STEPS = 32, 50
+
+# The least and the greatest slope of a function, by the number of an average that it reads.
+Slopes = dict[int, Array]
 
 
 class Look(NamedTuple):
@@ -37,11 +41,27 @@ class Look(NamedTuple):
     factors: list[list[Array | None]]
 
 
-def spectral_radius(matrix: Array) -> float:
-    """Unlike a norm, it does not depend on the components' units."""
-    if not np.isfinite(matrix).all():
-        return np.inf
-    return float(abs(np.linalg.eigvals(matrix)).max()) if len(matrix) > 1 else float(matrix.sum())
+def spectral_radius(entries: list[tuple[int, int, float]]) -> float:
+    """Return that of a matrix with no negative entry, from (row, column, part of its value).
+
+    Unlike a norm, it does not depend on the components' units. For a large matrix A it is the
+    bound max (A x)[i] / x[i] of Collatz and Wielandt, after some steps of the power method.
+    """
+    if not entries:
+        return 0.0
+    rows, columns, values = map(np.array, zip(*entries, strict=True))
+    size = max(rows.max(), columns.max()) + 1
+    if size == 1 or not 0 < values.sum() < np.inf:
+        return float(np.nan_to_num(values.sum(), nan=np.inf, posinf=np.inf))
+    if size <= _DENSE:
+        matrix = np.bincount(rows * size + columns, values, size**2).reshape(size, size)
+        return float(abs(np.linalg.eigvals(matrix)).max())
+    x = np.ones(size)
+    for _ in range(_POWER_STEPS):
+        product = np.bincount(rows, values * x[columns], size)
+        bound = float((product / x).max())
+        x = (x + product / bound) / 2  # which keeps every entry positive
+    return bound
 
 
 def _finite_extent(values: Array) -> Range:
@@ -73,14 +93,13 @@ class Coupling:
         cells, self._signals = self._samples(look, attempt)
         self._places = [centres.flat[cells] for centres in equations.centres]
         self._spans = list(map(_finite_extent, self._signals[: self._count]))
-        terms, state = equations.averages.quantities, list(self._signals)
+        terms, state = equations.averages.quantities, dict(enumerate(self._signals))
         values = [self._quantity(term, state) for term in terms]
-        slopes = np.array([self._slopes(*both) for both in zip(terms, values, strict=True)])
+        # The slopes of each quantity at the samples, by the components that it reads.
+        self._responses = [self._slopes(*both) for both in zip(terms, values, strict=True)]
         parts = [equations.averages.parts(k) for k in range(len(self._form.averages))]
-        self._weights = [weights for _, weights in parts]
+        self._quantities, self._weights = [q for q, _ in parts], [weights for _, weights in parts]
         self._widths = self._occupied(look) if self._form.has_gradient else [np.inf] * 2
-        # By average, component and sample.
-        self._responses = slopes[[q for q, _ in parts]].reshape(len(parts), self._count, len(cells))
         for k, (q, weights) in enumerate(parts):
             reached = _finite_extent(values[q] * weights.total)
             if self._form.averages[k].derivative is not None:
@@ -132,34 +151,32 @@ class Coupling:
         for c, source in enumerate(self._equations.sources):
             if source is not None:
                 values, u = source.of(look.t, look.signals), look.signals[c]
-                moved = [
-                    *look.signals[:c],
-                    u - toward_middle(u, extent(u), 1 / 32),
-                    *look.signals[c + 1 :],
-                ]
+                shifted = u - toward_middle(u, extent(u), 1 / 32)
+                moved = (shifted if k == c else look.signals[k] for k in source.reads)
                 with np.errstate(all="ignore"):
-                    found += [values, values - source.of(look.t, moved)]
+                    found += [values, values - source(look.t, *moved)]
         return found
 
     def _function(self, term: Term) -> UserFunction:
         return self._form.function(self._problem.gate, term, term.signals)
 
-    def _quantity(self, term: Term, state: list[Array]) -> Array:
+    def _quantity(self, term: Term, state: dict[int, Array]) -> Array:
         try:
             return self._equations.quantity_at(term, self._places, state)
         except (ValueError, ArithmeticError):  # as math.sqrt of a state that does not occur
-            return np.full(len(state[0]), np.nan)
+            return np.full(self._signals.shape[1], np.nan)
 
-    def _slopes(self, term: Term, values: Array) -> Array:
-        """Return a quantity's slope in each component, at each sample."""
-        slopes = np.zeros((self._count, len(values)))
+    def _slopes(self, term: Term, values: Array) -> dict[int, Array]:
+        """Return a quantity's slope in each component that it reads, at each sample."""
+        if exact := self._form.coefficients(self._problem.gate, term):
+            return {c: np.full(len(values), slope) for c, slope in exact.items()}
+        slopes, state = {}, {c: self._signals[c] for c in term.signals}
         for c in term.signals:
-            state = list(self._signals)
             change = toward_middle(state[c], self._spans[c], _CHANGE)
-            state[c] = state[c] - change
             with np.errstate(all="ignore"):
-                slopes[c] = (values - self._quantity(term, state)) / change
-        return np.nan_to_num(slopes, posinf=0, neginf=0)
+                slope = (values - self._quantity(term, state | {c: state[c] - change})) / change
+            slopes[c] = np.nan_to_num(slope, posinf=0, neginf=0)
+        return slopes
 
     def _secants(self, term: Term, spans: list[tuple[int, Range]], times: Sequence[float]) -> Array:
         """Return the least and the greatest slope as each of some signals goes through a range."""
@@ -182,53 +199,68 @@ class Coupling:
         slopes[~np.isfinite(slopes)] = 0
         return np.column_stack([slopes.min(axis=(0, 2, 3)), slopes.max(axis=(0, 2, 3))])
 
-    def velocity_slopes(self, axis: int) -> Array:
-        """Return the least and the greatest slope, by component and average."""
-        found = np.zeros((self._count, len(self._spans), 2))
-        for row, own in zip(found, self._form.components, strict=True):
-            term = own.velocities[axis]
-            spans = [(k, self._spans[k]) for k in term.signals]
-            row[list(term.signals)] = self._secants(term, spans, [self._t])
-        return found[:, self._count :]
+    def velocity_slopes(self, axis: int) -> list[Slopes]:
+        """Return those of each component's velocity."""
+        found = []
+        for term in (own.velocities[axis] for own in self._form.components):
+            slopes = self._secants(term, [(k, self._spans[k]) for k in term.signals], [self._t])
+            found.append(
+                {k - self._count: own for k, own in zip(term.signals, slopes, strict=True)}
+            )
+        return found
 
-    def speeds(self, axis: int, slopes: Array) -> Range:
-        """Return the coupling times the peak weight: as stability needs it, and accuracy."""
+    def speeds(self, axis: int, slopes: list[Slopes]) -> Range:
+        """Return the coupling times the peak weight: as stability needs it, and accuracy.
+
+        It is the spectral radius of max |f_c dq/du_c| max |dv_c/dW| peak, over the quantities q.
+        """
         fluxes = [
             own[axis].flux(u)
             for own, u in zip(self._equations.carriers, self._signals, strict=False)
         ]
         with np.errstate(all="ignore"):
-            pulls = np.nan_to_num(abs(self._responses * fluxes)).max(axis=2, initial=0)
-            matrix = pulls @ abs(slopes).max(axis=2)
-        found = [weights.sharpness(axis, self._widths) for weights in self._weights]
-        peaks, floors = np.reshape(found, (-1, 2)).T / [[1], [_MOST_CELLS]]
-        stable, accurate = (
-            spectral_radius(p[:, None] * matrix) for p in (peaks, np.maximum(peaks, floors))
-        )
+            links = [
+                (q, k, np.nan_to_num(abs(response * fluxes[c])).max() * abs(slope).max())
+                for q, responses in enumerate(self._responses)
+                for c, response in responses.items()
+                for k, slope in slopes[c].items()
+            ]
+            found = [weights.sharpness(axis, self._widths) for weights in self._weights]
+            peaks, floors = np.reshape(found, (-1, 2)).T / [[1], [_MOST_CELLS]]
+            stable, accurate = (
+                spectral_radius([(q, self._quantities[k], link * p[k]) for q, k, link in links])
+                for p in (peaks, np.maximum(peaks, floors))
+            )
         return stable, accurate
 
-    def rises_with(self, average: int, slopes: Array) -> bool:
-        """Tell whether some component moves faster for more of itself in an average."""
-        ends = np.stack(
-            [self._responses[average].min(axis=1), self._responses[average].max(axis=1)], 1
+    def rises_with(self, average: int, slopes: dict[int, Array]) -> bool:
+        """Tell whether a component moves faster for more of itself. ``slopes`` are by component."""
+        responses = self._responses[self._quantities[average]]
+        products = np.array(
+            [np.outer(own, extent(responses[c])) for c, own in slopes.items() if c in responses]
         )
-        products = slopes[:, average, :, None] * ends[:, None, :]
-        return bool(products.max() > 1e3 * ROUNDING * abs(products).max())
+        return bool(products.size and products.max() > 1e3 * ROUNDING * abs(products).max())
 
     def stiffness(self, times: Sequence[float]) -> float:
         """Return the spectral radius of the sizes of the sources' slopes."""
-        slopes = np.zeros((self._count, len(self._spans)))
+        entries = []
         for c, term in enumerate(own.source for own in self._form.components):
             if term is None:
                 continue
             spans = [(k, self._spans[k]) for k in term.signals]
             if c in term.signals and self._spans[c][0] > 0:
                 spans.append((c, (0, self._spans[c][1])))  # which keeps a density positive
-            sizes = abs(self._secants(term, spans, times)).max(axis=1)
-            np.maximum.at(slopes[c], np.array([k for k, _ in spans], int), sizes)
-        masses = np.array([weights.mass for weights in self._weights])
-        through = masses[:, None] * abs(self._responses).max(axis=2, initial=0)
-        return spectral_radius(slopes[:, : self._count] + slopes[:, self._count :] @ through)
+            sizes: dict[int, float] = {}
+            for (k, _), own in zip(spans, self._secants(term, spans, times), strict=True):
+                sizes[k] = max(sizes.get(k, 0), abs(own).max())
+            for k, size in sizes.items():
+                if k < self._count:
+                    entries.append((c, k, size))
+                    continue
+                size *= self._weights[k - self._count].mass
+                responses = self._responses[self._quantities[k - self._count]]
+                entries += [(c, j, size * abs(own).max()) for j, own in responses.items()]
+        return spectral_radius(entries)
 
     @property
     def spans(self) -> list[Range]:

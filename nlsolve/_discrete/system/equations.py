@@ -11,6 +11,7 @@ from ..._math.lattice import Lattice
 from ..._models.form import Form
 from ..._models.terms import Term
 from ..floor import Exits, headings
+from ..flux_record import FluxRecord
 from ..forcing import check_trace, factor_on_grid
 from ..grid import Axis
 from ..held_fans import HeldFans
@@ -39,7 +40,7 @@ class Carrier:
         (component, axis), self._first, self._recipe = place, first, recipe
         span = problem.span_of(component)
         self.flux = Curve(problem.form.flux(problem.gate, *place), hull(span, first))
-        self.flux.checked_profile(span)
+        self.flux.checked_profile(problem.span_of(component, until=problem.end))
         may_hold = limiting.is_sharp and self.flux.proportion is None
         fanned = self.flux if may_hold and limiting.yields else None
         self.reconstruction = Reconstruction(
@@ -52,7 +53,7 @@ class Carrier:
         )
         self._transports: list[loops.Transport] = []
         self._tuned: Range | None = None
-        self.slope_at_zero: float | None = None
+        self.record = FluxRecord(self.flux)
 
     def transport(self) -> loops.Transport:
         """Return one for a thread, which is given speeds and which `tune` keeps up to date."""
@@ -71,13 +72,6 @@ class Carrier:
         self.held_fans.tune(span)
         for transport in self._transports:
             transport.extrema = extrema
-
-    def observe(self, u: Array, speed: Array) -> Array:
-        """Return the flux."""
-        if self.slope_at_zero is None:
-            self.slope_at_zero = self.flux.slope_at_zero(u)
-        with np.errstate(all="ignore"):
-            return (u if self.flux.is_identity else self.flux(u)) * speed
 
 
 class Equations:
@@ -163,7 +157,9 @@ class Equations:
             for term in filter(None, [*own.velocities, own.source]):
                 checked(term)
 
-    def quantity_at(self, term: Term, places: list[Array], state: list[Array]) -> Array:
+    def quantity_at(
+        self, term: Term, places: list[Array], state: list[Array] | dict[int, Array]
+    ) -> Array:
         read = [state[k] for k in term.signals]
         if term.function is None:
             return read[0]

@@ -9,19 +9,21 @@ At a frame all is found anew from the state and its past, so a continued run fin
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Array, Range
-from ..._errors import warn_unstable
+from ..._core import loops
 from ..._math.curve import ROUNDING, Curve, extent, hull, magnitude
 from ..governed import BaseGovernor, largest_step, warn_of_low_viscosity
 from ..problem import Problem
 from ..recipe import Recipe, Speeds
-from .coupling import Coupling, Look
+from .coupling import Coupling, Look, Slopes
 from .equations import Equations
 from .influences import SystemInfluences
+from .whole_law import WholeLaw
 
 _STATE, _VELOCITY, _FACTOR = range(3)
 _STATE_MARGIN = 1 / 8
@@ -53,11 +55,19 @@ def _widened_state(flux: Curve, span: Range) -> Range:
 class SystemGovernor(BaseGovernor):
     """``allowed`` is over the component, the axis, the three ranges, and their two ends."""
 
-    def __init__(self, problem: Problem, equations: Equations, recipe: Recipe, look: Look) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        equations: Equations,
+        recipe: Recipe,
+        look: Look,
+        whole_laws: Mapping[int, WholeLaw],
+    ) -> None:
         super().__init__(problem, recipe)
+        self._whole_laws = whole_laws
         self._equations, self._axes = equations, range(len(problem.grid))
         self.influences = SystemInfluences(problem, equations)
-        self._warned: set[str] = set()
+        self._warned = False
         self._tried: Array | None = None
         self._look = look
         self._exact = self._ranges_of(look)
@@ -173,14 +183,17 @@ class SystemGovernor(BaseGovernor):
     def _speeds_on(self, boxes: Array, accurate: bool) -> list[list[Speeds]]:
         """Return the bounds by axis and component. The weights are a part of the coupling."""
         found: list[list[Speeds]] = [[] for _ in self._axes]
+        is_local = len(self._whole_laws) == self._equations.count
         for c, k in np.ndindex(boxes.shape[:2]):
             state, velocity, factor = map(tuple, boxes[c, k].tolist())
             steepest = math.nan
-            if np.isfinite(boxes[c, k]).all():
+            if is_finite := np.isfinite(boxes[c, k]).all():
                 steepest = self._equations.carriers[c][k].flux.profile(state).steepest
+            coupling = self._couplings[k][accurate]
+            if is_local and is_finite:  # the bound of the scalar law
+                steepest, velocity, coupling = self._whole_laws[c].steepest(state), (1, 1), 0
             products = [s * v for s in factor for v in velocity]
             outflow = steepest * (max(0, *products) - min(0, *products))
-            coupling = self._couplings[k][accurate]
             found[k].append(
                 Speeds(steepest * magnitude(velocity), outflow, coupling, magnitude(factor), 1, 2)
             )
@@ -200,7 +213,7 @@ class SystemGovernor(BaseGovernor):
     def proven_bound(self) -> float:
         """Return the bound with no margin, in which only the two faces of one cell add up."""
         speeds = self._speeds_on(self._exact, accurate=False)
-        for k, along in enumerate(speeds):
+        for k, along in enumerate(() if self._whole_laws else speeds):
             for c, own in enumerate(along):
                 velocity, factor = self._look.velocities[c][k], self._look.factors[c][k]
                 v = np.moveaxis(velocity, k, 0)[-self._problem.grid[k].cells - 1 :]
@@ -212,6 +225,8 @@ class SystemGovernor(BaseGovernor):
         return self._bound_on(speeds, 0)
 
     def _tune(self, boxes: Array) -> None:
+        for c, law in self._whole_laws.items():
+            law.tune(tuple(boxes[c, 0, _STATE].tolist()))
         for c, own in enumerate(self._equations.carriers):
             for k, carrier in enumerate(own):
                 carrier.tune(tuple(boxes[c, k, _STATE].tolist()), self._alphas[k])
@@ -223,34 +238,37 @@ class SystemGovernor(BaseGovernor):
                     speed = speed if factor is None else speed * factor
                     carrier.held_fans.warn_if_held(self._look.t, self._look.signals[c], speed)
 
-    def _is_news(self, subject: str) -> bool:
-        is_new = subject not in self._warned
-        self._warned.add(subject)
-        return is_new
-
     def _check_viscosity(self) -> None:
-        if self._recipe.alpha is not None:
+        if self._recipe.alpha is not None and not self._warned:
             speeds = self._speeds_on(self._exact, accurate=False)
             least = max(own.viscosity for along in speeds for own in along)
-            if self._recipe.alpha < least * (1 - 1e-5) and self._is_news("alpha"):
+            if self._recipe.alpha < least * (1 - 1e-5):
+                self._warned = True
                 warn_of_low_viscosity(self._recipe.alpha, least)
 
-    def _check_local_averages(self, coupling: Coupling, slopes: Array) -> None:
+    def _check_local_averages(self, coupling: Coupling, slopes: list[Slopes]) -> None:
         """The value just ahead of a face gives a monotone flux only to those who brake for it."""
-        for k, average in enumerate(self._equations.form.averages):
-            readers = abs(slopes[:, k]).max(axis=1) > 0
-            if average.kernel is not None or average.derivative is not None or not readers.any():
-                continue
-            ranges = self._exact[readers, 0]
+        if self._recipe.rule == loops.Rule.CELL_LAX_FRIEDRICHS:  # each cell has its own velocity
+            return
+        by_average: dict[int, dict[int, Array]] = {}
+        for c, own in enumerate(slopes):
+            is_exact = c in self._whole_laws and self._whole_laws[c].is_alone
+            for k, slope in () if is_exact else own.items():
+                average = self._equations.form.averages[k]
+                if average.kernel is None and average.derivative is None and slope.any():
+                    by_average.setdefault(k, {})[c] = slope
+        for k, readers in by_average.items():
+            ranges = self._exact[list(readers), 0]
             speeds = ranges[:, _VELOCITY, :, None] * ranges[:, _FACTOR, None, :]
             noise = 1e-6 * max(abs(speeds).max(), self._couplings[0][0])
             reverses = speeds.min() < -noise or ranges[:, _FACTOR].min() < 0
-            if (reverses or coupling.rises_with(k, slopes)) and self._is_news("local"):
-                warn_unstable(
+            if reverses or coupling.rises_with(k, readers):
+                other = ", or use scheme='lax-friedrichs'" * self._equations.form.is_traffic
+                raise ValueError(
                     "an average with kernel=None is the value just ahead, which suits only a "
-                    "velocity that is positive and falls as the state rises. This one is not, so "
-                    "the run may miss the entropy solution; give the average a kernel, or put the "
-                    "dependence on a component's own value into its flux"
+                    "velocity that is positive and falls as the state rises, and at "
+                    f"t = {self._look.t:g} this one is not; give the average a kernel, or put the "
+                    f"dependence on a component's own value into its flux{other}"
                 )
 
     def attributes(self) -> dict[str, Any]:

@@ -39,7 +39,10 @@ class SystemInfluences(Influences):
                     call = functools.partial(self._at_faces, velocity, axis)
                     found.append(
                         Course(
-                            velocity, call, problem.grid[axis].dx / problem.duration, velocity.reads
+                            velocity,
+                            call,
+                            problem.grid[axis].dx / problem.time_scale,
+                            velocity.reads,
                         )
                     )
             for factor in filter(None, equations.factors[c]):
@@ -47,7 +50,9 @@ class SystemInfluences(Influences):
             if source is not None and source.depends_on_time:
                 call = functools.partial(self._in_cells, source)
                 found.append(
-                    Course(source, call, magnitude(self._spans[c]) / problem.duration, source.reads)
+                    Course(
+                        source, call, magnitude(self._spans[c]) / problem.time_scale, source.reads
+                    )
                 )
         return found
 

@@ -16,6 +16,7 @@ from .equations import Equations
 from .functions import Evaluated
 from .past import Pasts
 from .stepper import SystemStepper
+from .whole_law import whole_law
 
 _STREAMED_BLOCK = 4096  # for a single pass, which keeps nothing in the cache for a second
 
@@ -71,6 +72,23 @@ class LineOfEquations(SystemStepper, LineStepper):
     def _in_result(self, at_faces: Array, axis: int) -> Array:
         return at_faces[-self._tiles.cells - 1 : -1]
 
+    def _face_fluxes(self) -> Array:
+        """Return each component's numerical flux through all faces."""
+        operator, row, t = self._operators[0], self._march.current, self._t
+        fluxes = np.empty((self._equations.count, self._tiles.cells + 1))
+        self._pasts.look_at(t)
+        self._line.padded(row, t)
+        if isinstance(operator, loops.WenoOperator):
+            operator.observe_fluxes(row, t, fluxes)
+        else:
+            assert isinstance(operator, loops.SystemOperator)
+            operator.observe(row, t, np.empty((len(self._is_own), self._tiles.cells + 2)), fluxes)
+        factors = (factor(t) if factor else None for (factor,) in self._equations.factors)
+        return self._with_counts(fluxes, t, factors)
+
+    def _fluxes(self) -> Array:
+        return self._face_fluxes()[:, :-1]
+
 
 class SystemLineStepper(LineOfEquations):
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
@@ -87,12 +105,15 @@ class SystemLineStepper(LineOfEquations):
             max([0, *(plan.stencil.last for plan in plans)]) + 1 + equations.slope_reach,
         )
         self._quantities = equations.quantities(*self._ghosts)
+        if recipe.merges:
+            laws = (whole_law(problem, equations, c) for c in range(equations.count))
+            self._whole_laws = {c: law for c, law in enumerate(laws) if law}
         calls_python = self._calls_python()
         self._tiles = tiling(problem, plans, calls_python, equations.count)
         self._block: int = loops.Block.FLUX_BLOCK
         if calls_python:  # which may mean the whole grid, as in u.mean()
             self._tiles, self._block = self._tiles._replace(tile=axis.cells + 1), axis.cells
-        self.at_faces = recipe.reconstructs
+        self.at_faces = ("flux", "w", "velocity") if recipe.reconstructs else ()
         self._start(recipe, self._tiles, self._make_operator)
 
     def _calls_python(self) -> bool:
@@ -120,8 +141,10 @@ class SystemLineStepper(LineOfEquations):
                 walls=boundary.walls(0),
                 signal=signals[velocity.reads[0] - equations.count] if velocity.line else None,
                 line=velocity.line or (0, 0, 0),
+                whole_law=self._whole_laws[c].build(block) if c in self._whole_laws else None,
             )
-            for (carrier,), (velocity,), (factor,), source, boundary in zip(
+            for c, (carrier,), (velocity,), (factor,), source, boundary in zip(
+                range(equations.count),
                 equations.carriers,
                 equations.velocities,
                 equations.factors,

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from ... import _checks
+from ... import _limits
 from ..._checks import Array
 from ..._core import loops
-from ..._errors import warn_of_model
 from ..._math.callables import describe
 from ..._math.kernel import Kernel
 from ..._models.form import Averaged
@@ -62,14 +61,14 @@ class Pasts:
 
     def _resume(self, past: Past) -> None:
         if not set(self._exported.of) <= set(past.of):
-            warn_of_model(
-                "initial does not hold the past that this delay needs, so the state before the "
-                "start is taken to be the initial one. To go on exactly, pass the whole result, "
-                "with its variable 'past', and keep its grid, kernels and delays; to begin anew, "
-                "pass its last frame ds.u.isel(time=-1) and start="
+            raise ValueError(
+                "initial does not hold the past that this delay needs. To go on, pass the whole "
+                "result, with its variable 'past', and keep its grid, kernels and delays. To begin "
+                "anew, as if the state had always been the initial one, pass the frame "
+                "ds.u.isel(time=-1) and start="
             )
         for name, history in zip(self._exported.of, self.histories, strict=True):
-            series = 2 * past.of.index(name) if name in past.of else -1
+            series = 2 * past.of.index(name)
             times = sorted(t for number, t in past.rows if number == series)
             rows = [past.rows[series + k, t] for t in times for k in range(history.depth)]
             history.load(np.array(times), np.reshape(rows, (-1, self._nodes)), len(times) + _SPARE)
@@ -91,7 +90,7 @@ class Pasts:
             self._grow([need * _ROOM for need in needs], times[0])
 
     def _grow(self, needs: list[float], t: float) -> None:
-        _checks.fits_in_memory(
+        _limits.fits_in_memory(
             f"the delay's history of {max(needs, default=0):,.0f} steps at {self._nodes:,} points",
             _COPIES * sum(needs) * self._nodes,
             "use fewer cells, a larger dt, a shorter delay, or an exponential memory "

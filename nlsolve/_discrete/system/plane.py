@@ -76,19 +76,23 @@ class SystemPlaneStepper(SystemStepper, PlaneStepper):
             motion = Motion(velocity.of(t, self._corners.at_faces(axis)))
         return motion if factor is None else motion._replace(factor=factor(t))
 
+    def _through_doors(self, c: int, k: int, u: Array) -> tuple[Array, Array]:
+        """Return the speed at each door across an axis, and the flux out through it."""
+        doors, turns = self._equations.exits[c].doors[k], self._operators[c][k][0].speeds
+        assert turns is not None  # a crowd's are always traced
+        # An exit within the floor has another heading on each side.
+        speeds = turns.without_drift(*doors.faces(k)) + doors.headings
+        outward = np.maximum(speeds * np.sign(doors.headings), 0)
+        return speeds, doors.shares * self._doors[c][k].into_vacuum(outward, u[doors.i, doors.j])
+
     def _let_out(self, c: int, k: int, arrays: tuple[Array, Array, Array], ratio: float) -> None:
         if not self._equations.exits:
             return
-        exits, turns = self._equations.exits[c], self._operators[c][k][0].speeds
-        assert turns is not None  # a crowd's are always traced
-        doors, u, out = exits.doors[k], arrays[0][self._inner], arrays[2][self._inner]
-        cells, faces = (doors.i, doors.j), doors.faces(k)
-        # An exit within the floor has another heading on each side.
-        speeds = turns.without_drift(*faces) + doors.headings
+        exits, out = self._equations.exits[c], arrays[2][self._inner]
+        speeds, fluxes = self._through_doors(c, k, arrays[0][self._inner])
         if speeds.size:
             widen(self._seen[c, k, 1], extent(speeds))
-        outward = np.maximum(speeds * np.sign(doors.headings), 0)
-        left = ratio * doors.shares * self._doors[c][k].into_vacuum(outward, u[cells])
+        cells, left = (exits.doors[k].i, exits.doors[k].j), ratio * fluxes
         np.subtract.at(out, cells, left)
         area, moved = math.prod(axis.dx for axis in self._problem.grid), self._space.moved
         moved[_LEFT, c] = k * moved[_LEFT, c] + area * (left.sum() + k * out[exits.within].sum())
@@ -108,6 +112,17 @@ class SystemPlaneStepper(SystemStepper, PlaneStepper):
             self._prepare(self._now, self._t, each)
         in_cells, faces = self._corners.in_cells(), list(map(self._corners.at_faces, range(2)))
         return self._look_with([*self.state.copy(), *in_cells], in_cells, faces)
+
+    def _fluxes(self) -> Array:
+        self._pasts.look_at(self._t)
+        with threads(self._threads) as each:
+            self._prepare(self._now, self._t, each)
+        fluxes = np.array([self._centred_fluxes(c, self._t) for c in range(self._equations.count)])
+        for c, exits in enumerate(self._equations.exits):
+            for k, doors in enumerate(exits.doors):
+                _, leaving = self._through_doors(c, k, self._now[c][self._inner])
+                np.add.at(fluxes[c, k], (doors.i, doors.j), np.sign(doors.headings) * leaving / 2)
+        return fluxes
 
     def _last_try(self) -> tuple[Array, Array]:
         rows = self._recipe.method.rows

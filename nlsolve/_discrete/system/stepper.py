@@ -2,13 +2,14 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..._checks import Array
 from ..._core import loops
+from ..flux_record import SLOPE, suffix_of
 from ..governed import GovernedStepper
 from ..problem import Past, Problem
 from ..recipe import Recipe
@@ -16,6 +17,7 @@ from .coupling import Look
 from .equations import Equations
 from .governor import SystemGovernor
 from .past import Pasts
+from .whole_law import WholeLaw
 
 _QUIET_BATCHES = 4  # after which the bound is found anew, though no step was refused
 
@@ -28,11 +30,14 @@ class SystemStepper(GovernedStepper):
     _equations: Equations
     _governor: SystemGovernor
     _pasts: Pasts
+    _whole_laws: Mapping[int, WholeLaw] = {}
 
     def _begin(self, recipe: Recipe) -> None:
         self._t, self._quiet_steps = self._problem.start, 0
         self._present = self._look()
-        self._governor = SystemGovernor(self._problem, self._equations, recipe, self._present)
+        self._governor = SystemGovernor(
+            self._problem, self._equations, recipe, self._present, self._whole_laws
+        )
         self.forcing = self._governor.influences
         self._is_fresh = True  # whether the last review was of the present alone
 
@@ -46,6 +51,10 @@ class SystemStepper(GovernedStepper):
     @abstractmethod
     def _in_result(self, at_faces: Array, axis: int) -> Array:
         """Return a value for each cell."""
+
+    @abstractmethod
+    def _fluxes(self) -> Array:
+        """Return the field ``flux``, for the present state."""
 
     def _look_with(
         self, signals: list[Array], shown: list[Array], faces: list[list[Array]]
@@ -68,6 +77,7 @@ class SystemStepper(GovernedStepper):
         self._governor.review(self._present, refused)
 
     def prepare_for(self, dt: float, is_given: bool) -> None:
+        super().prepare_for(dt, is_given)
         self._sets_steps = not is_given
         self._pasts.prepare_for(dt, self._t)
 
@@ -93,27 +103,30 @@ class SystemStepper(GovernedStepper):
         is_known, self._t = self._is_fresh and t == self._t, t
         if self._sets_steps and not is_known:
             self._review()
-        elif not is_known and not {"w", "velocity", "flux"}.isdisjoint(names):
+        elif not is_known and not {"w", "velocity"}.isdisjoint(names):
             self._present = self._look()
         look, fields = self._present, {"u": self.state, **self.totals()}
         if "w" in names:
             fields["w"] = np.array(look.averages[: self._shown_averages])
         if not {"velocity", "flux"}.isdisjoint(names):
+            self._note_states()
+        if "flux" in names:
+            fields["flux"] = self._fluxes()
+        if "velocity" in names:
             speeds = [
                 [self._speed(*both, k) for k, both in enumerate(zip(*own, strict=True))]
                 for own in zip(look.velocities, look.factors, strict=True)
             ]
             self._head_for_doors(speeds)
             fields["velocity"] = np.array(speeds)
-            fields["flux"] = np.array(
-                [
-                    [carrier.observe(u, speed) for carrier, speed in zip(*own, strict=True)]
-                    for u, *own in zip(self.state, self._equations.carriers, speeds, strict=True)
-                ]
-            )
             if self._equations.exits:
                 fields["velocity"] *= self._walking_speeds()
         return fields
+
+    def _note_states(self) -> None:
+        for u, carriers in zip(self.state, self._equations.carriers, strict=True):
+            for carrier in carriers:
+                carrier.record.note(u)
 
     def _head_for_doors(self, speeds: list[list[Array]]) -> None:
         """An exit within the floor has another heading on each side, and its face only one."""
@@ -152,10 +165,10 @@ class SystemStepper(GovernedStepper):
         }
         names, form = self._problem.model._components, self._equations.form
         for c, k in np.ndindex(self._equations.count, len(form.places)):
-            slope = self._equations.carriers[c][k].slope_at_zero
+            record = self._equations.carriers[c][k].record
             if (form.components[c].fluxes[k] is not None or not names) and not form.has_exits:
-                suffix = (
-                    f"_of_{names[c]}" if names else f"_{form.places[k]}" * (len(form.places) > 1)
-                )
-                found[f"flux_slope{suffix}"] = math.nan if slope is None else slope
+                suffix = f"_{form.places[k]}" * (len(form.places) > 1)
+                suffix = suffix_of(names[c]) if names else suffix
+                found[SLOPE + suffix] = math.nan if record.slope is None else record.slope
+                found |= record.table(suffix, self._problem.carried)
         return found

@@ -58,6 +58,29 @@ def cell_mean(at_nodes: Array) -> Array:
         return middle + NODE_WEIGHTS[0] * ((first - middle) + (last - middle))
 
 
+def mean_between(at_faces: Array, is_ring: bool) -> Array:
+    """Return the cell means of values at the faces: to sixth order, but with no new extrema.
+
+    The mean is (F[j] + F[j + 1]) / 2 - d2 / 12 + 11 d4 / 720, for the cell's central differences.
+    """
+    cells = at_faces.shape[-1] - 1
+    places = np.arange(-2, cells + 3)
+    with np.errstate(all="ignore"):
+        second = np.diff(at_faces.take(places % cells if is_ring else places, -1, mode="clip"), 2)
+        if not is_ring:  # as if the values went on by an odd reflection
+            second[..., 1] = second[..., -2] = 0
+            second[..., 0], second[..., -1] = -second[..., 2], -second[..., -3]
+        left, right = at_faces[..., :-1], at_faces[..., 1:]
+        low, high, middle = second[..., 1:-2], second[..., 2:-1], (left + right) / 2
+        both = low + high
+        mean = middle - both / 24 + 11 / 1440 * (second[..., :-3] + second[..., 3:] - both)
+        # Only where both faces bend the same way may the mean lie beyond them.
+        least, most = np.minimum(low, high), np.maximum(low, high)
+        floor = np.minimum(np.minimum(left, right), middle - np.maximum(least, 0) / 6)
+        ceiling = np.maximum(np.maximum(left, right), middle - np.minimum(most, 0) / 6)
+        return np.minimum(np.maximum(mean, floor), ceiling)
+
+
 def _outside(side: Side, reflects: bool) -> loops.Outside:
     if side.kind == "wall":
         return loops.Outside.WALL
@@ -183,6 +206,9 @@ class Parts:
         stages, epsilon = len(self._recipe.method.stages), self._recipe.epsilon
         given = [side.kind == "data" for side in sides]
         return loops.WenoShared(leveller, stages, own.barriers, given, epsilon or 0, may_close)
+
+    def set_barriers(self, component: int, barriers: Sequence[float]) -> None:
+        self._shared[component].set_barriers(barriers)
 
     def _balance(self, component: int) -> loops.WenoBalance:
         own, block = self._components[component], self._block

@@ -14,7 +14,7 @@ from ..recipe import Recipe
 from ..system.equations import Equations
 from ..system.line import LineOfEquations
 from .limits import Domain, domain_of, domain_of_curve, may_lack_values, zeros_of
-from .parts import Moved, Parts, Seen, cell_mean
+from .parts import Moved, Parts, Seen, cell_mean, mean_between
 
 
 def _domains(problem: Problem, equations: Equations) -> list[Domain]:
@@ -42,6 +42,8 @@ def _domains(problem: Problem, equations: Equations) -> list[Domain]:
 
 class WenoSystemStepper(LineOfEquations):
     """Its fields are cell means."""
+
+    flux_is_mean = True
 
     def __init__(self, problem: Problem, recipe: Recipe) -> None:
         self._read(problem, recipe)
@@ -77,23 +79,22 @@ class WenoSystemStepper(LineOfEquations):
         points, components = self._parts.points.ravel(), self._equations.form.components
         return [self._parts.evaluated(own.velocities[0], points) for own in components]
 
+    def _fluxes(self) -> Array:
+        return mean_between(self._face_fluxes(), self._problem.boundary.periodic(0))
+
     def observe(self, t: float, names: Collection[str]) -> dict[str, Any]:
-        fields = super().observe(t, ["u"])
-        if {"w", "velocity", "flux"}.isdisjoint(names):
+        fields = super().observe(t, {"u", "flux"}.intersection(names))
+        if {"w", "velocity"}.isdisjoint(names):
             return fields
+        self._note_states()
         self._pasts.look_at(t)
         self._line.padded(self._march.current, t)
         signals = self._parts.at_nodes(self._operators[0], self._march.current, t)
-        count, speeds, fluxes = self._equations.count, [], []
-        for c, (carrier,) in enumerate(self._equations.carriers):
+        count, speeds = self._equations.count, []
+        for c in range(count):
             speed, factor = self._velocities[c].of(t, signals), self._parts.factor_at_nodes(c, t)
             speeds.append(speed if factor is None else speed * factor)
-            fluxes.append(carrier.observe(signals[c], speeds[-1]))
-        found: dict[str, Any] = {
-            "w": signals[count:][: self._shown_averages],
-            "velocity": speeds,
-            "flux": fluxes,
-        }
+        found: dict[str, Any] = {"w": signals[count:][: self._shown_averages], "velocity": speeds}
         shape = -1, 3, self._parts.tiles.cells
         return fields | {name: cell_mean(np.reshape(rows, shape)) for name, rows in found.items()}
 

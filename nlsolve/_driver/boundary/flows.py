@@ -10,7 +10,7 @@ from ... import _checks
 from ..._checks import Array
 from ..._discrete.counted.counts import Count, CountedRamp
 from ..._discrete.grid import Grid
-from ..._input.foreign import native, units_of, without_units
+from ..._input.foreign import check_rate, native, units_of, without_units
 from ..._input.gate import is_table
 from ..._input.stamps import Stamps
 from ..._math.gate import Gate
@@ -46,15 +46,11 @@ class GivenFlow:
         return None if self._table is None else self._table.stamps
 
     def read(self, timeline: Timeline, gate: Gate) -> Count:
-        unit, own = per_time(self._units), timeline.clock.units
-        if unit and own and unit != own:
-            raise ValueError(
-                f"{self._name} is in {self._units!r}, but the model's time is in {own!r}; convert "
-                "the flow and its label, or pass time_unit= if the model counts in another unit"
-            )
+        check_rate(self._name, self._units, timeline.clock.units)
         if self._table is not None:
             times, values = rows_in_use(self._name, self._table, timeline)
-            return Count(self._name, times, self._checked(timeline, times, values[:, 0]))
+            values = self._checked(timeline, times, values[:, 0])
+            return Count(self._name, times, values, is_labelled=bool(per_time(self._units)))
         if not callable(self._flow):
             times = np.array([timeline.start])
             return Count(self._name, times, self._checked(timeline, times, np.array([self._flow])))

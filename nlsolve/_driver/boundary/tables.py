@@ -7,37 +7,34 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ... import _checks
+from ... import _checks, _limits
 from ..._checks import Array
 from ..._discrete.averaging.weights import in_cells
 from ..._discrete.boundary import Side
 from ..._discrete.grid import Axis, Grid
-from ..._errors import warn_of_model
 from ..._input.foreign import common_units, units_of
 from ..._input.gate import read_data
 from ..._input.labels import FLAW
 from ..._input.stamps import Stamps, read_stamps
-from ..._input.tables import DOUBT, ROWS
+from ..._input.tables import DOUBT, ROWS, has_row_numbers
 from ..._models.base import Model
-from ..slips import warn_of_holes
+from ..slips import check_holes
 from ..timeline import Timeline, rounding
 
 
 class Table(NamedTuple):
-    """Values over time, and perhaps over x. Its times may be mere row numbers."""
+    """Values over time, and perhaps over x."""
 
     data: xr.DataArray
     stamps: Stamps
     label: str
-    counts_rows: bool
 
 
 def read_table(name: str, given: Any) -> Table:
     data = read_data(name, given, "boundary")
-    is_series = data.ndim == 1 and not isinstance(given, xr.DataArray | xr.Dataset)
-    counts_rows = is_series and data.dims == ("time",) and "time" not in data.coords
-    if counts_rows:
-        data = data.assign_coords(time=np.arange(data.size))
+    is_by_rows = has_row_numbers(given) and "time" in data.dims and data.size
+    if is_by_rows and ("time" not in data.coords or data["time"].attrs.get(DOUBT) == ROWS):
+        raise _row_numbers(name)
     if set(data.dims) not in ({"time"}, {"time", "x"}) or not set(data.dims) <= set(data.coords):
         raise ValueError(
             f"{name} has the dims {data.dims}; it needs the coordinate 'time', and perhaps 'x' "
@@ -47,22 +44,15 @@ def read_table(name: str, given: Any) -> Table:
         raise ValueError(f"{name} is empty; it must cover the run")
     label = f"{type(given).__name__} over time{' and x' if 'x' in data.dims else ''}"
     stamps = read_stamps(f"the time of {name}", data["time"])
-    return Table(data.transpose("time", ...), stamps, label, counts_rows)
+    return Table(data.transpose("time", ...), stamps, label)
 
 
-def _check_row_numbers(name: str, table: Table, timeline: Timeline) -> None:
-    way_out = "index it by its times, with .set_index or pd.Series(values, index=times)"
-    is_dated = timeline.clock.kind != "f"
-    if table.counts_rows and is_dated:
-        raise ValueError(
-            f"{name} has only row numbers as its index, and the run has dates or durations; "
-            f"{way_out}"
-        )
-    if table.counts_rows or (is_dated and table.data["time"].attrs.get(DOUBT) == ROWS):
-        warn_of_model(
-            f"the unnamed index of {name} counts its rows, and is taken as the model's time; "
-            f"{way_out}, or name the index 'time' if it is that"
-        )
+def _row_numbers(name: str) -> ValueError:
+    return ValueError(
+        f"{name} has only row numbers as its index; index it by its times, with .set_index "
+        "or pd.Series(values, index=times), or name the index with .rename_axis('time') if the row "
+        "numbers are the model's times"
+    )
 
 
 def measured_side(
@@ -88,7 +78,8 @@ def rows_in_use(
 ) -> tuple[Array, Array]:
     """Return the model times that a run needs, and their rows of values, once those are sound."""
     data, show = table.data, timeline.clock.show
-    _check_row_numbers(name, table, timeline)
+    if timeline.clock.kind != "f" and data["time"].attrs.get(DOUBT) == ROWS:
+        raise _row_numbers(name)
     all_times = timeline.clock.model_time(name, table.stamps)
     rows = _rows_of_the_run(name, all_times, timeline)
     times, values = all_times[rows], _checks.real_array(name, data.variable[rows].values, gaps=True)
@@ -103,7 +94,7 @@ def rows_in_use(
             f"{name} has gaps (NaN) at the times {', '.join(map(show, gaps[:5]))}{more}{cause}; "
             "drop them with .dropna() or fill them with .interpolate() or .interpolate_na('time')"
         )
-    warn_of_holes(name, all_times, (times[0], times[-1]), show)
+    check_holes(name, all_times, (times[0], times[-1]), show)
     return times, values
 
 
@@ -150,7 +141,7 @@ def _on_ghost_cells(
             f"end of the domain ({axis.low:g}, {axis.high:g}); swap the sides, or select one x"
         )
     depth = min(most, max(1, math.ceil(cells_out[-1] + 0.5 - 1e-6)))
-    _checks.fits_in_memory(name, 4.0 * depth * len(values), "keep fewer times, or use fewer cells")
+    _limits.fits_in_memory(name, 4.0 * depth * len(values), "keep fewer times, or use fewer cells")
     places = np.interp(np.arange(depth) + 0.5, cells_out, np.arange(len(cells_out)))
     places = np.where(abs(places - places.round()) < 1e-9, places.round(), places)
     values = values[:, ::-1] if left else values

@@ -8,18 +8,21 @@ import xarray as xr
 
 from ..._checks import Range, real_array
 from ..._discrete.boundary import Boundary
+from ..._discrete.flux_record import TABLE
 from ..._discrete.grid import Axis, Grid
 from ..._discrete.stepper import EVACUATED, QUEUE, TOTALS
-from ..._errors import warn_of_model
 from ..._input.coordinates import axis_of, is_whole, recorded_axis
 from ..._input.gate import read_data
+from ..._input.labels import GIVEN_ENDS
+from ..._input.migrations import check_format, run_attributes
 from ..._input.roads import refuse_roads
 from ..._math.callables import function
 from ...initial import Points
+from ..blank import HAS_QUEUE
 from ..past import ATTRIBUTE, VARIABLE
+from ..store.zarr_files import committed_attributes
 from .state import has_cells
 
-FORMAT = 1
 RUNNING_RANGES = ("component_ranges", "alpha_ranges")
 
 
@@ -44,13 +47,38 @@ class Earlier:
         """Return 2 for data with positions, 1 for an array, and 0 for a number or a function."""
         return bool(self.frame.ndim) + self.is_labelled if has_cells(self.frame) else 0
 
+    @property
+    def is_of_a_run(self) -> bool:
+        """Tell a result, or a part of one, from measured data."""
+        return "nlsolve_format" in self.attrs or {"domain", "cells"} <= self._labels_of("x").keys()
+
+    @property
+    def is_bare_frame(self) -> bool:
+        """Tell whether it has a time, but none of what a Dataset holds beside the state."""
+        return self.stamp is not None and not (self.attrs or self.running)
+
+    def check_queue(self) -> None:
+        """Refuse to go on from the state alone, if vehicles may have been waiting to enter."""
+        knows = any(name.startswith(QUEUE) for name in self.running)
+        if self.stamp is not None and self.frame.attrs.get(HAS_QUEUE) and not knows:
+            raise ValueError(
+                "initial comes from a run in which vehicles waited in a queue, and lacks that; "
+                "pass the whole result, as ds or ds.sel(time=...). To drop them, pass start="
+            )
+
     def same(self, name: str, value: object) -> bool:
         return name in self.attrs and self.attrs[name] == repr(value)
 
-    def carried(self, model: object, scheme: object) -> dict[str, Any]:
-        """Return the masses so far, and the scheme's own running values if it is the same."""
+    def carried(self, model: object, scheme: object, continues: bool) -> dict[str, Any]:
+        """Return the masses so far, and the scheme's own running values if it is the same.
+
+        Those who wait are a part of the state, and so come along to another start too.
+        """
+        if not continues:
+            return {name: own for name, own in self.running.items() if name.startswith(QUEUE)}
         if self.same("model", model) and self.same("scheme", scheme):
             ranges = {name: self.attrs[name] for name in RUNNING_RANGES if name in self.attrs}
+            ranges |= {key: text for key, text in self.attrs.items() if key.startswith(TABLE)}
             return self.running | ranges
         return {name: value for name, value in self.running.items() if _counts_mass(name)}
 
@@ -73,24 +101,33 @@ class Earlier:
         """Return the ring or the walls of the run that is continued, and else open ends."""
         return (self.closed_ends(grid) if self.stamp is not None else None) or "outflow"
 
-    def warn_of_opened_ends(self, grid: Grid, boundary: Boundary, left_out: list[str]) -> None:
-        """Warn if axes whose boundary was ``left_out`` had another in the earlier run."""
-        opened = [
-            axis.name
-            for axis, sides in zip(grid, boundary.axes, strict=True)
-            if axis.name in left_out and {side.kind for side in sides} == {"outflow"}
-        ]
-        if closed := [name for name in opened if name in self.closed_ends(grid)]:
-            self.warn_of_other_boundary(boundary, f"a ring or a wall in {closed[0]}")
-        elif len(left_out) == len(grid):
-            self.warn_of_other_boundary(boundary)
+    def check_ends(self, grid: Grid, boundary: Boundary, left_out: list[str]) -> None:
+        """Refuse axes whose boundary was ``left_out``, if they had another in the earlier run."""
+        if len(left_out) == len(grid):
+            self.check_boundary(boundary)
+        closed = self.closed_ends(grid)
+        for axis, (low, high) in zip(grid, boundary.axes, strict=True):
+            labels = self._labels_of(axis.name) if self.stamp is not None else {}
+            was_closed = axis.name in closed or labels.get("periodic") == 1
+            if axis.name in left_out and was_closed and low.kind == high.kind == "outflow":
+                raise other_boundary(f"a ring or a wall in {axis.name}", boundary)
+            if axis.name in left_out and labels.get(GIVEN_ENDS):
+                raise other_boundary(f"given at an end of {axis.name}", boundary)
 
-    def warn_of_other_boundary(self, boundary: Boundary, had: str | None = None) -> None:
-        if (had := had or self.attrs.get("boundary")) not in (None, str(boundary)):
-            warn_of_model(
-                f"initial comes from a run whose boundary was {had}, and this one has {boundary}; "
-                "pass boundary= to say which you mean"
-            )
+    def check_boundary(self, boundary: Boundary) -> None:
+        if (had := self.attrs.get("boundary")) not in (None, str(boundary)):
+            raise other_boundary(had, boundary)
+
+    def _labels_of(self, name: str) -> dict[Any, Any]:
+        coords = self.frame.coords.variables if isinstance(self.frame, xr.DataArray) else {}
+        return coords[name].attrs if name in coords else {}
+
+
+def other_boundary(had: str, boundary: Boundary) -> ValueError:
+    return ValueError(
+        f"initial comes from a run whose boundary was {had}, and this one would have {boundary}; "
+        "pass boundary= again, or the one that you mean"
+    )
 
 
 def _counts_mass(name: str) -> bool:
@@ -114,15 +151,6 @@ def _sides_of(centres: xr.DataArray, axis: Axis) -> tuple[str, str] | None:
         return "periodic", "periodic"
     low, high = np.where(kept & walls, "wall", "outflow")
     return (str(low), str(high)) if "wall" in (low, high) else None
-
-
-def check_format(attrs: dict[Any, Any], name: str) -> None:
-    version = attrs.get("nlsolve_format", FORMAT)
-    if not isinstance(version, int | np.integer) or version > FORMAT:
-        raise ValueError(
-            f"{name} has nlsolve_format = {version}, and this nlsolve reads formats up to "
-            f"{FORMAT}; upgrade nlsolve"
-        )
 
 
 def read_earlier(initial: Any, in_plane: bool) -> Earlier:
@@ -161,7 +189,8 @@ def read_earlier(initial: Any, in_plane: bool) -> Earlier:
     # One run of a sweep has what differs from the others as variables.
     swept = {name: str(scalars[name].values) for name in ("boundary", ATTRIBUTE) if name in scalars}
     past = initial.variables.get(VARIABLE)
-    return Earlier(frame, stamp, True, swept | initial.attrs, running, past)
+    attrs = run_attributes(swept | committed_attributes(initial))
+    return Earlier(frame, stamp, True, attrs, running, past)
 
 
 def joined(each: list[Earlier], parts: str = "components") -> Earlier:

@@ -46,7 +46,10 @@ def _last_frame(initial: xr.Dataset | xr.DataArray) -> tuple[Earlier, Any]:
 
 
 class NetworkStart:
-    """``earlier`` is what the data bring along, and ``closed`` the walls and rings of their run."""
+    """``earlier`` is what the data bring along.
+
+    ``closed`` has the walls and rings of their run, and ``labels`` what else it says of its roads.
+    """
 
     def __init__(self, model: Network, initial: Any, dx: Any) -> None:
         self._names = names = tuple(model.roads)
@@ -63,7 +66,9 @@ class NetworkStart:
         labelled += [self.earlier.frame] * isinstance(self.earlier.frame, xr.DataArray)
         self.units = common_units("the roads of initial", list(map(units_of, labelled)))
         results = [part[LENGTH] for part in labelled if is_on_roads(part)]
-        self.closed = closed_ends(results[0]) if results and self.earlier.stamp is not None else {}
+        is_continued = results and self.earlier.stamp is not None
+        self.closed = closed_ends(results[0]) if is_continued else {}
+        self.labels = results[0].attrs if is_continued else {}
         length = [units_of(part["x"]) for part in labelled if "x" in part.coords]
         if dx is None and not (results and "dx" in results[0].attrs):
             raise ValueError("dx is needed for a Network: the size of the cells on all its roads")

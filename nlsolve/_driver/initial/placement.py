@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ... import _checks
+from ... import _checks, _limits
 from ..._checks import Array, Range
 from ..._discrete.grid import Axis
-from ..._errors import warn_of_model
 from ..._input.coordinates import UnevenAxis, axis_of, part_within, slack_of
 from ..._input.foreign import common_units, lengths, units_of
 from ..._input.labels import FLAW
 from ..._input.tables import DOUBT, ROWS, UNNAMED
-from ..slips import warn_of_holes, warn_of_mixed_lengths
+from ..slips import check_holes
 from .state import Initial, has_cells
 
 _SLIVER = 8  # data with more cells than this are not meant to be cut down to under two
@@ -33,7 +32,8 @@ class Wish(NamedTuple):
         if self.dx is None:
             return self.cells
         length = span[1] - span[0]
-        _checks.fits_in_memory(f"a grid with dx={self.dx:g}", length / self.dx, "use a larger dx")
+        what, limit = f"dx={self.dx:g} makes {{}} cells along one axis", _limits.CELLS_ALONG_AN_AXIS
+        _limits.check(what, length / self.dx, limit, "check its unit, or use a larger dx")
         fewer = max(1, math.floor(length / self.dx))
         return min(fewer, fewer + 1, key=lambda count: abs(length / count - (self.dx or 0)))
 
@@ -118,7 +118,6 @@ def place(data: Any, domain: Any, cells: Any, dx: Any = None, gaps: bool = False
         axes.append(axis)
         faces.append(edges)
         rows.append(used)
-    warn_of_mixed_lengths(axes)
     return Initial(_checked_values(data, tuple(rows), gaps), tuple(axes), tuple(faces))
 
 
@@ -166,7 +165,7 @@ def _resolved(axis: Axis) -> Axis:
 
 
 def _are_positions(centres: xr.DataArray, wish: Wish) -> bool:
-    """Judge labels that have no name and disagree with the domain, and say what was decided."""
+    """Judge labels that have no name and disagree with the domain, or refuse them."""
     doubt = centres.attrs.get(DOUBT)
     if not doubt or wish.span is None or centres.size == 1:
         return True
@@ -177,11 +176,10 @@ def _are_positions(centres: xr.DataArray, wish: Wish) -> bool:
     is_inside = axis.low - slack <= low and high <= axis.high + slack
     cuts, counts_rows = doubt == ROWS and is_inside, doubt == ROWS and axis.centres[0] == 0
     if cuts == counts_rows or doubt == UNNAMED:
-        warn_of_model(
+        raise ValueError(
             f"the unnamed labels {axis.centres[0]:g} to {axis.centres[-1]:g} of initial do not "
-            f"fill domain=({low:g}, {high:g}), and are "
-            f"{'taken as positions, of which it cuts a part' if cuts else 'ignored'}; name them "
-            f"with .rename_axis if they are positions, and else pass .to_numpy()"
+            f"fill domain=({low:g}, {high:g}); name them with .rename_axis if they are positions, "
+            "and else pass .to_numpy()"
         )
     return cuts
 
@@ -198,9 +196,10 @@ def _labelled_axis(centres: xr.DataArray, wish: Wish) -> tuple[slice, Axis, Arra
         _check_reach(span, own, slack)
         rows, own = part_within(centres, span, wish.cells is None)
         if centres.size > _SLIVER and span[1] - span[0] < 2 * own.dx - slack and not wish.cells:
-            warn_of_model(
+            raise ValueError(
                 f"domain={span} holds under two of the {centres.size} cells of initial, whose "
-                "labels are positions; check their units, or pass .to_numpy() to ignore them"
+                "labels are positions; check their units, pass .to_numpy() to ignore them, or "
+                "give cells= if you mean that part"
             )
     span = span or (own.low, own.high)
     cells = wish.cells_in(span)
@@ -210,7 +209,7 @@ def _labelled_axis(centres: xr.DataArray, wish: Wish) -> tuple[slice, Axis, Arra
                 f"the coordinate {name!r} of initial is unevenly spaced; pass cells= or dx= to "
                 "have it regridded onto a uniform grid"
             )
-        warn_of_holes("initial", centres.values.astype(float), span, lambda x: f"{name} = {x:g}")
+        check_holes("initial", centres.values.astype(float), span, lambda x: f"{name} = {x:g}")
     else:
         cells = cells or max(1, round((span[1] - span[0]) / own.dx))
         if cells == own.cells and max(abs(span[0] - own.low), abs(span[1] - own.high)) <= slack:

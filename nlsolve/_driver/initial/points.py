@@ -47,11 +47,13 @@ def _kept(points: Points, grid: Grid, floor: Floor | None) -> Array:
         is_kept &= is_on(floor, places)
     if not is_kept.all():
         first = ", ".join(f"{x:.6g}" for x in places[is_kept.argmin()])
-        warn_of_model(
-            f"{np.count_nonzero(~is_kept)} of the {len(places)} points of initial are "
-            f"{'off the floor' if floor else 'outside the domain'}, the first at ({first}), and "
-            "are dropped; check their units and their origin"
-        )
+        some = f"{np.count_nonzero(~is_kept)} of the {len(places)} points of initial are"
+        way_out = "check their units and their origin"
+        if floor is None:
+            raise ValueError(
+                f"{some} outside the domain, the first at ({first}); {way_out}, or leave them out"
+            )
+        warn_of_model(f"{some} off the floor, the first at ({first}), and are dropped; {way_out}")
     return places[is_kept]
 
 

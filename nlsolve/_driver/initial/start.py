@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ... import _checks
+from ... import _limits
 from ..._checks import Array
 from ..._discrete.floor import Floor
 from ..._discrete.grid import Axis, Grid, shape_of
 from ..._discrete.problem import Past
-from ..._errors import warn_of_model
 from ..._input.floors import FLOOR, Plan, has_floor, read_plan, recorded_plan
 from ..._input.foreign import common_units, units_of
 from ..._models.base import Model
@@ -59,17 +58,22 @@ class Start:
             self.grid = tuple(map(_labelled_as, self.grid, self.plan.grid))
         elif not self.plan and model._needs_floor and len(self.grid) == 2:
             self.plan = Plan(None, np.broadcast_to(True, shape_of(self.grid)), self.grid)
+        common_units("x and y", [axis.units for axis in self.grid])
         size = math.prod(shape_of(self.grid))
         each = _ON_A_FLOOR if self.plan else _WORKING_STATES
         states = each * size * len(self.parts)
-        _checks.fits_in_memory(f"a grid of {size:,} cells", states, "use fewer cells")
+        _limits.fits_in_memory(f"a grid of {size:,} cells", states, "use fewer cells")
+        what, way_out = "the grid has {} cells", "use fewer cells, or a larger dx"
+        _limits.check(f"{what} in all", size * len(self.parts), _limits.CELLS, way_out)
+        longest = max(shape_of(self.grid))
+        _limits.check(f"{what} along one axis", longest, _limits.CELLS_ALONG_AN_AXIS, way_out)
 
     def _inherited_plan(self, domain: Any) -> Plan | None:
         frame = next((own.frame for own in self._each if has_floor(own.frame)), None)
         if frame is None or domain is None:
             return None if frame is None or frame.ndim != 2 else recorded_plan(frame)
         if not frame[FLOOR].all():
-            warn_of_model(
+            raise ValueError(
                 f"initial comes from a floor with walls, and domain={domain!r} has none; leave "
                 "domain out to keep them, or drop them with .drop_vars('floor')"
             )
@@ -138,8 +142,12 @@ class Start:
                 found.append(on_floor(part, floor) if floor else cell_averages(part))
         return found
 
-    def past(self, start: float) -> Past:
-        """Return the past of the result that is continued, if it is on this very grid."""
+    def past(self, start: float) -> Past | None:
+        """Return the past of the result that is continued, or None if it can have had none.
+
+        It is empty if the result has lost it, or has it on another grid.
+        """
         is_moved = any(edges is not None for part in self.parts for edges in part.faces)
         description = None if is_moved else self.earlier.attrs.get(ATTRIBUTE)
-        return read_past(self.earlier.past, description, start)
+        past = read_past(self.earlier.past, description, start)
+        return past if past.of or (start and self.earlier.is_of_a_run) else None

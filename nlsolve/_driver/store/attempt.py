@@ -8,7 +8,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .zarr_files import Documents, Files
+from .zarr_files import Documents, Files, is_of_zarr
 
 _NOTE = Path("time", ".attempt")  # within an array, where Zarr overlooks it
 
@@ -73,19 +73,15 @@ def _undo(path: Path, note: dict[str, Any]) -> None:
         files = Files(path)
         added = {key.partition("/")[0] for key in files.documents.keys() - note["before"].keys()}
         files.documents = note["before"]
-        files.commit()
+        files.commit(is_last=True)
     else:
-        added = {part.name for part in path.iterdir() if _is_of_zarr(part)}
+        added = {part.name for part in path.iterdir() if is_of_zarr(part)}
     for part in sorted(added, key=lambda name: name == "time"):  # which holds the note
         if (path / part).is_dir():
             shutil.rmtree(path / part)
         else:
             (path / part).unlink()
     (path / _NOTE).unlink(missing_ok=True)
-
-
-def _is_of_zarr(part: Path) -> bool:
-    return part.name.startswith(".z") or (part / ".zarray").exists()
 
 
 def note_start(path: Path, before: Documents | None, draft: Path | None = None) -> None:

@@ -1,5 +1,6 @@
 """Frames streamed to a Zarr store. xarray creates and reads it, and frames are appended here."""
 
+import contextlib
 import os
 from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
@@ -12,23 +13,36 @@ import xarray as xr
 from ... import _checks
 from ..._checks import Array
 from ..._discrete.problem import Past
+from ..._discrete.stepper import QUEUE
 from ..._input.clock import clock_of
 from ..._input.floors import FLOOR
 from ..._input.gate import stored_time
+from ..._input.labels import GIVEN_ENDS, THROUGH
+from ..._input.migrations import check_format, mark_durations
 from ..._input.roads import CLOSED, JUNCTIONS, LENGTH
-from ..initial.earlier import RUNNING_RANGES, check_format
+from ..blank import HAS_QUEUE
+from ..initial.earlier import RUNNING_RANGES
 from ..past import ATTRIBUTE, VARIABLE
 from ..result import Layout
 from ..timeline import rounding
-from . import attempt, zarr_files
+from . import attempt, folder, zarr_files
 from .past import PastRows
 from .times import encoded, encoding_for
 
 _SETTINGS = ("model", "scheme", "boundary")
 _VISCOSITIES = ("alpha", "alpha_x", "alpha_y")
 # Attributes that a run may lack, and that an earlier run must then not leave behind.
-_OPTIONAL = (*_VISCOSITIES, *RUNNING_RANGES, ATTRIBUTE, "first_range", "flux_slope*")
-_LABELS_OF_SETTINGS = ("periodic", "walls", "location", "exits", CLOSED)
+_OPTIONAL = (*_VISCOSITIES, *RUNNING_RANGES, ATTRIBUTE, "first_range", "flux_*")
+_LABELS_OF_SETTINGS = (
+    "periodic",
+    "walls",
+    "location",
+    "exits",
+    "numerical_flux",
+    CLOSED,
+    GIVEN_ENDS,
+    THROUGH,
+)
 _FOREIGN = "was not written by solve(store=...), nor in its layout"
 
 
@@ -53,16 +67,24 @@ def _open(path: Path, consolidated: bool = True) -> xr.Dataset:
             time.encoding.pop("units", None)
         ds = ds.assign_coords(time=time)
     for variable in ds.variables.values():
-        if variable.encoding.get("compressors"):
+        if variable.encoding.get("compressors") or variable.encoding.get("filters"):
             variable.encoding = {}
     return ds
 
 
 class StoreRecorder:
-    """Creates a store, or appends to the one whose last frame is ``continued_state``."""
+    """Creates a store, or appends to the one whose last frame is ``continued``.
+
+    That has the state and the totals from which the run goes on. The lock goes into ``held``.
+    """
 
     def __init__(
-        self, path: Path, layout: Layout, attrs: dict[str, Any], continued_state: Array | None
+        self,
+        path: Path,
+        layout: Layout,
+        attrs: dict[str, Any],
+        continued: Mapping[str, Any] | None,
+        held: contextlib.ExitStack,
     ) -> None:
         self._path, self._layout = path, layout
         self._empty = layout.dataset(
@@ -71,14 +93,25 @@ class StoreRecorder:
         self.skip = self._count = 0
         self._earlier: dict[str, Any] = {"steps": 0, "dt": np.nan}
         self._history = ""
-        if zarr_files.is_vacant(path):
-            zarr_files.create(path, self._write_empty)
+        if self._begin(held):
             self._files = zarr_files.Files(path)
             self._times = self._encoded_times()
         else:
-            self._take_over(continued_state, attrs)
+            self._take_over(continued, attrs)
         self._arrays = self._files.arrays_over_time()
         self._past_rows = PastRows(self._files)
+
+    def _begin(self, held: contextlib.ExitStack) -> bool:
+        """Write a store without frames, unless the path holds anything else."""
+        if not self._path.exists():
+            folder.create(self._path, self._write_empty, held)
+            return True
+        if not self._path.is_dir():
+            return False
+        held.enter_context(folder.locked(self._path, self._path))
+        if is_vacant := folder.is_vacant(self._path):
+            folder.fill(self._path, self._write_empty)
+        return is_vacant
 
     def _write_empty(self, draft: Path) -> None:
         encoding: dict[Any, Any] = {name: {"compressors": None} for name in self._empty.variables}
@@ -106,8 +139,8 @@ class StoreRecorder:
             f"choose another path{way_out if opened_as else ''}"
         )
 
-    def _take_over(self, state: Array | None, attrs: dict[str, Any]) -> None:
-        if state is None:
+    def _take_over(self, continued: Mapping[str, Any] | None, attrs: dict[str, Any]) -> None:
+        if continued is None:
             raise self._refusal("is not being continued")
         try:
             self._files = files = zarr_files.Files(self._path)
@@ -116,8 +149,13 @@ class StoreRecorder:
             stored = _open(self._path, files.trusts_index)
         except (OSError, KeyError, TypeError, ValueError) as error:
             raise self._refusal(f"{_FOREIGN} ({error})", None) from error
+        stored.attrs = dict(files.attributes())
         check_format(stored.attrs, "store")
-        self._check_fit(stored, state)
+        self._check_fit(stored, continued["u"])
+        for name, dims in self._layout.fields.items():
+            is_lost = "x" not in dims and name not in continued and name != QUEUE
+            if is_lost and stored[name][-1].fillna(0).any():
+                raise self._refusal(f"counts {name!r} so far, which initial lacks")
         timeline = self._layout.timeline
         self.skip = int(timeline.frames[0] <= timeline.start + rounding(timeline.start))
         self._times = self._encoded_times()
@@ -182,10 +220,8 @@ class StoreRecorder:
     def _relabel(self) -> None:
         """Have the store describe this run, from its first new frame on."""
         files = self._files
-        is_duration = self._layout.timeline.clock.kind == "m"
-        if is_duration and xr.open_zarr(self._path)["time"].dtype.kind != "m":
-            # An older xarray wrote it, without the attribute by which this one knows durations.
-            files.attributes("time")["dtype"] = "timedelta64[ns]"
+        if self._layout.timeline.clock.kind == "m":
+            mark_durations(self._path, files.attributes("time"))
         for name in self._layout.carried:
             if name not in files.arrays_over_time():
                 files.add_series(name, self._empty[name].attrs)
@@ -200,6 +236,8 @@ class StoreRecorder:
         for name, array in self._arrays.items():
             self._files.write_frame(name, self._count, frame.get(name, np.nan))
             array["shape"][0] = self._count + 1
+        if self._layout.has_queue(frame):
+            self._files.attributes("u")[HAS_QUEUE] = 1
         now = attrs()
         now["steps"] += self._earlier["steps"]
         now["dt"] = np.fmin(now["dt"], self._earlier["dt"])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._input.gate import DURATION_UNITS
+from ..._input.stamps import DURATION_UNITS
 
 _EPOCH = "1970-01-01"
 

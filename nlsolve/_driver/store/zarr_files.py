@@ -2,43 +2,38 @@
 
 Zarr has no transaction over several arrays. So a frame's chunks go beyond the arrays' recorded
 length, and one rename of the consolidated metadata then makes them all visible at once.
+
+Zarr reads the root's attributes from their own file, and not from there. So while a run goes on,
+the consolidated metadata have a copy of them in an attribute of ``time``.
 """
 
 import contextlib
 import json
 import shutil
-import uuid
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
+
+from ..._input.migrations import frames_ahead_of_index
 
 SERIES_CHUNK = 1024  # frames to a chunk, for what has one number a frame
-_INDEX = ".zmetadata"  # the consolidated metadata
+INDEX = ".zmetadata"  # the consolidated metadata
+_COPY = "run_attributes"
 
 # The JSON documents of a store by their keys, such as "u/.zarray".
 Documents = dict[str, Any]
 
 
-def is_vacant(path: Path) -> bool:
-    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+def committed_attributes(ds: xr.Dataset) -> dict[Any, Any]:
+    """Return the attributes that belong to a result's frames, even if its writer was killed."""
+    copy = ds.variables["time"].attrs.get(_COPY) if "time" in ds.variables else None
+    return ds.attrs if copy is None else json.loads(copy)
 
 
-def create(path: Path, write: Callable[[Path], None]) -> None:
-    """Have a draft written, and put it in place. An existing folder is filled, not replaced."""
-    fills = path.exists()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = (path if fills else path.parent) / f".{path.name}.{uuid.uuid4().hex}"
-    try:
-        write(draft)
-        if not fills:
-            draft.rename(path)
-            return
-        for part in sorted(draft.iterdir(), key=lambda part: part.name in (_INDEX, ".zgroup")):
-            part.rename(path / part.name)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
+def is_of_zarr(part: Path) -> bool:
+    return part.name.startswith(".z") or (part / ".zarray").exists()
 
 
 def is_appendable(array: dict[str, Any]) -> bool:
@@ -72,8 +67,10 @@ class Files:
         self.path = path
         self._drafts: list[Path] = []
         self._on_disk = _own_documents(path)
-        index = json.loads((path / _INDEX).read_text()) if (path / _INDEX).is_file() else {}
+        index = json.loads((path / INDEX).read_text()) if (path / INDEX).is_file() else {}
         self._indexed: Documents = index.get("metadata", {})
+        for documents in self._on_disk, self._indexed:
+            documents.get("time/.zattrs", {}).pop(_COPY, None)
         self.trusts_index = self._was_cut_short()
         self.documents = _copy(self._indexed if self.trusts_index else self._on_disk)
 
@@ -82,13 +79,16 @@ class Files:
 
     def _was_cut_short(self) -> bool:
         """Tell whether there are drafts, and no frames that someone else has appended since."""
-        drafted = {key for key in [*self._indexed, _INDEX] if self._draft(key).exists()}
+        drafted = {key for key in [*self._indexed, INDEX] if self._draft(key).exists()}
         for key in self._indexed.keys() & self._on_disk.keys():
-            # The first release renames the index last, so an array may be one frame ahead.
-            ours = int(_INDEX in drafted and key not in drafted)
+            ours = frames_ahead_of_index(INDEX in drafted, key in drafted)
             if _length(self._on_disk[key]) > _length(self._indexed[key]) + ours:
                 return False
         return bool(drafted and self._indexed)
+
+    @property
+    def frames(self) -> int:
+        return _length(self.documents.get("time/.zarray", {}))
 
     @property
     def has_hidden_frames(self) -> bool:
@@ -139,13 +139,19 @@ class Files:
             stream.seek(place * values.nbytes)
             stream.write(values.data)
 
-    def commit(self) -> None:
+    def commit(self, is_last: bool = False) -> None:
         """Put the documents on disk. All are written before any is renamed, for a full disk."""
         changed = {k: doc for k, doc in self.documents.items() if doc != self._on_disk.get(k)}
-        index = {"metadata": self.documents, "zarr_consolidated_format": 1}
-        for key, document in {**changed, _INDEX: index}.items():
+        labels = self.attributes("time") | (
+            {} if is_last else {_COPY: json.dumps(self.attributes())}
+        )
+        index = {
+            "metadata": self.documents | {"time/.zattrs": labels},
+            "zarr_consolidated_format": 1,
+        }
+        for key, document in {**changed, INDEX: index}.items():
             self._draft(key).write_text(json.dumps(document))
-        self._drafts = [self._draft(key) for key in [_INDEX, *changed]]
+        self._drafts = [self._draft(key) for key in [INDEX, *changed]]
         self._on_disk |= _copy(changed)
         self._publish()
 
@@ -156,9 +162,15 @@ class Files:
         self._drafts = []
 
     def close(self) -> None:
-        """Complete a commit that was interrupted, or drop its drafts."""
+        """Complete a commit that was interrupted or drop its drafts, and drop the copy."""
         self._publish()
-        for key in [_INDEX, *self.documents]:
+        self._drop_drafts()
+        with contextlib.suppress(OSError):  # on a full disk the copy stays, and is still true
+            Files(self.path).commit(is_last=True)
+        self._drop_drafts()
+
+    def _drop_drafts(self) -> None:
+        for key in [INDEX, *self.documents]:
             self._draft(key).unlink(missing_ok=True)
 
 
