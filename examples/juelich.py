@@ -15,8 +15,9 @@ from shapely import LineString, Polygon, box
 
 import nlsolve as nl
 
+from .csv_options import add_options
 from .output import save
-from .trajectory_files import read_trajectories
+from .trajectory_files import METRES, read_trajectories
 
 PASSAGE = Polygon([(-0.4, 0), (-0.25, -0.15), (-0.25, -1.1), (0.25, -1.1), (0.25, -0.15), (0.4, 0)])
 FLOOR, EXIT = box(-2.8, 0, 2.8, 6.7) | PASSAGE, LineString([(-0.25, -1.1), (0.25, -1.1)])
@@ -28,9 +29,9 @@ def replay(people, end, dx, gamma=1.913):
     return nl.solve(crowd, people, np.arange(end + 1.0), domain=FLOOR, dx=dx, progress=False)
 
 
-def main(path, dx=0.1):
+def main(path, dx=0.1, **options):
     """Return the scores of the fitted seconds and of the rest, with and without the fit."""
-    rows = read_trajectories(path)
+    rows = read_trajectories(path, **options)
     people = nl.initial.Points(rows[rows.time == rows.time.min()])
     passed = np.sort(rows[rows.y < -1.1].groupby("person").time.min() - rows.time.min())
     times = np.arange(np.ceil(passed.max(initial=FITTED + 1)) + 1)
@@ -63,4 +64,7 @@ def main(path, dx=0.1):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("path", help="the file of trajectories")
-    main(parser.parse_args().path)
+    parser.add_argument("--fps", type=float, help="the frames a second, if the file does not say")
+    parser.add_argument("--unit", choices=METRES, help="that of x and y, if the file does not say")
+    add_options(parser)
+    main(**vars(parser.parse_args()))

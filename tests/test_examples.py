@@ -140,32 +140,59 @@ def test_i35w_on_made_up_files():
     assert Path("output/i35w.png").exists()
 
 
+EUROPEAN = {"sep": ";", "decimal": ",", "thousands": "."}
+
+
 @pytest.mark.parametrize(
-    ("change", "encoding"),
+    ("change", "encoding", "options", "cause"),
     [
-        (lambda text: text, "utf-8-sig"),
-        (lambda text: text.replace(",", "\t").replace("\n", "\r\n"), "utf-16"),
-        (lambda text: text.replace(",", ";").replace(".", ","), "cp1252"),
+        (lambda text: text, "utf-8-sig", {}, None),
+        (lambda text: text.replace("\n", ",remark\n"), "utf-8", {}, None),
+        (lambda text: text.replace(":00,", ",").replace(",07", ", 7") + ",,,\n", "utf-8", {}, None),
+        (lambda text: text.replace("\n", "\r\n"), "utf-16", {"encoding": "utf-16"}, "--encoding"),
+        (lambda text: text.replace(",", "\t"), "utf-8", {"sep": r"\t", "decimal": "."}, "--sep"),
+        (lambda text: "Detectors, north\n\n" + text, "utf-8", {"skiprows": 2}, "--skiprows"),
         (
-            lambda text: (
-                "Detectors, northbound\n\n" + text.replace(":00,", ",").replace(",07", ", 7")
-            ),
-            "utf-8",
+            lambda text: text.replace(",", ";").replace(".", ",").replace(";1", ";1."),
+            "cp1252",
+            EUROPEAN,
+            "--sep",
         ),
-        (lambda text: text.replace("\n", ",remark\n"), "utf-8"),
     ],
 )
-def test_detector_files_as_people_save_them(change, encoding):
+def test_detector_files_as_people_save_them(change, encoding, options, cause):
     Path("flow.csv").write_bytes(change(LINKS.format(900)).encode(encoding))
-    table = read_links("flow.csv", 400)
+    table = read_links("flow.csv", 400, **options)
     assert list(table) == [0, 2000, 3600] and list(table.index.seconds) == [25200, 25260, 25320]
     assert_allclose(table[2000], [1800.5, np.nan, 1900])
+    if cause:
+        with pytest.raises(SystemExit, match=cause):
+            read_links("flow.csv", 400)
 
 
-@pytest.mark.parametrize("cell", ["inf", "#DIV/0!", '"1,800.5"'])
-def test_a_cell_that_is_no_number_is_named(cell):
-    Path("flow.csv").write_text(LINKS.format(cell))
-    with pytest.raises(SystemExit, match="line 2 has"):
+def test_a_dot_between_thousands_is_never_taken_for_the_decimal_mark():
+    Path("flow.csv").write_text("link;07:00;07:01\n1;3.636;984\n")
+    for options in {}, {"sep": ";"}, {"sep": ";", "decimal": ","}:
+        with pytest.raises(SystemExit, match=r"--sep|--decimal"):
+            read_links("flow.csv", 400, **options)
+    assert_allclose(read_links("flow.csv", 400, **EUROPEAN)[400], [3636, 984])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        *(
+            (LINKS.format(cell), "has '.*' in the column 07:00")
+            for cell in ["inf", "#DIV/0!", '"1,800.5"']
+        ),
+        (LINKS.format(1).replace("07:01", "07:00"), "one twice"),
+        (LINKS.format(1) + "5,1,2,3\n", "the link 5"),
+        (LINKS.format("1,2"), "cannot read"),
+    ],
+)
+def test_a_bad_detector_file_is_refused(text, cause):
+    Path("flow.csv").write_text(text)
+    with pytest.raises(SystemExit, match=cause):
         read_links("flow.csv", 400)
 
 
@@ -227,40 +254,56 @@ WALKS = "# framerate: 25 fps\n# id frame x/m y/m z/m\n1\t0\t0.5\t2.25\t1.8\n1\t5
 def test_juelich_on_a_made_up_file():
     """One person a second leaves, of a block of 36."""
     rows = [(k, 0, k % 6 * 0.6 - 1.5, k // 6 * 0.6 + 0.4) for k in range(36)]
-    rows += [(k, 25 * (k + 1.5), 0, -1.2) for k in range(36)]
+    rows += [(k, 25 * k + 38, 0, -1.2) for k in range(36)]
     np.savetxt("walks.txt", rows, header="framerate: 25 fps")
     errors = juelich.main("walks.txt", dx=0.25)
     assert errors.iloc[1, :2].max() < 0.05 < errors.iloc[0, :2].min()
     assert Path("output/juelich.png").exists()
 
 
+IN_CM = WALKS.replace("0.5\t2.25", "50\t225").replace("0.1\t-1.2", "10\t-120")
+
+
 @pytest.mark.parametrize(
-    ("text", "encoding"),
+    ("text", "encoding", "options", "cause"),
     [
-        (WALKS, "utf-8-sig"),
-        (WALKS.replace("\t", "  ").replace(".", ",").replace("\n", "\r\n\r\n"), "utf-16"),
+        (WALKS, "utf-8-sig", {}, None),
+        (WALKS.replace("\t", "  ").replace("\n", "\r\n\r\n"), "utf-8", {}, None),
+        (IN_CM.replace("/m", "/cm"), "utf-8", {}, None),
+        (IN_CM.replace("/m", " [cm]").upper(), "utf-8", {}, None),
+        (IN_CM.replace("/m", ""), "utf-8", {"unit": "cm"}, "--unit"),
+        (WALKS, "utf-16", {"encoding": "utf-16"}, "--encoding"),
+        (WALKS.replace("\t", ";"), "utf-8", {"sep": ";"}, "--sep"),
+        (WALKS.replace(".", ","), "utf-8", {"decimal": ","}, "--decimal"),
+        (WALKS[20:], "utf-8", {"fps": 25}, "no frame rate"),
+        (WALKS.replace("25 fps", "12.5 fps").replace("\t50", "\t25"), "utf-8", {}, None),
         (
-            WALKS.replace("/m", "/cm")
-            .replace("0.5\t2.25", "50\t225")
-            .replace("0.1\t-1.2", "10\t-120"),
-            "cp1252",
+            WALKS.replace("25 fps", "12,5 fps").replace("\t50", "\t25"),
+            "utf-8",
+            {"fps": 12.5},
+            "12,5",
         ),
     ],
 )
-def test_trajectory_files_as_people_save_them(text, encoding):
+def test_trajectory_files_as_people_save_them(text, encoding, options, cause):
     Path("walks.txt").write_bytes(text.encode(encoding))
-    assert_allclose(read_trajectories("walks.txt"), [[1, 0.5, 2.25, 0], [1, 0.1, -1.2, 2]])
+    assert_allclose(
+        read_trajectories("walks.txt", **options), [[1, 0.5, 2.25, 0], [1, 0.1, -1.2, 2]]
+    )
+    if cause:
+        with pytest.raises(SystemExit, match=cause):
+            read_trajectories("walks.txt")
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("row", "cause"),
     [
-        (WALKS[20:], "frame rate"),
-        (WALKS + "2 0 nan 1 1", "line 5"),
-        (WALKS + "2 0 1 1.8", "line 5"),
+        ("2 0 nan 1 1", "no cell missing"),
+        ("2 0 1 1.8", "no cell missing"),
+        ("1 0 3 3 2", "distinct"),
     ],
 )
-def test_a_bad_trajectory_file_is_refused(text, words):
-    Path("walks.txt").write_text(text)
-    with pytest.raises(SystemExit, match=words):
+def test_a_bad_trajectory_file_is_refused(row, cause):
+    Path("walks.txt").write_text(WALKS + row)
+    with pytest.raises(SystemExit, match=cause):
         read_trajectories("walks.txt")
