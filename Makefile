@@ -10,17 +10,23 @@ PIP = $(BIN)/python -m pip install --quiet
 PYTEST = $(BIN)/python -m pytest --quiet --timeout 900 --dist worksteal
 CORE = setup.py pyproject.toml $(wildcard nlsolve/_core/*.pyx nlsolve/_core/*.pxi nlsolve/_core/*/*.pxi)
 CORE_TESTS = tests/test_core.py tests/test_averages.py tests/test_tracing.py tests/test_transcriptions.py tests/test_system_transcriptions.py tests/test_counted_flows.py tests/test_weno.py tests/test_floors.py tests/test_crowds.py tests/test_networks.py
+# The first solves every model by every scheme, and the next two hold those against their formulas.
+QUICK_TESTS = $(patsubst %,tests/test_%.py,capabilities transcriptions system_transcriptions \
+	manual ambiguous_input refusals input tables times score reverse extending) nlsolve
 
 # cython-lint and asv look for their helpers on the path.
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test test-baseline test-scalar test-arm test-pythons test-lowest lint docs gallery compare asv-check dist package sanitize clean
+.PHONY: demo test test-quick test-baseline test-scalar test-arm test-pythons test-lowest lint docs gallery compare asv-check dist package sanitize clean
 
 demo: $(VENV)/.package
 	$(BIN)/python -m examples.demo
 
 test: $(VENV)/.group-test
 	$(PYTEST) --numprocesses auto --maxprocesses 4
+
+test-quick: $(VENV)/.group-test
+	$(PYTEST) --numprocesses 2 $(QUICK_TESTS)
 
 test-baseline: $(VENV)/.group-test
 	NLSOLVE_ISA=baseline $(PYTEST) --numprocesses 2 $(CORE_TESTS) tests/test_weights.py \
@@ -69,7 +75,7 @@ compare: $(VENV)/.group-peers
 asv-check: $(VENV)/.group-asv
 	cd benchmarks && asv machine --yes > /dev/null \
 		&& asv check --python=same && asv run --python=same --quick --show-stderr \
-		--bench "overheads|muscl(?!.*(200000|512|640))|\(2, 'godunov'|'linear', 10\)|'ramp', 2000\)"
+		--bench "overheads|muscl(?!.*(200000|512|640))|\(2, 'godunov'|'linear', 10\)|'ramp', 2000\)|Growth.time.*, 1\)"
 
 # The sdist, and a wheel from it.
 dist: $(VENV)/.group-package
