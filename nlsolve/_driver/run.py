@@ -136,12 +136,12 @@ class Run:
         if dt <= self._shortest < self._length / 1e6 or not dt:
             raise blow_up(self._problem, self.stepper.state, self.t, "left no stable time step")
         if self._steps < _SETTLED:
-            self._usual_dt = dt
+            self._settled_dt = dt
         # One more such fall would pass the limit of steps.
         left = (self._problem.end - self.t) / dt
-        if self.stepper.bound < _COLLAPSE * self._usual_dt and left > _COLLAPSE * _limits.STEPS:
+        if self.stepper.bound < _COLLAPSE * self._settled_dt and left > _COLLAPSE * _limits.STEPS:
             cause = (
-                f"has cut the stable step from {self._usual_dt:.3g} to {dt:.3g}, as a vacuum "
+                f"has cut the stable step from {self._settled_dt:.3g} to {dt:.3g}, as a vacuum "
                 f"does where the velocity is unbounded, and left {left:.0e} steps or more to go"
             )
             raise blow_up(self._problem, self.stepper.state, self.t, cause)

@@ -1,13 +1,13 @@
 """Undo what a run did to its stores before its worker died, so that it can be repeated."""
 
 import json
-import shutil
 import uuid
 from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .folder import remove
 from .zarr_files import Documents, Files, is_of_zarr
 
 _NOTE = Path("time", ".attempt")  # within an array, where Zarr overlooks it
@@ -77,10 +77,7 @@ def _undo(path: Path, note: dict[str, Any]) -> None:
     else:
         added = {part.name for part in path.iterdir() if is_of_zarr(part)}
     for part in sorted(added, key=lambda name: name == "time"):  # which holds the note
-        if (path / part).is_dir():
-            shutil.rmtree(path / part)
-        else:
-            (path / part).unlink()
+        remove(path / part)
     (path / _NOTE).unlink(missing_ok=True)
 
 

@@ -84,9 +84,13 @@ def _opens_the_store(part: Path) -> int:
     return {INDEX: 1, ".zgroup": 2}.get(part.name, 0)
 
 
+def remove(part: Path) -> None:
+    if part.is_dir():
+        shutil.rmtree(part)
+    else:
+        part.unlink()
+
+
 def _empty(folder: Path) -> None:
     for part in folder.iterdir():
-        if part.is_dir():
-            shutil.rmtree(part)
-        else:
-            part.unlink()
+        remove(part)
