@@ -22,6 +22,10 @@ NETWORK = nl.Network(None, {"a": nl.Road(1)}, [])
 CLASSES = nl.MultiClass(dict.fromkeys("ab", ROAD))
 
 
+def wave(x):
+    return 0.2 + 0.1 * np.sin(7 * x)
+
+
 def run(**parameters):
     return nl.solve(ROAD, 0.5, 1, **GRID)
 
@@ -122,3 +126,26 @@ def test_a_wall_with_many_vertices_is_the_floor_of_a_smooth_one():
     first, second = (nl.solve(CROWD, 1, 1, domain=floor, cells=(40, 30)) for floor in floors)
     assert first["floor"].all()
     assert float(first.evacuated[-1]) == pytest.approx(float(second.evacuated[-1]), rel=0.02)
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 1e-8}, {"scheme": "weno"}])
+@pytest.mark.parametrize("names", ["", "ab"])
+def test_too_many_steps_on_a_large_grid_are_refused_before_its_set_up(names, options):
+    model, initial = (CLASSES, dict.fromkeys(names, wave)) if names else (ROAD, wave)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=r"takes 3\.\d+e\+1[12] steps"):
+            nl.solve(model, initial, 36000, domain=(0, 1), cells=10**7, **options)
+        assert tracemalloc.get_traced_memory()[1] < 8 * 10**7  # one state
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_step_that_a_source_sets_is_not_taken_to_shrink_with_the_cells():
+    def source(t, x, u):
+        if t > 0 and np.size(u) > 10**6:
+            raise InterruptedError
+        return -1e5 * u
+
+    with pytest.raises(InterruptedError):
+        nl.solve(nl.LWR(speed_factor=0, source=source), 0.5, 100, domain=(0, 1), cells=2**20)

@@ -20,8 +20,9 @@ from .request import Posed, Request
 from .result import floor_label, label_dims
 
 
-def pose_on_grid(model: Model, request: Request, convolution: str, threads: int) -> Posed:
-    given = Start(model, request.initial, request.domain, request.cells, request.dx)
+def pose_on_grid(
+    model: Model, request: Request, given: Start, convolution: str, threads: int
+) -> Posed:
     earlier, grid, boundary = given.earlier, given.grid, request.boundary
     sides = sides_by_component(given.boundary_from(boundary), len(grid), model._components)
     gate = Gate()

@@ -25,6 +25,7 @@ from .progress import Progress
 from .schedule import Leg
 from .smoothing import asked_smoothing
 from .timeline import rounding
+from .workload import check_work
 
 _LEAST_FORCED_STEPS = 32  # up to each frame, since the data may change faster than the waves
 _COLLAPSE = 1e-3  # a fall of the stable step that shows a singularity
@@ -78,7 +79,7 @@ class Run:
                 f"dt={dt!r} is too small to advance times up to {end:g}; use a larger one"
             )
         if dt is not None:
-            self._check_work(dt, "check that dt and times have the same unit, or use a larger dt")
+            check_work(self._length, dt, problem.state.size, True)
         if cfl and cfl > 1:
             warn_unstable(f"cfl={cfl:g} is beyond the proven bound; use at most 1")
         self.stepper = scheme._stepper(problem)
@@ -93,9 +94,8 @@ class Run:
         self._forced = self._varies or bool(problem.form and problem.form.is_forced)
         self.t, self._steps = problem.start, 0
         if dt is None and self.stepper.bound:
-            way_out = "check that times, the speeds and the domain agree in their units"
             step = (cfl or self.stepper.default_cfl) * self.stepper.bound
-            self._check_work(step, f"{way_out}, or use fewer cells")
+            check_work(self._length, step, problem.state.size, False)
         self._first_dt, self._smallest_dt = self._step_size(), self._step_size(end)
         self.stepper.prepare_for(self._first_dt, dt is not None)
         self._pulses: list[float] = []
@@ -105,13 +105,6 @@ class Run:
         self._planner = None
         if dt is None and self._forced and self._length:
             self._planner = Planner(problem, self.stepper, cfl or self.stepper.default_cfl)
-
-    def _check_work(self, dt: float, way_out: str) -> None:
-        steps, cells = self._length / dt, self._problem.state.size
-        what = f"a time of {self._length:g} takes {{}} steps of dt={dt:.3g}"
-        _limits.check(what, steps, _limits.STEPS, way_out)
-        what = f"{steps:.3g} steps of dt={dt:.3g} on {cells:,} cells make {{}} updates"
-        _limits.check(what, steps * cells, _limits.CELL_STEPS, way_out)
 
     def _step_size(self, frame: float | None = None) -> float:
         """Return that on the way to a frame, by default the next."""

@@ -12,6 +12,7 @@ from .._discrete.averaging.convolution import METHODS
 from .._models.base import Model, checked_model
 from .._models.network import Network
 from ..schemes._base import Scheme
+from .initial.start import Start
 from .pose_network import pose_network
 from .pose_on_grid import pose_on_grid
 from .progress import Progress
@@ -20,6 +21,7 @@ from .result import Layout, MemoryRecorder, choose_fields
 from .run import Run
 from .slips import warn_of_long_horizons
 from .store.recorder import StoreRecorder, store_path
+from .workload import check_work_on_coarse_grids
 
 Recorder = MemoryRecorder | StoreRecorder
 
@@ -140,7 +142,9 @@ def solve(
     if isinstance(model, Network):
         posed = pose_network(model, request, convolution, threads)
     else:
-        posed = pose_on_grid(model, request, convolution, threads)
+        given = Start(model, initial, domain, cells, dx)
+        check_work_on_coarse_grids(model, request, given)
+        posed = pose_on_grid(model, request, given, convolution, threads)
     problem, timeline = posed.problem, posed.timeline
     run = Run(problem, posed.scheme, timeline.frames, posed.dt, posed.cfl, bar)
     warn_of_long_horizons(model, problem.grid, problem.boundary)
