@@ -539,7 +539,7 @@ CROWD = nl.NonlocalFlux(None, nl.fluxes.Logistic(), np.cos)
         ),
         (lambda: nl.exact.riemann(nl.LWR(source=nl.Ramp(0, 1, 1)), 0, 1), "has a source"),
         (lambda: road(nl.LWR(Linear(250)), scheme="ctm"), "kernel=None; use 'godunov'"),
-        (lambda: road(nl.LWR(delay=1), scheme="ctm"), "a system or a delay"),
+        (lambda: road(nl.LWR(Linear(250), delay=1), scheme="ctm"), "a model with a kernel"),
     ],
 )
 def test_refusals(call, message):

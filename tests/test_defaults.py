@@ -30,9 +30,17 @@ def last_rate(count):
 # The local law
 
 
-def system_of_two():
-    equations = dict.fromkeys("ab", nl.Equation(LANE))
+def system_of_two(velocity=LANE):
+    equations = dict.fromkeys("ab", nl.Equation(velocity))
     return nl.System(equations, {"r": nl.Average(None, lambda a, b: a + b)})
+
+
+def system_of_one(velocity, of="u", flux=None, **others):
+    return nl.System({"u": nl.Equation(velocity, flux)}, {"r": nl.Average(None, of), **others})
+
+
+JAM, JAMS = {"u": 0.15}, {"a": 0.1, "b": 0.05}
+APART = {"p": nl.Average(None, "a"), "q": nl.Average(None, "b")}
 
 
 @pytest.mark.parametrize(
@@ -45,7 +53,12 @@ def system_of_two():
         (nl.MultiClass({"a": LOCAL, "b": LOCAL}), {"a": 0.1, "b": 0.05}, 1),
         (nl.MultiClass({"a": AVERAGED, "b": LOCAL}), {"a": 0.1, "b": 0.05}, 1),
         (nl.MultiClass({"a": LOCAL, "b": LOCAL}, {"a": 2, "b": 2}), {"a": 0.05, "b": 0.025}, 0.5),
-        (system_of_two(), {"a": 0.1, "b": 0.05}, 1),
+        (system_of_two(), JAMS, 1),
+        (system_of_two(lambda r, t, x: LANE(r) * (1 + 0 * x * t)), JAMS, 1),
+        (nl.System(dict.fromkeys("ab", nl.Equation(lambda p, q: LANE(p + q))), APART), JAMS, 1),
+        (system_of_one(lambda r, x: LANE(r) * (1 + 0 * x)), JAM, 1),
+        (system_of_one(LANE, lambda u, x: u / (2 + 0 * x)), {"u": 0.3}, 2),
+        (system_of_one(lambda r, w: LANE(r) + 0 * w, w=nl.Average(Linear(800), "u")), JAM, 1),
     ],
 )
 def test_a_local_queue_discharges_at_capacity(model, jams, lanes):
@@ -113,6 +126,78 @@ def test_a_local_component_of_any_velocity_is_its_scalar_law(velocity):
     )
     alone = nl.solve(nl.NonlocalFlux(None, nl.fluxes.Linear(), velocity), data, 0.5, **line)
     assert_allclose(nl.solve(model, {"a": data, "b": 0}, 0.5, **line).u[:, 0], alone.u, atol=1e-14)
+
+
+def demand_and_supply(r, top, jam):
+    """Godunov's flux of r top (1 - r / jam) through the right faces of a ring."""
+    behind, ahead = np.minimum(r, jam / 2), np.maximum(np.roll(r, -1), jam / 2)
+    return top * np.minimum(behind * (1 - behind / jam), ahead * (1 - ahead / jam))
+
+
+@pytest.mark.parametrize("is_traced", [True, False])
+@pytest.mark.parametrize("has_flux", [False, True])
+@pytest.mark.parametrize("cells", [30, 1500])
+def test_a_local_law_of_the_time_and_the_place_against_the_transcription(
+    is_traced, has_flux, cells
+):
+    calls = []
+
+    def jam(t, x):
+        return 1.5 + 0.4 * np.sin(2 * np.pi * x + 9 * t)
+
+    def traced(r, t, x):
+        return (1 + t) * (1 - r / jam(t, x)) / (2 if has_flux else 1)
+
+    def called(r, t, x):
+        calls.append(t)
+        return traced(r, t, x)
+
+    model = system_of_one(
+        traced if is_traced else called, flux=(lambda u: 2 * u) if has_flux else None
+    )
+    u, dt, faces = (
+        np.random.default_rng(1).random(cells),
+        0.2 / cells,
+        np.arange(1, cells + 1) / cells,
+    )
+    ds = nl.solve(model, {"u": u}, 20 * dt, domain=(0, 1), boundary="periodic", dt=dt)
+    for t in dt * np.arange(20):
+        flux = demand_and_supply(u, 1 + t, jam(t, faces))
+        u = u - 0.2 * (flux - np.roll(flux, 1))
+    assert (ds.python_functions == "none") == is_traced
+    assert_allclose(ds.u[-1, 0], u, rtol=0, atol=1e-13)
+
+
+def test_a_delayed_local_law_against_the_transcription():
+    past = [np.random.default_rng(2).random(30)] * 4
+    ring = {"domain": (0, 3), "boundary": "periodic", "dt": 0.02}
+    ds = nl.solve(nl.LWR(None, delay=0.06), past[0], 0.4, **ring)
+    for _ in range(20):
+        u, r = past[-1], past[-4]
+        flux = u / r * demand_and_supply(r, 1, 1)
+        past.append(u - 0.2 * (flux - np.roll(flux, 1)))
+    assert_allclose(ds.u[-1], past[-1], rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("delay", [0.5, Constant(1)], ids=str)
+def test_a_short_delay_leaves_the_capacity_of_a_local_queue(delay):
+    ds = nl.solve(nl.LWR(None, LANE, delay=delay), Riemann(0.15, 0), 60, domain=(-4e3, 4e3), dx=400)
+    assert float(mass(ds.u[-1, 10:])) / 60 == pytest.approx(CAPACITY, rel=0.01)
+
+
+def test_those_who_remember_an_empty_road_drive_at_the_free_speed():
+    model, line = nl.LWR(None, LANE, delay=100), {"domain": (0, 1000), "dx": 100, "dt": 2}
+    ds = nl.solve(model, 0, 20, boundary=(0.01, "outflow"), **line)
+    free = nl.solve(nl.LWR(None, lambda w: 25), 0, 20, boundary=(0.01, "outflow"), **line)
+    assert ds.u[-1, 5] > 0
+    assert_allclose(ds.u, free.u, rtol=1e-13)
+
+
+def test_a_lane_drop_in_a_velocity_passes_the_capacity_of_one_lane():
+    model = system_of_one(lambda r, x: LANE(r / np.where(x < 2000, 2, 1)))
+    ds = nl.solve(model, {"u": 0}, HOUR, domain=(0, 3000), dx=200, boundary=(0.04, "outflow"))
+    assert last_rate(ds.outflow) == pytest.approx(CAPACITY, rel=1e-9)
+    assert ds.u.min() >= 0 and ds.u.max() <= 0.3
 
 
 def test_a_study_of_the_local_limit_keeps_the_nonlocal_scheme():

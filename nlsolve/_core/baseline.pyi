@@ -248,8 +248,13 @@ class Convolution:
 class Signal:
     def __init__(self, convolution: Convolution, history: History | None, own: bool) -> None: ...
 
-class WholeLaw:
+class WholeLaw: ...
+
+class UniformLaw(WholeLaw):
     def __init__(self, transport: Transport, shares: dict[int, float], block: int) -> None: ...
+
+class VaryingLaw(WholeLaw):
+    def __init__(self, flux: Function | None, signal: int, count: int, block: int) -> None: ...
 
 class Balance:
     is_one_pass: bool

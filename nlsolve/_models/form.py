@@ -177,18 +177,27 @@ class Form:
         read = {k - count for velocity in own.velocities for k in velocity.signals}
         return sorted(set().union(*(self.averages[k].of.signals for k in read)))
 
-    def is_local(self, component: int) -> bool:
-        """Tell whether its flux on a line is f(u) v(u), or u v(r) for a density r that holds u."""
-        own = self.components[component]
-        reads = own.velocities[0].reads
-        if len(self.places) > 1 or len(reads) != 1 or not isinstance(reads[0], int):
-            return False
-        average = self.averages[reads[0] - len(self.components)]
-        of = average.of.reads
+    def local_densities(self, component: int) -> list[int]:
+        """Return the signals without a kernel that hold a component and bear on its velocity."""
+        count, (velocity, *others) = len(self.components), self.components[component].velocities
+        return [
+            k
+            for k in (() if others else velocity.signals)
+            if (average := self.averages[k - count]).kernel is None
+            and average.derivative is None
+            and component in average.of.signals
+        ]
+
+    def is_uniform_law(self, component: int) -> bool:
+        """Tell whether its flux is one function of the present local state, at all t and x."""
+        count, own = len(self.components), self.components[component]
+        (velocity,) = own.velocities
+        read = [self.averages[k - count] for k in velocity.signals]
         return (
-            (average.kernel, average.delay, average.derivative) == (None, None, None)
-            and "x" not in of
-            and (of == (component,) or (component in of and own.fluxes == (None,)))
+            velocity.reads == velocity.signals
+            and all((a.kernel, a.delay, a.derivative) == (None, None, None) for a in read)
+            and all(a.of.reads == a.of.signals for a in read)
+            and (self.felt_by(component) == [component] or own.fluxes == (None,))
         )
 
     @property
@@ -196,7 +205,7 @@ class Form:
         """Tell whether some axis or component has no kernel, and so a whole flux of its own."""
         if self.laws:
             return any(law.kernel is None for law in self.laws)
-        return any(map(self.is_local, range(len(self.components))))
+        return any(map(self.local_densities, range(len(self.components))))
 
     @property
     def is_traffic(self) -> bool:

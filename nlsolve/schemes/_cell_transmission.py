@@ -33,7 +33,7 @@ class CellTransmission(FaceScheme):
             return None
         if any(average.kernel is not None for average in form.averages):
             return "a model with a kernel, since it solves the local law of kernel=None"
-        return "a system or a delay in which no velocity is a function of one present density"
+        return "a system in which no velocity reads a local density of its own component"
 
     def _recipe(self, form: Form) -> Recipe:
         return Godunov()._recipe(form)._replace(merges=True)

@@ -2,7 +2,8 @@
 #
 # Needs: arrays/packed, arrays/elementwise, arrays/strips, functions/function, functions/field,
 # averages/strip_sums, fluxes/slopes, fluxes/faces, fluxes/transport, operators/updates,
-# operators/strip_step, operators/signals, operators/load, operators/operator, operators/flux.
+# operators/strip_step, operators/signals, operators/whole_law, operators/operator,
+# operators/flux.
 
 @cython.final
 cdef class Balance:
@@ -29,6 +30,8 @@ cdef class Balance:
         walls, Signal signal, line, WholeLaw whole_law
     ):
         self.signal, self.whole_law = signal, whole_law
+        if whole_law is not None:
+            whole_law.velocity, whole_law.is_called = velocity, isinstance(velocity, CalledField)
         self.gain, self.offset, self.floor = line
         self.fuses = transport.rule == UPWIND and slopes.limiter == FLAT and whole_law is None
         self.fuses &= factor is None and source is None and not any(walls)
@@ -91,8 +94,8 @@ cdef class Balance:
         if self.whole_law is not None:
             span = extent_at(&self.velocity.values[at], faces + 1)
             self.whole_law.fluxes(
-                left, signals, &self.factor.values[place] if place >= 0 else NULL, faces,
-                &self.flux[0],
+                left, signals, &self.factor.values[place] if place >= 0 else NULL, start, faces,
+                &self.flux[0], &span,
             )
         elif self.transport.rule == UPWIND and faces >= 2 * WIDTH:
             if not flat:

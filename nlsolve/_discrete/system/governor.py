@@ -23,7 +23,7 @@ from ..recipe import Recipe, Speeds
 from .coupling import Coupling, Look, Slopes
 from .equations import Equations
 from .influences import SystemInfluences
-from .whole_law import WholeLaw
+from .whole_law import UniformLaw, VaryingLaw
 
 _STATE, _VELOCITY, _FACTOR = range(3)
 _STATE_MARGIN = 1 / 8
@@ -61,10 +61,11 @@ class SystemGovernor(BaseGovernor):
         equations: Equations,
         recipe: Recipe,
         look: Look,
-        whole_laws: Mapping[int, WholeLaw],
+        whole_laws: Mapping[int, UniformLaw | VaryingLaw],
     ) -> None:
         super().__init__(problem, recipe)
-        self._whole_laws = whole_laws
+        self._has_whole_laws = bool(whole_laws)
+        self._whole_laws = {c: w for c, w in whole_laws.items() if isinstance(w, UniformLaw)}
         self._equations, self._axes = equations, range(len(problem.grid))
         self.influences = SystemInfluences(problem, equations)
         self._warned = False
@@ -213,7 +214,7 @@ class SystemGovernor(BaseGovernor):
     def proven_bound(self) -> float:
         """Return the bound with no margin, in which only the two faces of one cell add up."""
         speeds = self._speeds_on(self._exact, accurate=False)
-        for k, along in enumerate(() if self._whole_laws else speeds):
+        for k, along in enumerate(() if self._has_whole_laws else speeds):
             for c, own in enumerate(along):
                 velocity, factor = self._look.velocities[c][k], self._look.factors[c][k]
                 v = np.moveaxis(velocity, k, 0)[-self._problem.grid[k].cells - 1 :]

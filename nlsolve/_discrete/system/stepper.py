@@ -17,7 +17,7 @@ from .coupling import Look
 from .equations import Equations
 from .governor import SystemGovernor
 from .past import Pasts
-from .whole_law import WholeLaw
+from .whole_law import UniformLaw, VaryingLaw
 
 _QUIET_BATCHES = 4  # after which the bound is found anew, though no step was refused
 
@@ -30,7 +30,7 @@ class SystemStepper(GovernedStepper):
     _equations: Equations
     _governor: SystemGovernor
     _pasts: Pasts
-    _whole_laws: Mapping[int, WholeLaw] = {}
+    _whole_laws: Mapping[int, UniformLaw | VaryingLaw] = {}
 
     def _begin(self, recipe: Recipe) -> None:
         self._t, self._quiet_steps = self._problem.start, 0
