@@ -12,12 +12,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal, assert_array_max_ulp
-from scipy import special
+from scipy import interpolate, special
 
 from nlsolve._math.tracing.branches import MOST_BRANCHES
 from nlsolve._math.tracing.program import Enclosure, program_of
 from nlsolve._math.tracing.recording import record
-from nlsolve._math.tracing.sealing import Seal
+from nlsolve._math.tracing.sandbox import Sandbox
 
 many = settings(max_examples=8 * settings().max_examples)
 
@@ -110,7 +110,7 @@ def evaluate(tree, a, b):
 
 
 def traced(function, parameters="u"):
-    trace = record(function, parameters, Seal())
+    trace = record(function, parameters, Sandbox())
     assert trace is not None
     return trace
 
@@ -152,9 +152,10 @@ LINKS = st.tuples(
 @many
 @given(st.lists(LINKS, min_size=2, max_size=6))
 def test_runs_of_operations_with_numbers_give_numpys_bits(links):
+    operations = [getattr(np, name, None) or EXACT[2][name] for name, *_ in links]
+
     def function(a):
-        for name, number, is_first in links:
-            operation = getattr(np, name, None) or EXACT[2][name]
+        for operation, (_, number, is_first) in zip(operations, links, strict=True):
             a = operation(number, a) if is_first else operation(a, number)
         return a
 
@@ -359,7 +360,42 @@ def test_the_number_of_branches_is_limited(branches):
         return next((k for k in range(branches - 1) if u < k), -1)
 
     if branches > MOST_BRANCHES:
-        assert record(stairs, "u", Seal()) is None
+        assert record(stairs, "u", Sandbox()) is None
     else:
         u = np.arange(-1, 70.0)
         assert compiled(stairs, u).tolist() == list(map(stairs, u))
+
+
+TABLE = [-1, 0, 0.25, 1, 2, 3.5], [1, -0.5, 3, 3, 0, 1]
+KINDS = "linear nearest nearest-up previous next zero slinear quadratic cubic"
+INTERPOLATORS = {
+    **{
+        f"{kind}, {fill}": interpolate.interp1d(*TABLE, kind, bounds_error=False, fill_value=fill)
+        for kind in KINDS.split()
+        for fill in [np.nan, (7, 8), "extrapolate"]
+    },
+    "natural": interpolate.CubicSpline(*TABLE, bc_type="natural"),
+    "periodic": interpolate.CubicSpline(*TABLE, bc_type="periodic"),
+    "pchip": interpolate.PchipInterpolator(*TABLE),
+    "pchip, within": interpolate.PchipInterpolator(*TABLE, extrapolate=False),
+    "akima": interpolate.Akima1DInterpolator(*TABLE),
+    "an integral": interpolate.CubicSpline(*TABLE).antiderivative(),
+    "a B-spline": interpolate.make_interp_spline(*TABLE, k=5),
+    "with jumps": interpolate.PPoly([[1, 0, -2.0], [0, 5, 1]], [0, 1, 2, 3]),
+}
+
+
+@pytest.mark.parametrize("name", INTERPOLATORS)
+def test_an_interpolator_is_traced_with_tight_bounds(name):
+    function, x = INTERPOLATORS[name], np.arange(-2048, 4097) / 1024
+    values = compiled(function, x)
+    assert_allclose(values, function(x), rtol=0, atol=1e-13 * np.nanmax(abs(values)))
+    spans = np.array([[-0.5, 0.125], [0.5, 0.75], [0.375, 3.25]])
+    bounds = Enclosure(traced(function)).over(spans)
+    for (low, high), *found in zip(spans, *bounds, strict=True):
+        within = values[(low <= x) & (x <= high)]
+        slopes = 1024 * np.diff(within)
+        assert_allclose(found[:2], [within.min(), within.max()], atol=5e-3)
+        assert found[5] == (abs(slopes).max() > 200)
+        if not found[5]:
+            assert_allclose(found[2:4], [slopes.min(), slopes.max()], atol=0.2)

@@ -1,6 +1,7 @@
 """The one way by which the package calls a user's function of numbers."""
 
 import functools
+import math
 from collections.abc import Callable, Hashable
 from typing import Any, Protocol
 
@@ -9,13 +10,16 @@ import numpy as np
 from .._checks import Array
 from .formula import Formula, is_built_in
 from .python_calls import PythonCalls, agree, scattered
+from .reductions import may_differ_on_arrays
 from .tracing.graph import Graph, Trace
 from .tracing.program import program_of
 from .tracing.recording import record
 from .tracing.rounding import perturbed
-from .tracing.sealing import Seal
+from .tracing.sandbox import Sandbox
+from .tracing.witnesses import witnesses
 
-_CHECKED_POINTS = scattered(5)
+_SAMPLES = scattered(256), scattered(256, 1000) * 97 % 1  # shares of the points and of the time
+_CHECKED_SAMPLES = 12
 _ROUNDING = 1e-13
 
 
@@ -38,7 +42,7 @@ class Pointwise(Protocol):
 
 @functools.lru_cache(32)
 def _built_in_trace(formula: Formula) -> Trace | None:
-    return record(formula, "u", Seal())
+    return record(formula, "u", Sandbox())
 
 
 class UserFunction:
@@ -54,18 +58,20 @@ class UserFunction:
         parameters: str,
         component: int | None = None,
         written: set[Hashable] | None = None,
+        may_combine: bool = False,
     ) -> None:
         self.function, self.name, self.parameters = function, name, parameters
-        self._python = PythonCalls(function, name, parameters, component)
         self._written = set() if written is None else written
-        self.is_checked, seal = False, Seal()
+        self.is_checked, self._checked_until, sandbox = False, -math.inf, Sandbox()
         if isinstance(function, Formula) and is_built_in(function) and parameters == "u":
             self._trace, self.is_checked = _built_in_trace(function), True
         else:
-            self._trace = record(function, parameters, seal, component)
-        self._reads = seal.reads
+            self._trace = record(function, parameters, sandbox, component)
+        self._reads = sandbox.reads
         if self._trace is None:
-            self._written |= seal.may_write
+            self._written |= sandbox.may_write()
+        is_suspect = any(map(may_differ_on_arrays, sandbox.codes))
+        self._python = PythonCalls(function, name, parameters, component, may_combine, is_suspect)
 
     @property
     def trace(self) -> Trace | None:
@@ -95,37 +101,57 @@ class UserFunction:
         trace, values = self.trace, self._run(arguments)
         if trace is None or not values.size:
             return values
-        self.is_checked = True
-        spread = (_CHECKED_POINTS * values.size).astype(int)
-        picks = np.array([0, values.size - 1, values.argmin(), values.argmax(), *spread])
-        points = tuple(a.flat[picks] if np.ndim(a) else a for a in arguments)
-        if self._confirms(trace, points, values.flat[picks]):
-            return values
-        self._trace = None
-        return self._python(*arguments)
+        self._check(trace, arguments, [values.argmin(), values.argmax()])
+        return self._python(*arguments) if self._trace is None else values
 
-    def _confirms(self, trace: Trace, points: tuple[Any, ...], values: Array) -> bool:
-        for call in self._python.one_by_one, lambda points: self._python(*points):
+    def check_during(self, start: float, end: float, *arrays: Array) -> None:
+        """Check a function of the time and of some arrays over a whole run."""
+        if (trace := self.trace) is not None and self._checked_until < end:
+            self._checked_until = end
+            self._check(trace, (start, *arrays), [0, 0], end)
+
+    def _check(
+        self, trace: Trace, arguments: tuple[Any, ...], picks: list[Any], end: float | None = None
+    ) -> None:
+        self.is_checked, size = True, arguments[-1].size
+        picks = [0, size - 1, *picks]
+        cells = np.concatenate([picks, (_SAMPLES[0] * size).astype(int)])
+        samples = np.array(
+            [a.flat[cells] if np.ndim(a) else np.full(len(cells), a) for a in arguments], float
+        )
+        box = np.array([[np.min(a), np.max(a)] for a in arguments], float)
+        if end is not None:
+            box[0, 1] = end
+            samples[0] += np.concatenate([[0, 0, 1, 0.5], _SAMPLES[1]]) * (end - box[0, 0])
+        points = np.hstack([samples[:, :_CHECKED_SAMPLES], witnesses(trace, samples, box)])
+        values = program_of(trace)(list(points), points.shape[1:])
+        # A witness may join a place and a state that never meet, where the function has no value.
+        is_kept = np.isfinite(values) | (np.arange(len(values)) < _CHECKED_SAMPLES)
+        if not self._confirms(trace, points[:, is_kept], values[is_kept]):
+            self._trace = None
+
+    def _confirms(self, trace: Trace, points: Array, values: Array) -> bool:
+        for as_arrays in False, True:
             try:
                 with np.errstate(all="ignore"):
-                    true = call(points)
+                    true = self._python.one_by_one(tuple(points), as_arrays)
             except Exception:
                 continue  # it may take arrays only, and any other fault will show again
             return true.shape == values.shape and (
                 agree(values, true, _ROUNDING, _ROUNDING)
-                or self._differ_by_cancellation(trace, points, values, true)
+                or _differ_by_cancellation(trace, points, values, true)
             )
         return False
 
-    def _differ_by_cancellation(
-        self, trace: Trace, points: tuple[Any, ...], values: Array, true: Array
-    ) -> bool:
-        """Near a zero, as in a jam, rounding is that of the terms and not of their small sum."""
-        others = [self._evaluate(perturbed(trace, _ROUNDING, seed), points) for seed in range(3)]
-        with np.errstate(all="ignore"):
-            noise = np.nan_to_num(abs(others - values), posinf=0).max(axis=0)
-            excused = np.where(abs(values - true) <= noise, true, values)
-        return agree(excused, true, _ROUNDING, _ROUNDING)
+
+def _differ_by_cancellation(trace: Trace, points: Array, values: Array, true: Array) -> bool:
+    """Near a zero, as in a jam, rounding is that of the terms and not of their small sum."""
+    programs = (program_of(perturbed(trace, _ROUNDING, seed)) for seed in range(3))
+    others = [program(list(points), values.shape) for program in programs]
+    with np.errstate(all="ignore"):
+        noise = np.nan_to_num(abs(others - values), posinf=0).max(axis=0)
+        excused = np.where(abs(values - true) <= noise, true, values)
+    return agree(excused, true, _ROUNDING, _ROUNDING)
 
 
 class Gate:
@@ -136,11 +162,18 @@ class Gate:
         self._written: set[Hashable] = set()
 
     def admit(
-        self, function: Callable[..., Any], name: str, parameters: str, component: int | None = None
+        self,
+        function: Callable[..., Any],
+        name: str,
+        parameters: str,
+        component: int | None = None,
+        may_combine: bool = False,
     ) -> UserFunction:
         key = id(function), name, component
         if key not in self._admitted:
-            self._admitted[key] = UserFunction(function, name, parameters, component, self._written)
+            self._admitted[key] = UserFunction(
+                function, name, parameters, component, self._written, may_combine
+            )
         return self._admitted[key]
 
     def called_in_python(self) -> list[str]:

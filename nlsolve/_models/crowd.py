@@ -132,13 +132,13 @@ class Crowd(FluxModel):
         gradients = tuple((count + 2 * k, count + 2 * k + 1) for k in range(len(seen)))
         components = []
         for group, own, row in zip(groups, exits, avoidance.tolist(), strict=True):
-            turn = _turn([(row[j], groups[j]._jam) for j in seen])
+            turn = _turn(tuple((row[j], groups[j]._jam) for j in seen))
             turns = tuple(Term(turn, "the avoidance", gradients, axis) for axis in range(2))
             components.append(Component((group.flux,) * 2, turns, (None, None), None, exits=own))
         return Form(components, averages)
 
 
-def _turn(terms: list[tuple[float, float]]) -> Function:
+def _turn(terms: tuple[tuple[float, float], ...]) -> Function:
     """``terms`` has the avoidance of each group that is seen, and its jam density."""
 
     def turn(*gradients: Any) -> Any:

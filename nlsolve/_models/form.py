@@ -82,6 +82,7 @@ class Form:
         self.components, self.places = components, "xy"[: len(components[0].fluxes)]
         self._functions: dict[int, Function] = {}
         self._coefficients: dict[int, dict[int, float] | None] = {}
+        self._sources = {id(own.source) for own in components}
         self.averages = averages
         self.laws = self._laws() if self._is_scalar() else []
 
@@ -114,7 +115,7 @@ class Form:
         """Return the speed factor along each axis."""
         in_plane = len(self.places) > 1
         return [
-            gate.admit(factor, "speed_factor", "t" + self.places, axis if in_plane else None)
+            gate.admit(factor, "speed_factor", "t" + self.places, axis if in_plane else None, True)
             if callable(factor)
             else factor
             for axis, factor in enumerate(self.components[component].factors)
@@ -125,7 +126,8 @@ class Form:
         if id(term) not in self._functions:
             self._functions[id(term)] = term.taking(("t", *self.places, *signals))
         parameters = "t" + self.places + "u" * len(signals)
-        return gate.admit(self._functions[id(term)], term.name, parameters)
+        is_source = id(term) in self._sources
+        return gate.admit(self._functions[id(term)], term.name, parameters, None, is_source)
 
     def coefficients(self, gate: Gate, term: Term) -> dict[int, float] | None:
         """Return a[k] if what is averaged is the sum of a[k] u[k], as a total density is."""

@@ -186,6 +186,24 @@ cdef bint of_table(
     return jumps
 
 
+cdef bint of_spline(const Bounds* a, Spline spline, Bounds* out) noexcept nogil:
+    """Each piece and its slope are monotone. Return whether it jumps in a's range."""
+    cdef Interval x = a.value, value = nothing(), slope = nothing(), ends, tilts
+    cdef Py_ssize_t k = knot_before(spline.starts, spline.length, x.low)
+    cdef bint jumps = False
+    cdef double stop
+    while k < spline.length and spline.starts[k] <= x.high:
+        stop = smaller(x.high, spline.starts[k + 1]) if k + 1 < spline.length else x.high
+        ends.low = piece_at(spline, k, larger(x.low, spline.starts[k]), &tilts.low)
+        ends.high = piece_at(spline, k, stop, &tilts.high)
+        value = hull(value, spanning(ends.low, ends.high))
+        slope = hull(slope, spanning(tilts.low, tilts.high))
+        jumps |= x.low < spline.starts[k] and spline.jumps[k] != 0
+        k += 1
+    out[0] = through(a, value, slope)
+    return jumps
+
+
 cdef bint of_steps(int op, const Bounds* a, const Bounds* b, Bounds* out) noexcept nogil:
     """For the operations that can jump. Return whether this one may."""
     cdef Interval x = a.value, y = b.value, value, slope = point(0), turns
@@ -220,7 +238,8 @@ cdef bint of_steps(int op, const Bounds* a, const Bounds* b, Bounds* out) noexce
 
 cdef inline bint can_jump(int op) noexcept nogil:
     return op in (
-        LESS, LESS_EQUAL, EQUAL, ARCTAN2, REMAINDER, FLOOR_DIVIDE, FLOOR, RINT, SIGN, INTERP
+        LESS, LESS_EQUAL, EQUAL, ARCTAN2, REMAINDER, FLOOR_DIVIDE, FLOOR, RINT, SIGN, INTERP,
+        SPLINE,
     )
 
 
@@ -280,6 +299,8 @@ cdef class Enclosure:
                 slots[k] = of_choice(a, b, slots + step.c)
             elif step.op == INTERP:
                 jumps = of_table(a, &self.data[step.offset], step.length, slots + k)
+            elif step.op == SPLINE:
+                jumps = of_spline(a, spline_at(&self.data[step.offset]), slots + k)
             elif can_jump(step.op):
                 jumps = of_steps(step.op, a, b, slots + k)
             elif ADD <= step.op < NEGATIVE:

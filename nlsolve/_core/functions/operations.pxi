@@ -23,6 +23,7 @@ cpdef enum Op:
     EQUAL
     SELECT
     INTERP
+    SPLINE
     NEGATIVE  # and from here on one, but for ARCTAN2
     ABSOLUTE
     SQUARE
@@ -97,6 +98,44 @@ cdef void interpolate(
         if not (k + 1 < length and knots[k] <= at < knots[k + 1]):
             k = knot_before(knots, length, at)
         out[j] = slopes[k] * larger(0, at - knots[k]) + values[k]
+
+
+cdef struct Spline:  # piece k is a polynomial in x - origins[k], from starts[k] on
+    Py_ssize_t order
+    Py_ssize_t length
+    const double* starts
+    const double* origins
+    const double* jumps  # 1 where a piece does not join the one before
+    const double* coefficients  # by piece, from the highest power down
+
+
+cdef inline Spline spline_at(const double* data) noexcept nogil:
+    """The data are the members, one after another."""
+    cdef Py_ssize_t n = <Py_ssize_t>data[1]
+    cdef const double* rows = data + 2
+    return Spline(<Py_ssize_t>data[0], n, rows, rows + n, rows + 2 * n, rows + 3 * n)
+
+
+cdef inline double piece_at(Spline spline, Py_ssize_t k, double x, double* slope) noexcept nogil:
+    cdef Py_ssize_t power
+    cdef const double* c = spline.coefficients + k * spline.order
+    cdef double value = c[0], s = x - spline.origins[k]
+    slope[0] = 0
+    for power in range(1, spline.order):
+        slope[0] = slope[0] * s + value if power > 1 else value
+        value = value * s + c[power]
+    return value if x == x else x
+
+
+cdef void evaluate_spline(
+    Spline spline, const double* x, Py_ssize_t count, double* out
+) noexcept nogil:
+    cdef Py_ssize_t j, k = 0
+    cdef double slope
+    for j in range(count):
+        if not (k + 1 < spline.length and spline.starts[k] <= x[j] < spline.starts[k + 1]):
+            k = knot_before(spline.starts, spline.length, x[j])
+        out[j] = piece_at(spline, k, x[j], &slope)
 
 
 cdef inline void rescale(
@@ -194,6 +233,8 @@ cdef bint operate(
         rescale(a, data + step.offset, False, count, out)
     elif op == RESCALE_QUOTIENT:
         rescale(a, data + step.offset, True, count, out)
+    elif op == SPLINE:
+        evaluate_spline(spline_at(data + step.offset), a, count, out)
     elif op == INTERP:
         interpolate(a, data + step.offset, step.length, count, out)
     else:

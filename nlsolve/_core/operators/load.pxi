@@ -1,4 +1,6 @@
 # The density that one class of vehicles feels.
+#
+# Needs: nothing.
 
 
 @cython.final

@@ -1,6 +1,6 @@
 # Godunov's flux of a local law, for one component of a system.
 #
-# Needs: arrays/elementwise, functions/function, functions/field, fluxes/transport, operators/load.
+# Needs: arrays/elementwise, functions/function, fluxes/transport, operators/load.
 
 cdef double NEAR_VACUUM = 1e-100  # where G(r, ahead) / r has reached its limit
 cdef double PROBE = 1e-9  # of a density, for the sign of a slope

@@ -4,21 +4,32 @@ import math
 import operator
 from collections.abc import Callable
 
+from ..._core import loops
 from .graph import Graph, Op, UntraceableError
 
 MOST_BRANCHES = 64
+MOST_NODES = 2000
 
 _COMPARISONS = {Op.LESS: operator.lt, Op.LESS_EQUAL: operator.le, Op.EQUAL: operator.eq}
 
 
 class BranchingGraph(Graph):
-    """Answers each test that the function makes, and remembers which answers are left to try."""
+    """Answers each test that the function makes, and remembers which answers are left to try.
 
-    def __init__(self, inputs: int) -> None:
+    With ``on_arrays``, an operation in place writes into its symbol, as it would into an array.
+    """
+
+    def __init__(self, inputs: int, on_arrays: bool = False) -> None:
         super().__init__(inputs)
+        self.on_arrays, self.has_writes = on_arrays, False
         self._path: dict[int, bool] = {}
         self._open: list[int] = []
         self._branches = 1
+
+    def add(self, op: loops.Op, *operands: int, data: bytes = b"") -> int:
+        if len(self.nodes) > MOST_NODES:
+            raise UntraceableError
+        return super().add(op, *operands, data=data)
 
     def explore(self, call: Callable[[], int], path: dict[int, bool]) -> int:
         """Return the node that selects among the results of all branches that begin so."""

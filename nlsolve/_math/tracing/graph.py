@@ -8,8 +8,6 @@ from ..._core import loops
 
 Op = loops.Op
 
-MOST_NODES = 2000
-
 
 class UntraceableError(BaseException):
     """The function does what no trace can hold. Its own ``except Exception`` must not see this."""
@@ -73,11 +71,17 @@ class Graph:
         self.nodes = [Node(Op.INPUT)] * inputs
         self._places: dict[Node, int] = {}
 
+    @classmethod
+    def of(cls, trace: Trace) -> "Graph":
+        """Return one in which the nodes of a trace keep their numbers."""
+        graph = cls(trace.inputs)
+        graph.nodes = list(trace.nodes)
+        graph._places = {node: k for k, node in enumerate(trace.nodes)}
+        return graph
+
     def add(self, op: loops.Op, *operands: int, data: bytes = b"") -> int:
         node = Node(op, operands, data)
         if node not in self._places:
-            if len(self.nodes) >= MOST_NODES:
-                raise UntraceableError
             self._places[node] = len(self.nodes)
             self.nodes.append(node)
         return self._places[node]

@@ -1,12 +1,12 @@
 """A stand-in for one number, which notes what is done to it."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
 
-from ..._checks import is_number
 from .branches import BranchingGraph
 from .graph import Op, UntraceableError
 from .polynomial import MOST_DEGREE
@@ -15,76 +15,121 @@ from .polynomial import MOST_DEGREE
 UFUNCS: dict[str, Callable[..., Any]] = {}
 FUNCTIONS: dict[str, Callable[..., Any]] = {}
 
+_KEEP_INTEGERS = {
+    *(Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.FLOOR_DIVIDE, Op.REMAINDER, Op.POWER, Op.SQUARE),
+    *(Op.MINIMUM, Op.MAXIMUM, Op.PYTHON_MIN, Op.PYTHON_MAX, Op.SELECT),
+    *(Op.NEGATIVE, Op.ABSOLUTE, Op.SIGN, Op.FLOOR),
+}
+_METHODS = {"astype", "clip", "copy", "round"}
 
-class Symbol:
-    """``is_truth`` stands for a bool, and ``is_native`` for Python's own number, not NumPy's.
+
+def refuse(*arguments: Any, **options: Any) -> NoReturn:
+    raise UntraceableError
+
+
+class Opaque:
+    """Whatever would need its value ends the trace."""
+
+    __array__ = __float__ = __int__ = __index__ = __iter__ = __format__ = refuse
+    __hash__ = __repr__ = __bool__ = __eq__ = refuse
+
+
+class Shape(Opaque):
+    """That of a symbol, which is good for nothing but to make another."""
+
+    def __init__(self, symbol: "Symbol") -> None:
+        self.symbol = symbol
+
+
+class Symbol(Opaque):
+    """Its ``kind`` is bool, int or float. It ``is_native`` for Python's own number, not NumPy's.
 
     The two differ in their logic: True + True is 2 in Python, and True in NumPy.
     """
 
-    shape, ndim, size = (), 0, 1
-
     def __init__(
-        self, graph: BranchingGraph, node: int, is_truth: bool = False, is_native: bool = False
+        self, graph: BranchingGraph, node: int, kind: type = float, is_native: bool = False
     ) -> None:
-        self.graph, self.node, self.is_truth, self.is_native = graph, node, is_truth, is_native
+        self.graph, self.node, self.kind, self.is_native = graph, node, kind, is_native
 
     def lift(self, value: Any) -> "Symbol":
-        if isinstance(value, np.ndarray) and value.shape == ():
+        if isinstance(value, np.ndarray) and value.shape == () and value.dtype != object:
             value = value[()]
         if isinstance(value, Symbol):
             return value
-        if not is_number(value):
+        if not isinstance(value, int | float | np.integer | np.floating | np.bool_):
             raise UntraceableError
-        truth, native = isinstance(value, bool | np.bool_), type(value) in (bool, int, float)
-        return Symbol(self.graph, self.graph.constant(float(value)), truth, native)
+        kind = type(value.item() if isinstance(value, np.generic) else value)
+        return Symbol(self.graph, self.graph.constant(float(value)), kind, kind is type(value))
 
     @property
     def constant(self) -> float | None:
         return self.graph.value_of(self.node)
 
-    def as_number(self, is_native: bool = False) -> "Symbol":
-        return Symbol(self.graph, self.node, False, is_native)
+    @property
+    def is_truth(self) -> bool:
+        return self.kind is bool
 
-    def __bool__(self) -> bool:
+    @property
+    def is_whole(self) -> bool:
+        return self.kind is not float
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(self)
+
+    def as_number(self) -> "Symbol":
+        return Symbol(self.graph, self.node, int if self.is_whole else float, self.is_native)
+
+    def as_float(self) -> "Symbol":
+        return Symbol(self.graph, self.node)
+
+    def as_native(self, kind: type) -> "Symbol":
+        return Symbol(self.graph, self.node, kind, True)
+
+    def copy(self) -> "Symbol":
+        """Return it as NumPy would."""
+        return Symbol(self.graph, self.node, self.kind)
+
+    def __bool__(self) -> bool:  # type: ignore[override]
         return self.graph.decide(truth_of(self).node)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.__name__ not in UFUNCS:
             raise UntraceableError
-        result = UFUNCS[ufunc.__name__](*map(self.lift, inputs))
-        return Symbol(self.graph, result.node, result.is_truth)
+        return UFUNCS[ufunc.__name__](*(self.lift(value).copy() for value in inputs)).copy()
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function.__name__ not in FUNCTIONS:
-            raise UntraceableError
-        return FUNCTIONS[function.__name__](*args, **options)
+        return self._function(function.__name__, *args, **options)
+
+    def _function(self, name: str, *args: Any, **options: Any) -> Any:
+        result = FUNCTIONS.get(name, refuse)(*args, **options)
+        return result if isinstance(result, Shape) else self.lift(result).copy()
 
     def __getattr__(self, name: str) -> Any:
         """Serve u.clip(0, 1), and np.exp of an array of symbols, which calls their methods."""
-        rule = FUNCTIONS.get(name) or UFUNCS.get(name)
-        if rule is None:
-            raise AttributeError(name)
-        return lambda *args, **options: rule(self, *args, **options)
+        if name in _METHODS:
+            return functools.partial(self._function, name, self)
+        if name in UFUNCS:
+            return functools.partial(UFUNCS[name], self)
+        raise AttributeError(name)
 
     def __getitem__(self, mask: Any) -> "Symbol":
         if not (isinstance(mask, Symbol) and mask.is_truth):
             raise UntraceableError
-        return Symbol(self.graph, self.node, self.is_truth)
+        return self.copy()
 
     def __setitem__(self, mask: Any, value: Any) -> None:
-        self.node = select(mask, value, self[mask]).node
+        result = select(mask, value, self[mask])
+        if result.kind is not self.kind:  # NumPy would round it
+            raise UntraceableError
+        self.node, self.graph.has_writes = result.node, True
 
     def __round__(self) -> "Symbol":
-        return apply(Op.RINT, self).as_number(True)
+        return apply(Op.RINT, self).as_native(int)
 
     def __divmod__(self, other: Any) -> tuple["Symbol", "Symbol"]:
         return apply(Op.FLOOR_DIVIDE, self, other), apply(Op.REMAINDER, self, other)
-
-    def _refuse(self, *arguments: Any) -> NoReturn:
-        raise UntraceableError
-
-    __float__ = __int__ = __index__ = __hash__ = __iter__ = _refuse
 
 
 def lifted(*values: Any) -> list[Symbol]:
@@ -97,7 +142,9 @@ def lifted(*values: Any) -> list[Symbol]:
 def apply(op: Op, *values: Any, is_truth: bool = False, data: bytes = b"") -> Symbol:
     symbols = lifted(*values)
     graph, native = symbols[0].graph, False not in [symbol.is_native for symbol in symbols]
-    return Symbol(graph, graph.add(op, *[s.node for s in symbols], data=data), is_truth, native)
+    is_whole = op in _KEEP_INTEGERS and False not in [symbol.is_whole for symbol in symbols]
+    node = graph.add(op, *[s.node for s in symbols], data=data)
+    return Symbol(graph, node, bool if is_truth else int if is_whole else float, native)
 
 
 def compare(op: Op, a: Any, b: Any) -> Symbol:
@@ -114,8 +161,7 @@ def truth_of(a: Symbol) -> Symbol:
 
 def select(*values: Any) -> Symbol:
     test, a, b = lifted(*values)
-    node = apply(Op.SELECT, truth_of(test), a, b).node
-    return Symbol(test.graph, node, a.is_truth and b.is_truth)
+    return apply(Op.SELECT, truth_of(test), a, b, is_truth=a.is_truth and b.is_truth).copy()
 
 
 def keeping_truth(op: Op) -> Callable[[Symbol, Symbol], Symbol]:
@@ -156,7 +202,11 @@ def _invert(a: Symbol) -> Symbol:
 
 def _whole_power(base: Symbol, power: int) -> Symbol:
     if power < 2:
-        return (base if power else base.lift(1)).as_number(base.is_native)
+        return (
+            base.as_number()
+            if power
+            else Symbol(base.graph, base.graph.constant(1), base.as_number().kind, base.is_native)
+        )
     even = apply(Op.SQUARE, _whole_power(base, power // 2))
     return apply(Op.MULTIPLY, even, base) if power % 2 else even
 
@@ -167,6 +217,8 @@ def _power(base: Symbol, exponent: Symbol) -> Symbol:
         # 2**n must be exact for a whole n, which only a function of the time is likely to give.
         fast = base.constant is not None and base.constant % 1 != 0 and not exponent.is_native
         return apply(Op.FRACTIONAL_POWER if fast else Op.POWER, base, exponent)
+    if not exponent.is_whole:
+        base = Symbol(base.graph, base.node, float, base.is_native)
     if power in range(MOST_DEGREE + 1):
         return _whole_power(base, int(power))
     if power in range(-MOST_DEGREE, 0):
@@ -199,8 +251,8 @@ _OPERATORS: dict[str, tuple[str, Callable[..., Symbol]]] = {
     "eq": ("equal", lambda a, b: compare(Op.EQUAL, a, b)),
     "ne": ("not_equal", lambda a, b: negation(compare(Op.EQUAL, a, b))),
     "neg": ("negative", rule_of(Op.NEGATIVE)),
-    "pos": ("positive", lambda a: a.as_number(a.is_native)),
-    "abs": ("absolute", rule_of(Op.ABSOLUTE)),
+    "pos": ("positive", Symbol.as_number),
+    "abs": ("absolute", lambda a: apply(Op.ABSOLUTE, a, is_truth=a.is_truth and not a.is_native)),
     "invert": ("invert", _invert),
 }
 
@@ -210,7 +262,17 @@ def _define(method: str, ufunc: str, rule: Callable[..., Symbol]) -> None:
         defers = getattr(type(operands[-1]), "__array_ufunc__", True) is None  # as in NumPy
         return NotImplemented if defers else rule(*lifted(*operands))
 
+    def operate_in_place(a: Symbol, b: Any) -> Any:
+        result, a.graph.has_writes = operate(a, b), True
+        if not a.graph.on_arrays or a.is_native or result is NotImplemented:
+            return result
+        if result.kind is not a.kind:  # which an array would refuse
+            return result
+        a.node = result.node
+        return a
+
     UFUNCS[ufunc] = rule
+    setattr(Symbol, f"__i{method}__", operate_in_place)
     setattr(Symbol, f"__{method}__", operate)
     setattr(Symbol, f"__r{method}__", lambda b, a: rule(*lifted(a, b)))
 
