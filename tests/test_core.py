@@ -264,12 +264,12 @@ LARGE = {
     "traced": (
         nl.LWR(KERNEL, np.cos, speed_factor=lambda t, x: np.cos(x - t), source=lambda t, x, u: u),
         (150_001,),
-        {"scheme": "muscl"},
+        {"scheme": "muscl", "dt": 0.05},
     ),
     "called": (
         nl.LWR(nl.kernels.Gaussian(30), untraced(np.cos), source=untraced(lambda t, x, u: u)),
         (150_001,),
-        {"scheme": "muscl", "boundary": "wall"},
+        {"scheme": "muscl", "boundary": "wall", "dt": 0.05},
     ),
     "central": (nl.LWR(KERNEL), (150_001,), {"scheme": "central"}),
     "pair": (

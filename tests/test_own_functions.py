@@ -1,15 +1,22 @@
 """A user's function means what it says, whether it is traced or called."""
 
 import collections
+import contextlib
 import dataclasses
+import decimal
 import logging
 import math
+import numbers
 import pickle
+import types
+import typing
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
+from scipy import interpolate
 from strategies import untraced
 
 import nlsolve as nl
@@ -45,7 +52,7 @@ def two_dimensional(wrap):
         nl.fluxes.Logistic(),
         (wrap(lambda w: math.exp(-w)), wrap(lambda w: max(0.5 - w, 0.1) ** 0.5)),
         speed_factor=wrap(lambda t, x, y: (np.cos(t + y), np.where(x < 0, -1, 0.5))),
-        source=wrap(lambda t, x, y, u: -u * (np.hypot(x, y) < 0.4 + t)),
+        source=wrap(lambda t, x, y, u: -u * (np.hypot(x, y) < 0.4 + t + u)),
     )
     return model, PLANE, "source, speed_factor"
 
@@ -405,3 +412,280 @@ def test_an_exact_solution_of_a_traced_flux_can_be_pickled():
     exact = nl.exact.riemann(nl.LWR(None, nl.velocities.Underwood()), 0.9, 0.1)
     x = np.linspace(-1, 1, 9)
     assert (pickle.loads(pickle.dumps(exact))(1, x) == exact(1, x)).all()
+
+
+# What is not understood is called
+
+
+def at_rest(source, **options):
+    model = nl.LWR(KERNEL, speed_factor=0, source=source)
+    return nl.solve(model, SLOPE, 1, domain=(0, 1), **{"dt": 1 / 32} | options)
+
+
+X = (np.arange(20) + 0.5) / 20
+SLOPE, RATES, SERIES = 0.2 + 0.4 * X, {"ramp": 0.1}, pd.Series({"ramp": 0.1})
+
+
+def stepped(source):
+    u = SLOPE
+    for t in np.arange(32).tolist():
+        u = u + source(t / 32, X, u.copy()) / 32
+    return u
+
+
+def swallows(t, x, u):
+    try:
+        return min(0.1, 1 / math.floor(4 * t))
+    except:  # noqa: E722
+        return 0
+
+
+def suppresses(t, x, u):
+    with contextlib.suppress(ZeroDivisionError):
+        return min(0.1, 1 / math.floor(4 * t))
+    return 0
+
+
+def aliases(t, x, u):
+    gain = u
+    gain *= 2
+    return gain - u
+
+
+def rounds(t, x, u):
+    gain = np.where(x < 0.5, 1, 0)
+    gain[u > 0.55] = 0.5
+    return gain
+
+
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    rate: float = 0.3
+
+
+class Row(typing.NamedTuple):
+    rate: float
+
+    def gain(self, u):
+        return self.rate * u
+
+
+class Shadowed:
+    rate = 0.1
+
+    def __init__(self):
+        self.rate = decimal.Decimal("0.5")
+
+
+SLOTTED, ROW, SHADOWED = Slotted(0.2), Row(0.4), Shadowed()
+FIT = np.polynomial.Polynomial.fit([0, 1, 3], [1, 0.5, 0], 2)
+UNDERSTOOD = {
+    "isinstance": lambda t, x, u: RATES["ramp"] * (t > 0.5 and isinstance(RATES, dict)),
+    "an abstract class": lambda t, x, u: 0.1 * isinstance(0.5, numbers.Real),
+    "counted truths": lambda t, x, u: np.sum([abs(x - c) < 0.1 for c in (0.3, 0.4)], axis=0),
+    "slots": lambda t, x, u: SLOTTED.rate,
+    "a named tuple": lambda t, x, u: ROW.gain(u) + ROW[0],
+    "a shape": lambda t, x, u: np.ones(x.shape) * t + np.full(np.shape(u), 2, dtype=float),
+    "a polynomial": lambda t, x, u, p=np.poly1d([1.0, 2]): p(u),  # noqa: B008
+    "a fitted one": lambda t, x, u: FIT(u),
+}
+FOREIGN = {
+    "a bare except": swallows,
+    "a suppressed error": suppresses,
+    "in a series": lambda t, x, u: SERIES["ramp"] if t > 0.5 and "ramp" in SERIES else 0,
+    "hasattr": lambda t, x, u: 0.1 * (t > 0.5 and hasattr(RATES, "update")),
+    "is True": lambda t, x, u: 0.1 * ((t > 0.9) is True),
+    "the type of a symbol": lambda t, x, u: 0.1 * (t > 0.9 and isinstance(t, float)),
+    "text": lambda t, x, u: 0.1 * (f"{t:.1f}" == "0.9"),
+    "an alias": aliases,
+    "an array of integers": rounds,
+    "an unknown attribute": lambda t, x, u: float(SHADOWED.rate),
+}
+
+
+@pytest.mark.parametrize("name", UNDERSTOOD | FOREIGN)
+def test_an_odd_function_means_what_it_says(name):
+    source = (UNDERSTOOD | FOREIGN)[name]
+    ds = at_rest(source)
+    each = np.vectorize(lambda t, x, u: source(t, np.float64(x), np.float64(u)), otypes=[float])
+    assert_allclose(ds.u[-1], stepped(each), rtol=1e-13)
+    assert ds.python_functions == ("none" if name in UNDERSTOOD else "source")
+
+
+@pytest.mark.parametrize(
+    "is_wrong",
+    [
+        lambda t, x: t > 0.999,
+        lambda t, x: abs(t - 0.61803) < 1e-6,
+        lambda t, x: abs(x - 0.777) < 1e-5,
+        lambda t, x: (abs(t - 0.3) < 1e-4) & (abs(x - 0.123) < 1e-4),
+    ],
+)
+def test_a_trace_is_checked_on_both_sides_of_each_switch(is_wrong, monkeypatch):
+    def source(t, x, u):
+        return u
+
+    def record_with_error(given, *rest):
+        return record((lambda t, x, u: u + is_wrong(t, x)) if given is source else given, *rest)
+
+    monkeypatch.setattr("nlsolve._math.gate.record", record_with_error)
+    assert at_rest(source).python_functions == "source"
+
+
+def test_a_trace_that_ignores_the_time_is_checked_later_too(monkeypatch):
+    def source(t, x, u):
+        return u * (t < 0.9)
+
+    def record_with_error(given, *rest):
+        return record((lambda t, x, u: u) if given is source else given, *rest)
+
+    monkeypatch.setattr("nlsolve._math.gate.record", record_with_error)
+    assert_allclose(at_rest(source).u[-1], stepped(source))
+
+
+SHARED = """
+RATE, BOX, SPACE, TABLE = 1, [1], types.SimpleNamespace(rate=1), np.ones(2)
+VIEW = TABLE[1:]
+class State:
+    rate = 1
+def indirectly(t):
+    global RATE
+    RATE = t < 0.5
+def factor(t, x):
+    {}
+    return 0
+def source(t, x, u):
+    return RATE * BOX[0] * SPACE.rate * State.rate * VIEW[0]
+"""
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "State.rate = t < 0.5",
+        "setattr(SPACE, 'rate', t < 0.5)",
+        "globals()['RATE'] = t < 0.5",
+        "if math.gamma(1 + t): indirectly(t)",
+        "if math.gamma(1 + t): BOX[0] = t < 0.5",
+        "TABLE[1] = t < 0.5",
+    ],
+)
+def test_what_one_function_changes_in_any_way_another_sees(change):
+    exec(SHARED.format(change), scope := {"np": np, "types": types, "math": math})
+    model = nl.LWR(KERNEL, speed_factor=scope["factor"], source=scope["source"])
+    ds = nl.solve(model, 0, 1, dt=1 / 64, **LINE)
+    assert_allclose(ds.u[-1], 0.5, rtol=1e-14)
+
+
+def test_a_called_function_without_effects_leaves_the_others_traced():
+    times, rates, top = np.array([0.5]), np.array([0.1, 0.2]), 2.0
+    model = nl.LWR(
+        KERNEL, lambda w: top - w, source=lambda t, x, u: rates[np.searchsorted(times, t)]
+    )
+    assert nl.solve(model, 0.1, 0.1, **LINE).python_functions == "source"
+
+
+# Functions that combine cells
+
+COMBINING = {
+    "asarray": lambda u: np.asarray(u).mean(),
+    "any": lambda u: 0.1 * (not np.any(u > 0.5)),
+    "percentile": lambda u: np.percentile(u, 90),
+    "a named axis": lambda u: np.max(u, axis=0),
+    "a method's axis": lambda u: u.min(0),
+    "a norm": lambda u: np.linalg.norm(u) / 9,
+    "a reduction": lambda u: np.add.reduce(u, None) / 30,
+    "Python's sum": lambda u: sum(u) / len(u),
+    "a reversal": lambda u: u[::-1],
+    "a roll": lambda u: np.roll(np.array(u), 1),
+    "the size": lambda u: 1 / np.size(u),
+}
+
+
+@either_way
+@pytest.mark.parametrize("name", COMBINING)
+def test_a_source_that_combines_cells_gets_the_whole_grid(name, wrap):
+    def source(t, x, u):
+        return COMBINING[name](u) - u if t > 0.3 else 0 * u
+
+    assert_allclose(at_rest(wrap(source)).u[-1], stepped(source), rtol=1e-13)
+
+
+@pytest.mark.parametrize("delay", [None, 0.1])
+def test_a_speed_factor_that_combines_places_gets_the_whole_grid(delay):
+    factors = lambda t, x: x / np.asarray(x).max(), lambda t, x: x
+    assert_allclose(*(run(nl.LWR(KERNEL, speed_factor=f, delay=delay)) for f in factors))
+
+
+@pytest.mark.parametrize("name", ["asarray", "percentile", "a named axis", "Python's sum"])
+@pytest.mark.parametrize("place", sorted(PLACES.keys() - {"source", "speed factor", "boundary"}))
+def test_any_other_function_that_combines_cells_is_refused(place, name):
+    with pytest.raises(ValueError, match="combines the cells of the grid"):
+        PLACES[place](lambda u: COMBINING[name](u) / 2 + u / 2)
+
+
+def test_an_average_of_what_combines_cells_is_refused():
+    average = nl.Average(KERNEL, lambda u: u.mean() + 0 * u)
+    with pytest.raises(ValueError, match=r"'P'.* combines the cells"):
+        nl.solve(
+            nl.System({"u": nl.Equation(lambda P: P)}, {"P": average}), {"u": bump}, 0.1, **LINE
+        )
+
+
+@pytest.mark.parametrize(
+    "source", [lambda t, x, u: max(u.mean() - u, 0), lambda t, x, u: norm(x, u) - u.mean()]
+)
+def test_a_source_for_both_the_grid_and_one_point_is_refused(source):
+    with pytest.raises(ValueError, match=r"source combines the cells.*np.maximum"):
+        at_rest(source)
+
+
+def test_a_note_for_another_function_is_of_the_whole_grid():
+    seen = {"mean": 0.0}
+
+    def source(t, x, u):
+        seen["mean"] = np.mean(u)
+        return 0 * u
+
+    at_rest(source)
+    assert seen["mean"] == pytest.approx(0.4)
+
+
+def test_a_vectorized_function_is_not_rounded_by_its_first_result():
+    source = np.vectorize(lambda t, x, u: 0 if x < 0.5 else 0.25)
+    for given in source, untraced(source):
+        assert_allclose(at_rest(given).u[-1], SLOPE + 0.25 * (X > 0.5))
+
+
+# SciPy's interpolators
+
+
+@pytest.mark.parametrize("kind", [interpolate.interp1d, interpolate.PchipInterpolator])
+def test_a_short_pulse_in_an_interpolator_is_not_missed(kind):
+    pulse = kind([0, 0.50031, 0.50051, 0.50071, 1], [0, 0, 200, 0, 0])
+    ds = at_rest(lambda t, x, u: pulse(t), dt=None)
+    assert_allclose(ds.u[-1] - SLOPE, 0.04, rtol=0.01)
+
+
+def test_an_interpolator_serves_as_a_velocity_and_a_boundary():
+    velocity = interpolate.PchipInterpolator([0, 0.3, 1], [1, 0.9, 0])
+    side = interpolate.CubicSpline([0, 0.02, 0.04, 0.1], [0.2, 0.3, 0.25, 0.4])
+    traced, called = (
+        nl.solve(
+            nl.LWR(KERNEL, wrap(velocity)),
+            bump,
+            0.1,
+            dt=0.005,
+            boundary=(wrap(side), "outflow"),
+            **LINE,
+        )
+        for wrap in (lambda f: f, untraced)
+    )
+    assert traced.python_functions == "none"
+    assert_allclose(traced.u, called.u, rtol=0, atol=1e-14)
+
+
+def test_an_interpolator_that_ends_before_the_run_raises_its_own_error():
+    short = interpolate.interp1d([0, 0.9], [0.1, 0.2])
+    with pytest.raises(ValueError, match="interpolation range"):
+        at_rest(lambda t, x, u: short(t))

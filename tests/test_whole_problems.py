@@ -3,6 +3,7 @@
 import dataclasses
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -184,7 +185,9 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
     has_two_forms = problem.kind == "general" and not problem.kernel and problem.flux == "linear"
     if same.hidden and not has_alpha and not has_two_forms:
         options = {"dt": 4 * fine.attrs["dt"]}
-        assert_allclose(same.solve(**options).u, problem.solve(**options).u, rtol=0, atol=1e-8)
+        # Only a trace shows what a function does between the grid's points.
+        with patch("nlsolve._discrete.subcell.places.Cells.resolve", lambda _, source: source):
+            assert_allclose(same.solve(**options).u, problem.solve(**options).u, rtol=0, atol=1e-8)
 
 
 @many

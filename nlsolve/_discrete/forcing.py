@@ -13,14 +13,15 @@ from .._core import loops
 from .._math.curve import extent, hull, magnitude
 from .._math.gate import UserFunction
 from .._math.lattice import Lattice
-from .._math.python_calls import scattered
 from .._math.tracing.graph import Trace
 from .._math.tracing.program import Bounds, Enclosure, program_of
+from .._math.tracing.switches import JUMPS
 from .._models.form import Form
 from .problem import Problem
+from .subcell.columns import Split, split
+from .subcell.moving import has_moving_switch
+from .subcell.places import Cells, Faces, cells_of, faces_of
 
-_CHECKED_TIMES = scattered(3)
-_CHECKED_CELLS = scattered(64)
 _GROUP = 32  # cells that are tested together for a function's being 0
 _MODERATE = 1e30  # beyond which a product with 0 is still 0, though its other factor overflows
 
@@ -29,30 +30,43 @@ class OnGrid:
     """A function of the time, of fixed ``points``, and perhaps of states there.
 
     If it is traced, what depends on the place alone is computed once, as ``columns``, and
-    ``trace`` is the rest: a function of the time, the columns and the states. The two ends of
-    the axis ``ring`` are one point, with one value.
+    ``trace`` is the rest: a function of the time, the columns and the states. It heeds what lies
+    between the points if they are `Cells` or `Faces`. The ``outline`` is the one to bound in time.
     """
 
-    def __init__(self, function: UserFunction, points: list[Array], ring: int | None) -> None:
-        self.function, self._points, self._ring = function, points, ring
+    def __init__(
+        self, function: UserFunction, points: list[Array], within: Cells | Faces | None = None
+    ) -> None:
+        self.function, self._points = function, points
+        self._ring = within.along if isinstance(within, Faces) and within.is_ring else None
         self.shape = points[0].shape
         self.trace: Trace | None = None
         self.columns = np.empty((0, *self.shape))
+        self.outline: Split | None = None
         if whole := function.trace:
-            places = range(1, 1 + len(points))
-            parts = whole.outermost(places)
-            self.columns = np.empty((len(parts), *self.shape))
-            for column, part in zip(self.columns, parts, strict=True):
-                column[...] = self._joined(program_of(whole.part(part, places))(points, self.shape))
-            states = range(1 + len(points), whole.inputs)
-            self.trace = whole.part(len(whole.nodes) - 1, [0, *parts, *states])
+            self.outline = found = split(whole, points)
+            if within is not None and has_moving_switch(whole, len(points)):
+                found = split(within.follow(whole, points), points)
+            elif within is not None:
+                self.outline = found = within.resolve(found)
+            self.trace, self.columns = found[:2]
+            for column in self.columns if self._ring is not None else ():
+                self._joined(column)
         self.depends_on_time = self.trace is None or self.trace.uses(0)
 
     def _joined(self, values: Array) -> Array:
+        """The two ends of a ring are one point, with one value."""
         if self._ring is not None:
             along = np.moveaxis(values, self._ring, 0)
             along[-1] = along[0]
         return values
+
+    @property
+    def may_jump_with_the_state(self) -> bool:
+        if self.trace is None:
+            return True
+        both = zip(self.trace.nodes, self.trace.sources(), strict=True)
+        return any(n.op in JUMPS and max(read, default=0) > len(self.columns) for n, read in both)
 
     def __call__(self, t: float, *state: Array) -> Array:
         if self.trace is None:
@@ -118,21 +132,11 @@ def on_grid(
     problem: Problem,
     function: UserFunction,
     points: list[Array],
-    ring: int | None = None,
+    within: Cells | Faces | None = None,
     states: Sequence[Array] = (),
 ) -> OnGrid:
-    check_trace(problem, function, [*points, *states])
-    return OnGrid(function, points, ring)
-
-
-def check_trace(problem: Problem, function: UserFunction, arrays: list[Array]) -> None:
-    """Check a trace against its function, at the start and at some later times."""
-    if function.trace is not None:
-        function.check(problem.start, *arrays)
-    if function.trace is not None and function.trace.uses(0):
-        some = [a.flat[(_CHECKED_CELLS * a.size).astype(int)] for a in arrays]
-        for t in (problem.start + _CHECKED_TIMES * (problem.end - problem.start)).tolist():
-            function.check(t, *some)
+    function.check_during(problem.start, problem.end, *points, *states)
+    return OnGrid(function, points, within)
 
 
 def factor_on_grid(
@@ -144,8 +148,8 @@ def factor_on_grid(
     points = problem.points(axis)
     if not isinstance(given, UserFunction):
         return Factor(np.full(points[0].shape, given), problem.start)
-    ring = axis if axis is not None and problem.boundary.periodic(axis) else None
-    return Factor(on_grid(problem, given, points, ring), problem.start)
+    faces = None if axis is None else faces_of(problem, axis)
+    return Factor(on_grid(problem, given, points, faces), problem.start)
 
 
 def time_to_change(source: Array, u: Array, data_range: Range) -> float:
@@ -172,6 +176,7 @@ class Influences(ABC):
     """What the planner asks about the functions of time, and about the sources."""
 
     has_source: bool
+    may_jump = False  # whether a source may, as the state changes
 
     @abstractmethod
     def courses(self) -> list[Course]: ...
@@ -210,7 +215,10 @@ class Forcing(Influences):
         self.factors = [factor_on_grid(problem, given, k) for k, given in enumerate(self._given)]
         self.source, self.has_source = None, source is not None
         if source is not None:
-            self.source = on_grid(problem, source, problem.points(), None, [problem.state])
+            self.source = on_grid(
+                problem, source, problem.points(), cells_of(problem), [problem.state]
+            )
+            self.may_jump = self.source.may_jump_with_the_state
 
     @functools.cached_property
     def _factors_at_centres(self) -> list[Factor | None]:

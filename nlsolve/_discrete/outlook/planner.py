@@ -20,6 +20,8 @@ from .traced import Forecast, Switch, TracedCourse
 # in a step, and the same for a state under its source.
 _FUNCTION_SHARE = 1 / 64, 1 / 16
 _STATE_SHARE = 1 / 32, 1 / 8
+# The cells along an axis beyond which each shrinks with dx, so that the result converges.
+_FUNCTION_CELLS, _STATE_CELLS = 256, 128
 _GROWTH = 2.0  # of the step, from one stretch to the next
 _FEW_STEPS = 16  # a stretch that is not worth cutting to get longer steps
 _SAMPLED_STEPS = 64
@@ -66,11 +68,16 @@ class _Input:
         return self._sampled
 
 
+def _fineness(problem: Problem, coarse: int) -> float:
+    return min(1, coarse / max(axis.cells for axis in problem.grid))
+
+
 class _Courses:
     """Makes the inputs of a problem."""
 
     def __init__(self, problem: Problem, order: int) -> None:
-        self._problem, self._share = problem, _FUNCTION_SHARE[order > 1]
+        self._problem = problem
+        self._share = _fineness(problem, _FUNCTION_CELLS) * _FUNCTION_SHARE[order > 1]
         self.tick = _TICK * max(abs(problem.start), abs(problem.end), 1e-200)
 
     def of_grid(self, given: Course) -> _Input:
@@ -78,7 +85,7 @@ class _Courses:
         sampled = SampledCourse(call, 0, 1e-6 * usual, self._share, self.tick)
         cost = problem.state.size * (50 if function.function.is_called_point_by_point else 1)
         survey = int(min(max(_SURVEY_CELLS / cost, 32), _SURVEY))
-        traced = self._traced(function.trace, function.columns, (0, 0), 1)
+        traced = function.outline and self._traced(*function.outline[:2], (0, 0), 1)
         return _Input(traced, sampled, survey, given.reads, given.axis, given.is_source)
 
     def of_boundary(self, function: UserFunction, span: Range) -> _Input:
@@ -106,7 +113,7 @@ class Planner:
         self._dimensions = len(problem.grid)
         self._forcing = forcing = stepper.forcing
         courses = _Courses(problem, stepper.order)
-        self._tick = courses.tick
+        self._tick, self._fineness = courses.tick, _fineness(problem, _STATE_CELLS)
         self._inputs = [
             courses.of_boundary(side.function, problem.span_of(component))
             for component, own in enumerate(problem.boundary.by_component)
@@ -155,7 +162,7 @@ class Planner:
             stiffness = max(stiffness, self._forcing.other_stiffness((t, end)))
         stepper.expect(factors, stiffness)
         dt = min(dt, self._cfl * stepper.bound)
-        dt = min(dt, self._accurate_step(stepper, (t, end), stiffness, dt))
+        dt = min(dt, self._accurate_step(stepper, (t, end), stiffness, dt, longest))
         return self._stretch(t, end, dt, switch, stepper.batch)
 
     def _stretch(self, t: float, end: float, dt: float, switch: Switch, batch: int) -> Stretch:
@@ -221,10 +228,19 @@ class Planner:
         stable = self._cfl * stepper.bound_if(*self._demands(found))
         return min(stable, self._caution / pace) if pace else stable
 
-    def _accurate_step(self, stepper: Stepper, times: Range, stiffness: float, dt: float) -> float:
+    def _accurate_step(
+        self, stepper: Stepper, times: Range, stiffness: float, dt: float, longest: float
+    ) -> float:
         """Follow a decay or a growth closely, but not a state that its source holds at rest."""
-        share = self._caution * _STATE_SHARE[stepper.order > 1]
-        if self._forcing is None or stiffness * dt <= share:
+        share = self._fineness * self._caution * _STATE_SHARE[stepper.order > 1]
+        if self._forcing is None:
+            return math.inf
+        # No slope tells of a jump, which the state may pass by what it changes in a step.
+        shortest = self._fineness * longest if self._forcing.may_jump else math.inf
+        if stiffness * dt <= share and dt <= shortest:
             return math.inf
         rest = min(self._forcing.time_to_change(t, stepper.state) for t in times)
-        return share / stiffness * math.sqrt(max(1, rest * stiffness))
+        step = max(shortest, share * rest)
+        if stiffness * dt <= share:
+            return step
+        return min(step, share / stiffness * math.sqrt(max(1, rest * stiffness)))

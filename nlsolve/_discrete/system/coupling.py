@@ -16,6 +16,7 @@ from ..._models.terms import Term
 from ..forcing import toward_middle
 from ..problem import Problem
 from .equations import Equations
+from .functions import Evaluated
 
 _EVEN_PICKS = (np.arange(16) + 0.5) / 16
 _BETWEEN = np.arange(4) / 4
@@ -91,7 +92,7 @@ class Coupling:
         self._problem, self._equations, self._form = problem, equations, equations.form
         self._t, self._count = look.t, equations.count
         cells, self._signals = self._samples(look, attempt)
-        self._places = [centres.flat[cells] for centres in equations.centres]
+        self._cells, self._places = cells, [centres.flat[cells] for centres in equations.centres]
         self._spans = list(map(_finite_extent, self._signals[: self._count]))
         terms, state = equations.averages.quantities, dict(enumerate(self._signals))
         values = [self._quantity(term, state) for term in terms]
@@ -178,18 +179,25 @@ class Coupling:
             slopes[c] = np.nan_to_num(slope, posinf=0, neginf=0)
         return slopes
 
-    def _secants(self, term: Term, spans: list[tuple[int, Range]], times: Sequence[float]) -> Array:
+    def _secants(
+        self,
+        term: Term,
+        spans: list[tuple[int, Range]],
+        times: Sequence[float],
+        source: Evaluated | None = None,
+    ) -> Array:
         """Return the least and the greatest slope as each of some signals goes through a range."""
         found = np.zeros((len(spans), 2))
         if not spans:
             return found
         levels = np.array([spread(span, _LEVELS) for _, span in spans])[:, None]
-        given = [*self._places, *self._signals[list(term.signals)]]
+        function, fixed = source.at(self._cells) if source else (self._function(term), self._places)
+        given = [*fixed, *self._signals[list(term.signals)]]
         inputs = np.empty((len(given), len(spans), len(given[0]) // len(_BETWEEN), len(_LEVELS)))
         inputs[:] = np.array(given)[:, None, :: len(_BETWEEN), None]
         for k, (signal, _) in enumerate(spans):
-            inputs[len(self._places) + term.signals.index(signal), k] = levels[k]
-        function, flat = self._function(term), inputs.reshape(len(given), -1)
+            inputs[len(fixed) + term.signals.index(signal), k] = levels[k]
+        flat = inputs.reshape(len(given), -1)
         try:
             with np.errstate(all="ignore"):
                 values = np.reshape([function(t, *flat) for t in times], (-1, *inputs.shape[1:]))
@@ -251,7 +259,9 @@ class Coupling:
             if c in term.signals and self._spans[c][0] > 0:
                 spans.append((c, (0, self._spans[c][1])))  # which keeps a density positive
             sizes: dict[int, float] = {}
-            for (k, _), own in zip(spans, self._secants(term, spans, times), strict=True):
+            for (k, _), own in zip(
+                spans, self._secants(term, spans, times, self._equations.sources[c]), strict=True
+            ):
                 sizes[k] = max(sizes.get(k, 0), abs(own).max())
             for k, size in sizes.items():
                 if k < self._count:

@@ -12,12 +12,13 @@ from ..._models.form import Form
 from ..._models.terms import Term
 from ..floor import Exits, headings
 from ..flux_record import FluxRecord
-from ..forcing import check_trace, factor_on_grid
+from ..forcing import factor_on_grid
 from ..grid import Axis
 from ..held_fans import HeldFans
 from ..problem import Problem
 from ..recipe import Recipe
 from ..reconstruction import NEARLY_LOCAL, Limiting, Reconstruction
+from ..subcell.places import Cells, cells_of
 from .averages import Averages
 from .functions import Evaluated
 
@@ -99,7 +100,9 @@ class Equations:
         ]
         self.exits = self._find_exits() if form.has_exits else []
         self.sources = [
-            None if own.source is None else self._evaluated(own.source, self.centres)
+            None
+            if own.source is None
+            else self._evaluated(own.source, self.centres, cells_of(problem))
             for own in form.components
         ]
         self.factors = [
@@ -137,7 +140,8 @@ class Equations:
 
         def checked(term: Term) -> None:
             function = self.form.function(problem.gate, term, term.signals)
-            check_trace(problem, function, [*self.centres, *(signals[k] for k in term.signals)])
+            read = (signals[k] for k in term.signals)
+            function.check_during(problem.start, problem.end, *self.centres, *read)
 
         quantities = []
         for term in self.averages.quantities:
@@ -166,9 +170,9 @@ class Equations:
         function = self.form.function(self._problem.gate, term, term.signals)
         return function(self._problem.start, *places, *read)
 
-    def _evaluated(self, term: Term, points: list[Array]) -> Evaluated:
+    def _evaluated(self, term: Term, points: list[Array], cells: Cells | None = None) -> Evaluated:
         function = self.form.function(self._problem.gate, term, term.signals)
-        found = Evaluated(function, points, term.signals, magnitude(self._problem.span))
+        found = Evaluated(function, points, term.signals, magnitude(self._problem.span), cells)
         found.depends_on_time &= "t" in term.reads
         return found
 

@@ -1,6 +1,6 @@
 """A system's function at fixed points, for Python and for the core."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..._math.tracing.polynomial import expand
 from ..._math.tracing.program import Enclosure, program_of
 from ..compiled import PARTIAL
 from ..forcing import OnGrid
+from ..subcell.places import Cells
 
 _NUDGE = 1e-12  # relative: above rounding errors, and below anything that matters
 
@@ -26,9 +27,14 @@ class Evaluated(OnGrid):
     drift: Array | None = None
 
     def __init__(
-        self, function: UserFunction, points: list[Array], reads: tuple[int, ...], scale: float
+        self,
+        function: UserFunction,
+        points: list[Array],
+        reads: tuple[int, ...],
+        scale: float,
+        cells: Cells | None = None,
     ) -> None:
-        super().__init__(function, points, None)
+        super().__init__(function, points, cells)
         self.reads, self._slack = reads, _NUDGE * (scale or 1)
         self._program, self.line = None, None
         if (trace := self.trace) is not None:
@@ -53,6 +59,13 @@ class Evaluated(OnGrid):
     def of(self, t: float, signals: Sequence[Array]) -> Array:
         """Return the values, given all the signals."""
         return self(t, *(signals[k] for k in self.reads))
+
+    def at(self, cells: np.ndarray) -> tuple[Callable[..., Array], list[Array]]:
+        """Return it as a function of t, some arrays and the signals, and those arrays' cells."""
+        if (program := self._program) is None:
+            return self.function, [x.flat[cells] for x in self._points]
+        columns = [column.flat[cells] for column in self.columns]
+        return lambda t, *arrays: program(arrays, arrays[-1].shape, t), columns
 
     def in_plane(
         self, signals: Mapping[int, loops.CornerSignal], axis: int

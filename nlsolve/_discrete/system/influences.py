@@ -24,6 +24,7 @@ class SystemInfluences(Influences):
         self._problem, self._equations = problem, equations
         sources = [source for source in equations.sources if source is not None]
         self.has_source = bool(sources)
+        self.may_jump = any(source.may_jump_with_the_state for source in sources)
         self._is_timed = any(source.depends_on_time for source in sources)
         self._spans = [problem.span_of(c) for c in range(equations.count)]
 

@@ -20,6 +20,7 @@ from ..boundary import Side
 from ..forcing import Factor, OnGrid, on_grid
 from ..problem import Problem
 from ..recipe import Recipe
+from ..subcell.places import Cells, cells_of
 from ..system.functions import Evaluated
 from .limits import Domain
 from .weights import NODE_WEIGHTS, NODES, TO_NODES, face_stencil
@@ -113,7 +114,9 @@ class Parts:
         self._quantities = [self._quantity(average.given.of) for average in averages]
         self.points = self._points(np.arange(problem.grid[0].cells))
         self._sources = [
-            [] if own.source is None else [self.evaluated(own.source, x) for x in self.points]
+            []
+            if own.source is None
+            else [self.evaluated(own.source, x, cells_of(problem)) for x in self.points]
             for own in self._form.components
         ]
         self._choose_tiles(plans)
@@ -136,9 +139,11 @@ class Parts:
         edges = self._problem.grid[0].edges
         return edges[cells] + (NODES[:, None] + 0.5) * np.diff(edges)[cells]
 
-    def evaluated(self, term: Term, points: Array) -> Evaluated:
+    def evaluated(self, term: Term, points: Array, cells: Cells | None = None) -> Evaluated:
         function = self._form.function(self._problem.gate, term, self._reads(term))
-        found = Evaluated(function, [points], self._reads(term), magnitude(self._problem.span))
+        found = Evaluated(
+            function, [points], self._reads(term), magnitude(self._problem.span), cells
+        )
         found.depends_on_time &= "t" in term.reads
         return found
 
