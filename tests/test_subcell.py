@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import PchipInterpolator, interp1d
 from shapely import box
 
 import nlsolve as nl
@@ -85,6 +85,24 @@ def test_the_pieces_of_a_cell_each_act_on_its_state():
     assert_allclose(u[[49, 50, 51, 60]], 0.4 + 0.1 * np.array(rates), rtol=1e-12)
 
 
+STEPS = nl.initial.Piecewise([0.301, 0.7005], [0, 1, 0])
+PREVIOUS = interp1d([0, 0.301, 0.7005, 1], [0.0, 1, 0, 0], "previous")
+
+
+@pytest.mark.parametrize(
+    ("shape", "total"),
+    [
+        (STEPS, 0.3995),
+        (PREVIOUS, 0.3995),
+        (lambda x: np.interp(x, [0.301, 0.301, 0.7005, 0.7005], [0, 1, 1, 0]), 0.3995),
+        (lambda x: x % 1e-3 < 3e-4, 0.3),
+    ],
+)
+def test_the_steps_of_a_table_or_a_comb_are_switches(shape, total):
+    u = added(lambda t, x, u: np.where(shape(x) > 0 * u, 1, 0))
+    assert float(mass(u)) == pytest.approx(total, rel=1e-9)
+
+
 PEAK = PchipInterpolator([0, 0.501, 0.502, 0.503, 1], [0, 0, 1, 0, 0])
 NARROW = {
     "a bell": (lambda x: np.exp(-(((x - 0.5023) / 1e-3) ** 2)), 1e-3 * math.sqrt(math.pi)),
@@ -141,6 +159,13 @@ def test_a_moving_source_under_the_automatic_step(scheme):
     u = added(MOVING["abs"], scheme=scheme)
     assert float(mass(u)) == pytest.approx(0.004, rel=1e-9)
     assert float(mass(u * u.x) / mass(u)) == pytest.approx(0.3 + 0.37 / 2, abs=0.005)
+
+
+def test_the_step_follows_a_moving_source_between_the_centres():
+    u = added(lambda t, x, u: (abs(x - 0.502 - t / 1000) < 0.001) * (abs(t - 0.4) < 0.001))
+    assert float(mass(u)) == pytest.approx(4e-6, rel=1e-9)
+    sink = AT_REST["scalar"](lambda t, x, u: -1000 * u * (abs(x - 0.502 - t / 1000) < 0.001))
+    assert 0 <= last(sink, 0.5, 0.5, **LINE)[50] < 1e-6
 
 
 def in_the_plane(source, kind):

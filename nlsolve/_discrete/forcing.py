@@ -43,10 +43,11 @@ class OnGrid:
         self.trace: Trace | None = None
         self.columns = np.empty((0, *self.shape))
         self.outline: Split | None = None
+        self.follows_switches = False  # that move between the points
         if whole := function.trace:
             self.outline = found = split(whole, points)
             if within is not None and has_moving_switch(whole, len(points)):
-                found = split(within.follow(whole, points), points)
+                found, self.follows_switches = split(within.follow(whole, points), points), True
             elif within is not None:
                 self.outline = found = within.resolve(found)
             self.trace, self.columns = found[:2]

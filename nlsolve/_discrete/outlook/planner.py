@@ -85,7 +85,9 @@ class _Courses:
         sampled = SampledCourse(call, 0, 1e-6 * usual, self._share, self.tick)
         cost = problem.state.size * (50 if function.function.is_called_point_by_point else 1)
         survey = int(min(max(_SURVEY_CELLS / cost, 32), _SURVEY))
-        traced = function.outline and self._traced(*function.outline[:2], (0, 0), 1)
+        traced = function.outline and self._traced(
+            *function.outline[:2], (0, 0), 1, not function.follows_switches
+        )
         return _Input(traced, sampled, survey, given.reads, given.axis, given.is_source)
 
     def of_boundary(self, function: UserFunction, span: Range) -> _Input:
@@ -97,9 +99,16 @@ class _Courses:
         return _Input(self._traced(function.trace, np.empty((0, 1)), span, 2), sampled)
 
     def _traced(
-        self, trace: Trace | None, columns: Array, around: Range, shares: float
+        self,
+        trace: Trace | None,
+        columns: Array,
+        around: Range,
+        shares: float,
+        has_gaps: bool = True,
     ) -> TracedCourse | None:
-        return trace and TracedCourse(trace, columns, around, shares * self._share, self.tick)
+        return trace and TracedCourse(
+            trace, columns, around, shares * self._share, self.tick, has_gaps
+        )
 
 
 class Planner:

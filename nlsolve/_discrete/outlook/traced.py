@@ -42,11 +42,14 @@ class _Size(NamedTuple):
     until: float
 
 
-def _boxes_of(columns: Array) -> tuple[Array, float]:
-    """Cover the cells with a few boxes, and return those and how many cells lie across each."""
+def _boxes_of(columns: Array, has_gaps: bool) -> tuple[Array, float]:
+    """Cover the cells with a few boxes, and return those and how many cells lie across each.
+
+    Only with ``has_gaps`` may they leave out what lies between the cells' points.
+    """
     flat = columns.reshape(len(columns), math.prod(columns.shape[1:]))
     flat = flat[:, np.append(True, (flat[:, 1:] != flat[:, :-1]).any(axis=0))]
-    if flat.shape[1] <= 64 * _MOST_BOXES:
+    if has_gaps and flat.shape[1] <= 64 * _MOST_BOXES:
         distinct = np.unique(flat.T, axis=0) if len(flat) else flat.T
         if len(distinct) <= _MOST_BOXES:
             return np.repeat(distinct, 2, axis=1), 1
@@ -72,13 +75,13 @@ class TracedCourse:
     """
 
     def __init__(
-        self, trace: Trace, columns: Array, around: Range, share: float, tick: float
+        self, trace: Trace, columns: Array, around: Range, share: float, tick: float, has_gaps: bool
     ) -> None:
         self._enclosure = Enclosure(trace, tick)
         self._around, self._share, self._tick = around, share, tick
         self._states = trace.inputs - 1 - len(columns)
         self._is_timed = trace.uses(0)
-        places, self._cells_across = _boxes_of(columns)
+        places, self._cells_across = _boxes_of(columns, has_gaps)
         self._boxes = np.zeros((len(places), 2 * trace.inputs))
         self._boxes[:, 2 : 2 + places.shape[1]] = places
         self._since = self._end = -math.inf

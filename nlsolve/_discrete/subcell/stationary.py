@@ -164,13 +164,12 @@ def _ends(edges: Array) -> Array:
 
 def _outcomes(parts: tuple[Trace, ...], points: list[Array]) -> Array:
     """Return a number that tells on which side of every switch each point lies."""
-    found, graph = np.zeros(points[0].shape), Graph(len(points))
-    total = zero = graph.constant(0)
-    for part in parts:
-        graph.call(part, *range(len(points)))
-    for node in switches(graph):
-        total = graph.add(Op.ADD, graph.product(total, graph.constant(np.e / 2)), node)
-    return found if total == zero else program_of(graph.trace(total))(points, found.shape)
+    graph = Graph(len(points))
+    nodes = switches(graph, [graph.call(part, *range(len(points))) for part in parts])
+    total = graph.constant(0)
+    for node, weight in zip(nodes, np.random.default_rng(0).random(len(nodes)), strict=True):
+        total = graph.add(Op.ADD, total, graph.product(graph.constant(weight), node))
+    return program_of(graph.trace(total))(points, points[0].shape)
 
 
 def _pieces(parts: tuple[Trace, ...], rule: Quadrature, values: Array) -> Pieces:

@@ -1,4 +1,4 @@
-"""SciPy's interpolators of one variable, as piecewise polynomials, and NumPy's polynomials."""
+"""Objects that are piecewise polynomials: SciPy's interpolators, NumPy's polynomials, and steps."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._checks import Array
+from ..formula import is_built_in
+from ..steps import Steps
 from .graph import Op, UntraceableError
+from .switches import step_table
 from .symbol import Symbol, apply, select
 
 Rule = Callable[[Symbol], Symbol]
@@ -24,15 +27,23 @@ def interpolator_rule(function: Any) -> Callable[[Any], Any] | None:
     if kind.__name__ == "Polynomial" and kind.__module__.startswith("numpy."):
         offset, scale = function.mapparms()
         return lambda x: np.polyval(function.coef[::-1], offset + scale * x)
-    if not kind.__module__.startswith("scipy.interpolate."):
+    if isinstance(function, Steps) and is_built_in(function):
+        rule = _of_steps(*map(np.array, function._steps()))
+    elif not kind.__module__.startswith("scipy.interpolate."):
         return None
-    if kind.__name__ == "interp1d":
+    elif kind.__name__ == "interp1d":
         rule = _of_interp1d(function)
     elif kind.__name__ in _CLASSES.split():
         rule = _of_spline(function, function.extrapolate)
     else:
         return None
     return lambda x: rule(x).as_float() if isinstance(x, Symbol) else function(x)
+
+
+def _of_steps(breaks: Array, values: Array) -> Rule:
+    if not len(breaks):
+        raise UntraceableError
+    return lambda x: apply(Op.INTERP, x, data=step_table(breaks, values))
 
 
 def _of_spline(spline: Any, extrapolate: bool | str) -> Rule:

@@ -2,19 +2,49 @@
 
 import math
 
+import numpy as np
+
+from ..._checks import Array
 from ..._core import loops
-from .graph import Graph, Op
+from .graph import Graph, Node, Op
 
 _TESTS = Op.LESS, Op.LESS_EQUAL
 JUMPS = {*_TESTS, Op.FLOOR, Op.RINT, Op.SIGN, Op.FLOOR_DIVIDE, Op.REMAINDER}
 
 
-def switches(graph: Graph) -> list[int]:
-    """Return nodes that are constant between the jumps, and differ across them."""
-    found = []
-    for k, (op, operands, _) in enumerate(graph.nodes.copy()):
+def step_table(breaks: Array, values: Array) -> bytes:
+    """Return the data of `Op.INTERP` for the values before, between and after some breaks."""
+    knots = np.repeat(breaks, 2)
+    return np.array([knots, np.repeat(values, 2)[1:-1], np.zeros(len(knots))], float).tobytes()
+
+
+def _breaks(node: Node) -> Array:
+    """Return where a table jumps."""
+    data = np.frombuffer(node.data)
+    if node.op == Op.SPLINE:
+        starts, _, jumps = data[2:].reshape(-1, int(data[1]))[:3]
+        return starts[jumps != 0]
+    knots = data[: len(data) // 3]
+    return knots[1:][np.diff(knots) == 0]
+
+
+def switches(graph: Graph, results: list[int]) -> list[int]:
+    """Return nodes that are constant wherever some results are continuous.
+
+    A jump within a test is left out, since only the test's outcome counts.
+    """
+    found, needed = [], set(results)
+    for k in range(max(results), -1, -1):
+        op, operands, _ = node = graph.nodes[k]
+        if k not in needed:
+            continue
         if op in JUMPS:
             found.append(graph.add(Op.FLOOR_DIVIDE, *operands) if op == Op.REMAINDER else k)
+        elif op in (Op.INTERP, Op.SPLINE) and len(breaks := _breaks(node)):
+            table = step_table(breaks, np.arange(len(breaks) + 1.0))
+            found.append(graph.add(Op.INTERP, *operands, data=table))
+        if op not in JUMPS or op == Op.REMAINDER:
+            needed.update(operands)
     return found
 
 
