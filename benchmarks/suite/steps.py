@@ -2,6 +2,9 @@
 
 import timeit
 
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
 import nlsolve as nl
 
 from .workloads import (
@@ -83,6 +86,20 @@ def track_general_flux(scheme, cells):
 @tracked(model=list(OWN_FUNCTIONS), cells=[200, 2000, 20_000])
 def track_own_functions(model, cells):
     model = nl.LWR(OWN_KERNEL, **OWN_FUNCTIONS[model])
+    return per_cell_and_step(model, wave(cells), 8e6, ratio=OWN_RATIO)
+
+
+FINE_FUNCTIONS = {
+    "spline": {"velocity": PchipInterpolator([0, 0.3, 1], [1, 0.9, 0])},
+    "cut cells": {"source": lambda t, x, u: np.where(abs(x - 0.50137) < 0.05, 1 - u, 0)},
+    "moving source": {"source": lambda t, x, u: (abs(x - 0.3 - t / 99) < 0.05) * (1 - u)},
+    "moving limit": {"speed_factor": lambda t, x: 1 - 0.5 * (abs(x - 0.3 - t / 99) < 0.05)},
+}
+
+
+@tracked(model=list(FINE_FUNCTIONS), cells=[200, 20_000])
+def track_splines_and_cut_cells(model, cells):
+    model = nl.LWR(OWN_KERNEL, **FINE_FUNCTIONS[model])
     return per_cell_and_step(model, wave(cells), 8e6, ratio=OWN_RATIO)
 
 
