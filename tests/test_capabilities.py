@@ -1,9 +1,10 @@
 """Every model with every scheme, boundary and tool: each works, or refuses with a way out.
 
-Run this file to renew the manual's table.
+Run this file to renew the manual's table, and with --record to renew the recorded outputs too.
 """
 
 import functools
+import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from nlsolve.fluxes import Logistic
 from nlsolve.kernels import Bump, Linear
 
 TABLE = Path(__file__).parents[1] / "docs" / "measured" / "capabilities.md"
+RECORD = Path(__file__).parent / "data" / "capabilities.npz"
 DT, STATE = 1 / 64, 0.25
 TIMES = np.arange(9) * DT
 
@@ -81,35 +83,40 @@ CASES = {
 
 def scheme(name, case, ds):
     """All schemes solve the same law, so they differ by less than the state changes."""
-    u = case.solve(scheme=name).u
+    found = case.solve(scheme=name)
+    u = found.u
     assert abs(u[-1] - ds.u[-1]).mean() < abs(ds.u[-1] - ds.u[0]).mean() * 2
     assert abs(u[-1] - u[0]).max() > 1e-3
+    return found
 
 
 def closed(kind, case, ds):
     found = case.solve(boundary=kind)
     mass = diagnostics.mass(found.u) + found.get("evacuated", 0)
     assert_allclose(mass.sum([dim for dim in mass.dims if dim != "time"]), mass[0].sum())
+    return found
 
 
 def side(given, case, ds):
     """What comes from the left must raise the mass above that with an empty road there."""
-    masses = []
-    for value in given, 0:
-        ends = value, "outflow"
-        u = case.solve(boundary=ends if case.dimensions == 1 else {"x": ends}).u
-        masses.append(diagnostics.mass(u[-1]).sum())
-    assert masses[0] > masses[1] + 1e-3
+    found, empty = (
+        case.solve(boundary=ends if case.dimensions == 1 else {"x": ends})
+        for ends in [(given, "outflow"), (0, "outflow")]
+    )
+    assert diagnostics.mass(found.u[-1]).sum() > diagnostics.mass(empty.u[-1]).sum() + 1e-3
+    return found
 
 
 def floor(case, ds):
     found = case.solve(domain=shapely.box(0, 0, 1, 1) - shapely.box(0.25, 0.25, 0.5, 0.5))
     assert (found.u.where(~found.floor, 0) == 0).all() and found.floor.sum() == 60
+    return found
 
 
 def measure(function, case, ds):
     values = function(ds.u)
     assert "x" not in values.dims and (values > 0).all()
+    return values
 
 
 def distance(case, ds):
@@ -117,22 +124,28 @@ def distance(case, ds):
 
 
 def entropy_violation(case, ds):
-    assert 0 <= diagnostics.entropy_violation(ds.u, case.model, STATE) < 0.01
+    violation = diagnostics.entropy_violation(ds.u, case.model, STATE)
+    assert 0 <= violation < 0.01
+    return violation
 
 
 def trajectories(case, ds):
     paths = diagnostics.trajectories(ds, [0.3] if case.dimensions == 1 else [(0.3, 0.5)])
     assert 0 < (paths.isel(time=-1) - paths.isel(time=0)).max() < TIMES[-1]
+    return paths
 
 
 def travel_time(case, ds):
     way = {"route": ["a"]} if case.is_network else {}
     times = diagnostics.travel_time(ds, 0.3, 0.31, **way).isel(time=0)
     assert ((times > 0.01) & (times < 0.1)).all()
+    return times
 
 
 def evacuation_time(case, ds):
-    assert 0 < diagnostics.evacuation_time(ds, share=0.03) < TIMES[-1]
+    time = diagnostics.evacuation_time(ds, share=0.03)
+    assert 0 < time < TIMES[-1]
+    return time
 
 
 def score(case, ds):
@@ -170,6 +183,7 @@ def from_level(case, level):
 def sweep(case, ds):
     runs = nl.sweep(functools.partial(from_level, case), {"level": [0.5, 1]})
     assert_allclose(runs.u.sel(level=1), ds.u)
+    return runs
 
 
 def calibrate(case, ds):
@@ -241,10 +255,19 @@ GROUPS = {
 }
 
 
-def way_out(attempt, case, ds):
-    """Return None if it works."""
+def numbers_of(cell, result):
+    """Return the last frame of each variable of floats."""
+    if result is None:
+        return {}
+    ds = result if isinstance(result, xr.Dataset) else xr.Dataset({"value": result})
+    last = ds.isel(time=-1, missing_dims="ignore")
+    return {f"{cell}: {name}": own.to_numpy() for name, own in last.items() if own.dtype == float}
+
+
+def way_out(attempt, name, ds, outputs, label):
+    """Return None if it works, and add what it gave to the outputs."""
     try:
-        attempt(case, ds)
+        outputs |= numbers_of(f"{name}, {label}", attempt(CASES[name], ds))
     except (TypeError, ValueError) as error:
         _, separator, advice = str(error).partition("; ")
         if not separator:
@@ -255,22 +278,29 @@ def way_out(attempt, case, ds):
     return None
 
 
-def table():
+def table_and_outputs():
+    outputs = {}
     runs, ways, lines = {name: case.solve() for name, case in CASES.items()}, {}, []
     for title, rows in GROUPS.items():
         lines += [f"## {title}", "", f"| | {' | '.join(CASES)} |"]
         lines.append("| --- |" + " :-: |" * len(CASES))
         for label, attempt in rows.items():
-            found = [way_out(attempt, case, runs[name]) for name, case in CASES.items()]
+            found = [way_out(attempt, name, ds, outputs, label) for name, ds in runs.items()]
             cells = [str(ways.setdefault(way, len(ways) + 1)) if way else "✓" for way in found]
             lines.append(f"| {label} | {' | '.join(cells)} |")
         lines.append("")
     lines += ["## The ways out", "", *(f"{number}. {way}" for way, number in ways.items())]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines) + "\n", outputs
 
 
-def test_each_cell_works_or_names_the_way_out_as_the_manual_says():
-    assert table() == TABLE.read_text(encoding="utf-8")
+def test_each_cell_gives_its_recorded_output_or_the_manuals_way_out():
+    text, outputs = table_and_outputs()
+    assert text == TABLE.read_text(encoding="utf-8")
+    with np.load(RECORD) as record:
+        values = record["values"]
+        for key, start, stop in zip(record["keys"], record["starts"], record["stops"], strict=True):
+            found = outputs[key].ravel()
+            assert_allclose(found, values[start:stop], rtol=0, atol=1e-12, err_msg=key)
 
 
 def test_the_table_lacks_no_model_and_no_tool():
@@ -282,4 +312,14 @@ def test_the_table_lacks_no_model_and_no_tool():
 
 
 if __name__ == "__main__":
-    TABLE.write_text(table(), encoding="utf-8")
+    text, outputs = table_and_outputs()
+    TABLE.write_text(text, encoding="utf-8")
+    if "--record" in sys.argv:
+        values = [own.ravel() for own in outputs.values()]
+        stops = np.cumsum(list(map(len, values)))
+        parts = {
+            "values": np.concatenate(values),
+            "starts": np.append(0, stops[:-1]),
+            "stops": stops,
+        }
+        np.savez_compressed(RECORD, keys=list(outputs), **parts)

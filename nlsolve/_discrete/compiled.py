@@ -1,6 +1,7 @@
 """A function of one variable, as the core evaluates it."""
 
 from .._core import loops
+from .._core.fast_paths import is_on
 from .._math.curve import ROUNDING, Curve, magnitude
 from .._math.tracing.graph import Op
 from .._math.tracing.program import program_of
@@ -10,7 +11,7 @@ PARTIAL = {Op.SQRT, Op.LOG, Op.LOG1P, Op.POWER, Op.FRACTIONAL_POWER, Op.ARCSIN, 
 
 
 def compiled(curve: Curve) -> loops.Function:
-    if curve.polynomial is not None:
+    if curve.polynomial is not None and (curve.trace is None or is_on("polynomials")):
         return loops.Polynomial(*curve.polynomial)
     if curve.trace is None:
         return loops.CalledFunction(curve.fill)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._core import loops
+from .._core.fast_paths import is_on
 from .._math.curve import extent, hull, magnitude
 from .._math.gate import UserFunction
 from .._math.lattice import Lattice
@@ -96,6 +97,8 @@ class OnGrid:
         found = bounds(np.inf)
         is_nan = np.isnan(places).any(axis=(1, 2)) | (bounds(_MODERATE).may_be_nan != 0)
         active = starts[(found.low != 0) | (found.high != 0) | is_nan].tolist()
+        if len(active) < len(starts) and not is_on("support"):
+            return 0, self.shape[0]
         return (active[0], active[-1] + _GROUP) if active else (0, 0)
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.fast_paths import is_on
 from .._math.gate import Gate, UserFunction
 from .._math.kernel import Kernel
 from .._math.shapes import Shape
@@ -84,7 +85,7 @@ class Form:
         self._coefficients: dict[int, dict[int, float] | None] = {}
         self._sources = {id(own.source) for own in components}
         self.averages = averages
-        self.laws = self._laws() if self._is_scalar() else []
+        self.laws = self._laws() if self._is_scalar() and is_on("scalar loops") else []
 
     def with_averages(self, averages: list[Averaged]) -> "Form":
         """Return one that shares this one's functions, so that none is traced again."""

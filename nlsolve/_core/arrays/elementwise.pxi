@@ -8,6 +8,8 @@
 
 import numpy as np
 
+from nlsolve._core.fast_paths import is_on
+
 cimport cython
 from cpython.buffer cimport PyBUF_WRITE
 from cpython.exc cimport PyErr_CheckSignals

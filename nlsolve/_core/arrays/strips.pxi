@@ -6,9 +6,9 @@
 #
 # Needs: arrays/packed, arrays/elementwise.
 
-cpdef bint suits_strips(Py_ssize_t cells, Py_ssize_t ghosts) noexcept nogil:
+cpdef bint suits_strips(Py_ssize_t cells, Py_ssize_t ghosts):
     """Whether they are equal, and so long that their ghost rows cost less than they save."""
-    return cells % WIDTH == 0 and 2 * WIDTH * ghosts <= cells
+    return cells % WIDTH == 0 and 2 * WIDTH * ghosts <= cells and is_on("strips")
 
 
 cdef void cut_into_strips(const double* line, Py_ssize_t cells, double* out) noexcept nogil:

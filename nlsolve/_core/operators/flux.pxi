@@ -32,7 +32,7 @@ cdef class FluxOperator(Operator):
     cdef Py_ssize_t lead_in  # cells before the tile that have a slope
     cdef Py_ssize_t block
     cdef Interval averaged_range
-    cdef bint forward
+    cdef bint forward, fuses
     cdef Function velocity  # what the fused loops cannot compute of it
     cdef Quadratic quadratic  # and the rest
     cdef Field other_factor  # in the layout that the state does not have now
@@ -54,6 +54,7 @@ cdef class FluxOperator(Operator):
         self.extra = transport.rule == CELL_LAX_FRIEDRICHS
         # A state that looks `forward` and needs no watching moves forward, with no wall or factor.
         self.forward = forward and transport.rule == UPWIND
+        self.fuses = transport.rule == UPWIND and is_on("fused upwinding")
         self.velocity = beyond_quadratic(transport.velocity, &self.quadratic)
         called = any([isinstance(f, CalledFunction) for f in (transport.flux, transport.velocity)])
         self.block = self.tile if called else FLUX_BLOCK
@@ -63,7 +64,7 @@ cdef class FluxOperator(Operator):
         self.behind = behind + 1 + slopes.reach
         self.ahead = ahead + 1 + slopes.reach
         self.has_strips = (
-            transport.rule == UPWIND and beta is None and not called
+            self.fuses and beta is None and not called
             and self.flat == (slope_average is None) and both_slide_over_strips(self.average)
             and suits_strips(cells, self.behind + self.ahead)
         )
@@ -221,7 +222,7 @@ cdef class FluxOperator(Operator):
         cdef Forward f = self.forward_terms(stage, start, at)
         cdef Interval factors = Interval(1, 1)
         cdef double* out = self.laid(stage.target, 0, start)
-        cdef bint fuses = self.transport.rule == UPWIND and faces >= 2 * WIDTH
+        cdef bint fuses = self.fuses and faces >= 2 * WIDTH
         if self.factor is not None:
             place = self.factor.prepare(start, faces, NULL)
             f.factor, factors = &self.factor.values[place], self.factor.range_of(place, faces)

@@ -35,6 +35,7 @@ cdef class Balance:
         self.gain, self.offset, self.floor = line
         self.fuses = transport.rule == UPWIND and slopes.limiter == FLAT and whole_law is None
         self.fuses &= factor is None and source is None and not any(walls)
+        self.fuses = self.fuses and is_on("fused upwinding")
         self.is_one_pass = self.fuses and signal is not None
         self.transport, self.slopes = transport, slopes
         self.velocity, self.factor, self.source = velocity, factor, source
@@ -175,8 +176,9 @@ cdef class SystemOperator(Operator):
         if not all([balance.can_step_strips() for balance in self.balances]):
             return
         slid = {balance.signal.convolution for balance in self.balances}
-        self.has_strips = len(slid) == self.components
-        self.has_strips &= suits_strips(self.cells, self.behind + self.ahead)
+        self.has_strips = (
+            len(slid) == self.components and suits_strips(self.cells, self.behind + self.ahead)
+        )
         cdef Convolution convolution
         for convolution in slid if self.has_strips else ():
             convolution.quantity.strips, = scratch(1, self.tile + WIDTH * self.ahead)

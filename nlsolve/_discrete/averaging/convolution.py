@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import INSTRUCTION_SET, loops
+from ..._core.fast_paths import is_on
 from ..._limits import fits_in_memory
 from ..problem import Problem
 from .fft import OverlapSave, blocking
@@ -46,7 +47,11 @@ def _direct(stencil: Stencil, cells: int) -> Plan:
     weights, size = np.ascontiguousarray(stencil.weights), len(stencil.weights)
     cost, kind = 0.1 + PER_WEIGHT * size, loops.DirectAverage
     mirrored = 0.3 + PER_WEIGHT * _MIRRORED * size * (1 + 40 / cells)
-    if mirrored < cost and abs(weights - weights[::-1]).sum() <= 2e-15 * abs(weights).sum():
+    if (
+        mirrored < cost
+        and abs(weights - weights[::-1]).sum() <= 2e-15 * abs(weights).sum()
+        and is_on("mirrored sum")
+    ):
         cost, kind = mirrored, loops.MirroredAverage
     return Plan(cost, "direct", stencil, max(_TILE, 4 * size), lambda: kind(stencil.first, weights))
 
@@ -74,7 +79,7 @@ def _moments(stencil: Stencil, cells: int, mass: float) -> Plan:
     tile = _long_tile(size)
     count = min(cells, tile)
     most = count + 4 * size + 16  # some schemes need averages among the ghost cells
-    if halving := find_halving(stencil.weights, mass):
+    if (halving := find_halving(stencil.weights, mass)) and is_on("thinning"):
         return _halved(stencil, halving, count, most, mass)._replace(tile=tile)
     lead, blocks = find_blocks(stencil.weights, mass)
     cost = 0.3 + PER_WEIGHT * blocks.work * (1 + (0.3 * size + 6 * blocks.width) / count)
@@ -127,7 +132,8 @@ def cheapest(stencil: Stencil, cells: int, mass: float, unfolded: Stencil | None
     is_dear = min(plan.cost for plan in plans) > 70 * PER_WEIGHT
     if is_dear and cells * size >= _MOMENTS_PAY and size <= _MOST_MOMENTS:
         plans.append(_moments(stencil, cells, mass))
-    return min(plans, key=lambda plan: plan.cost)
+    best = min(plans, key=lambda plan: plan.cost)
+    return best if best is direct or is_on("fast sums") else direct
 
 
 def plan_for_strips(stencil: Stencil, problem: Problem, mass: float) -> Plan:
@@ -136,7 +142,7 @@ def plan_for_strips(stencil: Stencil, problem: Problem, mass: float) -> Plan:
     is_open_choice = problem.convolution == "auto" and plan.method == "direct"
     if is_open_choice and loops.suits_strips(cells, len(plan.stencil.weights) + 4):
         other = _recursive(plan.stencil, cells, mass, None, must_fuse=True)
-        return other or plan
+        return other if other and is_on("fast sums") else plan
     return plan
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._checks import Array, Range
 from ..._core import loops
+from ..._core.fast_paths import is_on
 from ..._math.curve import extent
 from ..._models.form import Law
 from ..averaging.plane_average import PlaneAverage, ghost_cells
@@ -105,7 +106,11 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
         if not (is_plain and x is y and x and x.corners):
             return []
         pairs, is_ring = zip(along_x, along_y, strict=True), self._problem.boundary.periodic(1)
-        return [loops.JoinedSweeps(*pair, is_ring) for pair in pairs if loops.sweeps_join(*pair)]
+        return [
+            loops.JoinedSweeps(*pair, is_ring)
+            for pair in pairs
+            if loops.sweeps_join(*pair) and is_on("joined sweeps")
+        ]
 
     def _sweeps(
         self, c: int, u: Array, out: Array, t: float, dt: float, each: Each

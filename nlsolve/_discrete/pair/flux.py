@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._checks import Array, Range
 from ..._core import loops
+from ..._core.fast_paths import is_on
 from ..._errors import warn_unstable
 from ..._math.curve import ROUNDING, Curve, spread
 from ..._math.gate import Gate, UserFunction
@@ -49,8 +50,10 @@ class PairFlux:
                 )
         else:
             self._cut(str(model.pair_flux), span)
-        self.splits = self._given is None and (
-            model.pair_flux != "godunov" or len(self._extrema) < 2
+        self.splits = (
+            self._given is None
+            and (model.pair_flux != "godunov" or len(self._extrema) < 2)
+            and is_on("split pair flux")
         )
         self.calls_python = self._given.trace is None if self._given else self.flux.calls_python
 

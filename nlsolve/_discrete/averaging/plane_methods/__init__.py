@@ -1,9 +1,10 @@
 """Ways to apply weights in the plane, in bands that fit the cache and divide among threads."""
 
 from ...._checks import Array
+from ...._core.fast_paths import is_on
 from .base import Each, Input, Method, Rows, one_by_one
 from .direct import DirectSum
-from .halved import halved
+from .halved import Halved, halved
 from .row_transforms import RowTransforms, is_symmetric
 from .separable import LEAST_COST, MOST_TERMS, Separable, separate
 from .transforms import Transforms
@@ -26,4 +27,11 @@ def choose_method(name: str, layers: Array, values: Array) -> Method:
             f"convolution='separable' needs a kernel that is a sum of at most {MOST_TERMS} "
             "products f(x) g(y), such as a Gaussian; use 'auto', 'fft' or 'direct'"
         )
-    return min((m for m in methods if name in ("auto", m.name)), key=lambda method: method.cost)
+    named = sorted((m for m in methods if name in ("auto", m.name)), key=lambda m: m.cost)
+    return next(
+        method
+        for method in named
+        if name != "auto" or isinstance(method, DirectSum) or is_on("fast sums")
+        if not isinstance(method, Halved) or is_on("thinning")
+        if not isinstance(method, RowTransforms) or is_on("row transforms")
+    )

@@ -1,0 +1,75 @@
+"""Each fast path gives what the general one gives."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import nlsolve as nl
+from nlsolve._core import fast_paths
+from nlsolve.fluxes import Logistic
+from nlsolve.kernels import Bump, Custom, Gaussian, Linear
+
+ROAD, SLOW = nl.LWR(Linear(20)), nl.LWR(Linear(30), nl.velocities.Greenshields(0.5))
+RAMP = nl.LWR(Linear(20), source=lambda t, x, u: (abs(x - 700) < 50) * (1 - u) / 9)
+ROUGH = Custom(lambda s: (1 + np.cos(s)) / (80 + 2 * np.sin(40)), (-40, 40))
+LINE, PLANE = (2048,), (160, 192)
+
+
+def general(kernel):
+    return nl.NonlocalFlux(kernel, Logistic(), lambda w: 1 - w)
+
+
+# The model, the cells, the options, and the fast paths that the run takes.
+RUNS = {
+    "LWR": (ROAD, LINE, {}, "scalar loops, fused upwinding, strips, polynomials, fast sums"),
+    "a ring": (ROAD, LINE, {"boundary": "periodic"}, "scalar loops, fused upwinding, strips"),
+    "MUSCL": (ROAD, (20480,), {"scheme": "muscl"}, "scalar loops, fused upwinding, strips"),
+    "WENO": (ROAD, LINE, {"scheme": "weno"}, "polynomials"),
+    "Central": (ROAD, (20480,), {"scheme": "central"}, "strips, polynomials"),
+    "a local law": (nl.LWR(), LINE, {}, "scalar loops, polynomials"),
+    "a ramp": (RAMP, LINE, {}, "scalar loops, fused upwinding, support"),
+    "a delay": (nl.LWR(Linear(20), delay=0.3), LINE, {}, "fused upwinding"),
+    "classes": (nl.MultiClass({"a": ROAD, "b": SLOW}), (20480,), {}, "fused upwinding, strips"),
+    "lanes": (nl.MultiLane({"a": RAMP, "b": SLOW}, 0.1), (20480,), {}, "fast sums"),
+    "pairs": (nl.PairInteraction(Linear(20), Logistic()), LINE, {}, "split pair flux, polynomials"),
+    "a rough kernel": (general(ROUGH), LINE, {"convolution": "direct"}, "mirrored sum"),
+    "a bell": (general(Gaussian(30)), LINE, {"convolution": "moments"}, "thinning"),
+    "a plane": (
+        general(Bump(9)),
+        PLANE,
+        {},
+        "scalar loops, polynomials, joined sweeps, fast sums, row transforms",
+    ),
+    "a bell in the plane": (general(Gaussian(8)), (400, 400), {}, "thinning"),
+}
+
+
+def solved(name):
+    model, shape, options, _ = RUNS[name]
+    u = 0.1 + 0.3 * np.random.default_rng(0).random(shape)
+    initial, domain = dict.fromkeys(model._components, u) or u, [(0, n) for n in shape]
+    ds = nl.solve(model, initial, 0.5, domain=np.squeeze(domain), dt=0.125, **options)
+    return ds[[name for name in ("u", "w", "flux", "inflow", "outflow", "source") if name in ds]]
+
+
+@pytest.mark.parametrize(
+    ("name", "path"), [(name, path) for name, run in RUNS.items() for path in run[3].split(", ")]
+)
+def test_a_fast_path_gives_what_the_run_without_it_gives(name, path):
+    with fast_paths.without(path) as avoided:
+        plain = solved(name)
+    assert avoided == {path}
+    xr.testing.assert_allclose(solved(name), plain, rtol=1e-13, atol=1e-13)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_all_together_give_what_the_general_path_gives(name):
+    # Central serves no system, and WENO keeps the range of the data only for a scalar law.
+    kept = {"scalar loops"} if name in ("Central", "WENO") else set()
+    with fast_paths.without(*fast_paths.NAMES.keys() - kept):
+        plain = solved(name)
+    xr.testing.assert_allclose(solved(name).u, plain.u, rtol=0, atol=1e-13)
+
+
+def test_no_fast_path_is_left_untried():
+    assert {path for run in RUNS.values() for path in run[3].split(", ")} == set(fast_paths.NAMES)
