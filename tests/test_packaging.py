@@ -1,6 +1,8 @@
 """The conda recipe, the citation, and the direction of imports."""
 
 import ast
+import graphlib
+import importlib.util
 import subprocess
 import sys
 import tomllib
@@ -87,6 +89,23 @@ def test_each_part_is_loaded_when_it_is_first_used():
     """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "moments"
     assert not hasattr(nl, "solver")
+
+
+def test_no_files_import_each_other_even_for_types():
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "nlsolve").rglob("*.py")
+    }
+    imported = {name: set() for name in paths}
+    for name, path in paths.items():
+        package = ".".join(path.relative_to(ROOT).parent.parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                members = (f"{base}.{alias.name}" for alias in node.names)
+                imported[name] |= {member if member in paths else base for member in members}
+        imported[name].discard(name)  # a package that imports its compiled module
+    assert set(graphlib.TopologicalSorter(imported).static_order()) >= set(paths)
 
 
 def test_imports_point_one_way():

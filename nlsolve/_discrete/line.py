@@ -8,10 +8,11 @@ import numpy as np
 from .._checks import Array
 from .._core import loops
 from .averaging.convolution import Tiling
+from .counted.demand_supply import QUEUE
 from .forcing import Forcing, OnGrid
 from .problem import Problem
 from .runge_kutta import Method
-from .stepper import QUEUE, TOTALS, Stepper, blow_up
+from .stepper import TOTALS, Stepper, blow_up
 
 BATCH_NS = 5e7
 _THREAD_NS = 4e4  # the least share of a stage that is worth a thread

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from .._checks import Array, Range
 from .._math.curve import covers, extent, hull
@@ -12,12 +12,10 @@ from .._models.base import Model
 from .._models.form import Form
 from .boundary import Boundary
 from .counted.counts import CountedRamp
+from .counted.demand_supply import Entrances
 from .floor import Floor
 from .grid import Grid, mesh
-
-if TYPE_CHECKING:
-    from .counted.entrances import Entrances
-    from .network.roads import Roads
+from .network.roads import Roads
 
 
 class Past(NamedTuple):
@@ -57,9 +55,9 @@ class Problem:
     past: Past | None = None  # what that result holds of its delayed averages
     peak_range: Range | None = None  # which the first data's smooth extrema reach between cells
     ramps: Sequence[CountedRamp] = ()
-    entrances: "Entrances | None" = None  # those, and the ends that count a flow
+    entrances: Entrances | None = None  # those, and the ends that count a flow
     floor: Floor | None = None  # off which the state repeats that of the nearest cell
-    roads: "Roads | None" = None  # of a network, whose state has the cells of one after another
+    roads: Roads | None = None  # of a network, whose state has the cells of one after another
 
     @functools.cached_property
     def state_range(self) -> Range:

@@ -2,21 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .._checks import Array, Range
 from .._errors import BlowUpError
 from .._math.lattice import Lattice
+from .forcing import Influences
 from .problem import Past, Problem
-
-if TYPE_CHECKING:
-    from .forcing import Influences
 
 TOTALS = ("inflow", "outflow", "source")
 EVACUATED = "evacuated"
-QUEUE = "queue"  # the total, and the start of the name of each entrance's own
 
 
 class Stepper(ABC):
@@ -27,7 +24,7 @@ class Stepper(ABC):
     order: int  # in time
     at_faces: tuple[str, ...] = ()  # the fields that are second-order values at the left faces
     flux_is_mean = False  # whether it is a mean over the cell, and not that through its left face
-    forcing: "Influences | None" = None
+    forcing: Influences | None = None
     batch: int  # steps for one call of `advance`; never from a clock, so that runs repeat exactly
     fields: dict[str, tuple[str, ...]]  # what `observe` can give, with its dims besides time
 

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from .._discrete.counted.demand_supply import QUEUE
 from .._discrete.grid import Axis
-from .._discrete.stepper import EVACUATED, QUEUE
+from .._discrete.stepper import EVACUATED
 from .._input.clock import Clock
 from .._input.coordinates import coordinate
 from .._input.labels import LEFT_FACE, RIGHT_FACE, THROUGH

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._discrete.boundary import Boundary
+from .._discrete.counted.demand_supply import QUEUE
 from .._discrete.counted.entrances import check_queue
-from .._discrete.network.laws import laws_of
+from .._discrete.network.road_laws import laws_of
 from .._discrete.network.roads import Roads
 from .._discrete.problem import Problem
-from .._discrete.stepper import QUEUE
 from .._input import roads as labels
 from .._input.foreign import check_density, common_units
 from .._input.labels import GIVEN_ENDS

@@ -12,10 +12,11 @@ import xarray as xr
 from .. import _checks, _limits
 from .._checks import Array
 from .._discrete.boundary import Boundary
+from .._discrete.counted.demand_supply import QUEUE
 from .._discrete.floor import Floor
 from .._discrete.grid import Grid
 from .._discrete.problem import Past
-from .._discrete.stepper import EVACUATED, QUEUE
+from .._discrete.stepper import EVACUATED
 from .._input import floors
 from .._models.base import Model
 from .._models.form import Form

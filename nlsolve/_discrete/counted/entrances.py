@@ -2,106 +2,25 @@
 
 import dataclasses
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from ..._checks import Array, Range
+from ..._checks import Array
 from ..._core import loops
 from ..._math.curve import covers, hull
 from ..._math.diagram import fastest_wave
+from ..._math.traffic import Traffic
 from ..._models.pair import PairInteraction
 from ..compiled import compiled
 from ..forcing import factor_on_grid
 from ..problem import Problem
-from ..stepper import QUEUE
 from .counts import Count, CountedRamp
-from .uniform_state import ComponentTraffic, Traffic
+from .demand_supply import QUEUE, Entrance, Entrances
+from .uniform_state import ComponentTraffic
 
 # Times the capacity: a table's usual flow that is in another unit, and one value that is no flow.
 _UNLIKELY, _ABSURD = 10, 100
-
-
-class Entrance(NamedTuple):
-    """``queue`` names the result's variable for those who wait here, if any can."""
-
-    component: int
-    queue: str | None
-    flow: Count
-    build: Callable[[], loops.Entrance]
-
-
-class Entrances(ABC):
-    """``fastest`` bounds dx / dt. Under a maximum principle, the state stays within ``span``.
-
-    ``free_exits`` are the open ends downstream, through which a queue drains at the capacity.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self.fastest = problem, 0.0
-        self.span: Range | None = None
-        self._each = [
-            self._end(c, bool(is_high), side.flow)
-            for c, own in enumerate(problem.boundary.by_component)
-            for is_high, side in enumerate(own.axes[0])
-            if side.flow is not None
-        ]
-        exits = (
-            self._free_exit(c, bool(is_high))
-            for c, own in enumerate(problem.boundary.by_component)
-            for is_high, side in enumerate(own.axes[0])
-            if side.kind == "outflow"
-        )
-        self.free_exits = list(filter(None, exits))
-
-    @abstractmethod
-    def _end(self, component: int, is_high: bool, flow: Count) -> Entrance: ...
-
-    @abstractmethod
-    def _free_exit(self, component: int, is_high: bool) -> loops.FreeExit | None:
-        """Return None for an end upstream, or for a law that has no critical density."""
-
-    def _queue_at(self, is_high: bool) -> str:
-        return f"{QUEUE}_{'right' if is_high != self._problem.model._is_reversed else 'left'}"
-
-    @property
-    def queues(self) -> list[str]:
-        return list(dict.fromkeys(e.queue for e in self._each if e.queue))
-
-    def start(self, carried: Mapping[str, Any]) -> list[loops.Entrance]:
-        """Return the core's parts, with the queues of an earlier run."""
-        count, parts = len(self._problem.boundary.by_component), []
-        for entrance in self._each:
-            parts.append(entrance.build())
-            waiting = np.broadcast_to(carried.get(entrance.queue or "", 0), count)
-            parts[-1].queue[0] = waiting[entrance.component]
-        return parts
-
-    def load(self, parts: list[loops.Entrance], times: Array, sizes: Array) -> None:
-        for part, entrance in zip(parts, self._each, strict=True):
-            part.flows = entrance.flow.means(times[: len(sizes) + 1], sizes)
-
-    def load_instant(self, parts: list[loops.Entrance], t: float) -> None:
-        """Give the ends their flows at one time, for a step that is only looked at."""
-        for part, entrance in zip(parts, self._each, strict=True):
-            if isinstance(part, loops.CountedEnd):
-                part.flows = entrance.flow.at(t)
-
-    def waiting(self, parts: list[loops.Entrance], row: int) -> dict[str, Array]:
-        """Return each queue and their total, by component."""
-        count = len(self._problem.boundary.by_component)
-        found = {name: np.zeros(count) for name in self.queues}
-        for part, entrance in zip(parts, self._each, strict=True):
-            if entrance.queue:
-                found[entrance.queue][entrance.component] = part.queue[row]
-        return {QUEUE: sum(found.values(), np.zeros(count)), **found}
-
-    @property
-    def places(self) -> set[tuple[str | None, int]]:
-        """Return the name of each queue, with its component."""
-        return {(entrance.queue, entrance.component) for entrance in self._each}
 
 
 class FluxEntrances(Entrances):
@@ -109,7 +28,8 @@ class FluxEntrances(Entrances):
 
     def __init__(self, problem: Problem) -> None:
         self._traffic: list[ComponentTraffic] = []
-        super().__init__(problem)
+        self._problem = problem
+        super().__init__(problem.boundary, problem.model._is_reversed)
         self._each += map(self._ramp, problem.ramps)
         assert problem.form is not None
         jam = max(traffic.diagram.jam for traffic in self._traffic)
@@ -189,7 +109,8 @@ class PairEntrances(Entrances):
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.model, PairInteraction)
         self._traffic = Traffic(problem.model._functions(problem.gate)[0], problem.span)
-        super().__init__(problem)
+        self._problem = problem
+        super().__init__(problem.boundary, problem.model._is_reversed)
         self.span = 0, self._traffic.diagram.jam
 
     def _end(self, component: int, is_high: bool, flow: Count) -> Entrance:

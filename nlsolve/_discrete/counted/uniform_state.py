@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array, Range
-from ..._math.curve import Curve
-from ..._math.diagram import DENSITIES, diagram_of, first_zero, wherever_defined
+from ..._checks import Array
+from ..._math.diagram import DENSITIES, first_zero, wherever_defined
 from ..._math.gate import Pointwise, Product, UserFunction
 from ..._math.tracing.graph import Graph, Trace
+from ..._math.traffic import Traffic
 from ..._models.terms import Term
 from ...kernels import _as_called
 from ..averaging.weights import exact_weights
@@ -97,29 +97,6 @@ class Uniform:
 
         result = self._formula(0, graph.constant, graph.product, call)
         return None if untraced else graph.trace(result)
-
-
-class Traffic:
-    """A local ``flux`` on data within a ``span``, and its fundamental ``diagram``."""
-
-    def __init__(self, function: Pointwise, span: Range) -> None:
-        self.function, self._span = function, span
-        # A trace is checked at its first call, which should be where the data are.
-        self.flux = wherever_defined(function)
-        self.flux(np.array(span))
-        self.diagram = diagram_of(self.flux)
-
-    @property
-    def has_vacuum(self) -> bool:
-        """Tell whether the model has a value on an empty road."""
-        try:
-            return bool(np.isfinite(self.function(np.zeros(1))).all())
-        except (ValueError, ArithmeticError):
-            return False
-
-    def curve(self) -> Curve:
-        jam = self.diagram.jam
-        return Curve(self.function, (0, jam) if jam < math.inf else self._span)
 
 
 class ComponentTraffic(Traffic):

@@ -8,7 +8,7 @@ import numpy as np
 from ..._math.kernel import Kernel
 from ..._models.roads import Junction
 from .grid import RoadGrid
-from .laws import RoadLaws
+from .road_laws import RoadLaws
 
 
 class Roads(NamedTuple):

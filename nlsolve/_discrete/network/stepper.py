@@ -11,12 +11,13 @@ from ..._checks import Array, Range
 from ..._core import loops
 from ..._errors import warn_of_model
 from ..averaging.convolution import Plan, plan_average, tiling
+from ..counted.demand_supply import QUEUE
 from ..counted.entrances import check_plausible
 from ..grid import Axis
 from ..line import BATCH_NS
 from ..problem import Problem
 from ..runge_kutta import EULER
-from ..stepper import QUEUE, Stepper, blow_up
+from ..stepper import Stepper, blow_up
 from .boundary import NetworkBoundary
 from .laws import PreparedLaw
 from .row import Row

@@ -8,9 +8,10 @@ import xarray as xr
 
 from ..._checks import Range, real_array
 from ..._discrete.boundary import Boundary
+from ..._discrete.counted.demand_supply import QUEUE
 from ..._discrete.flux_record import TABLE
 from ..._discrete.grid import Axis, Grid
-from ..._discrete.stepper import EVACUATED, QUEUE, TOTALS
+from ..._discrete.stepper import EVACUATED, TOTALS
 from ..._input.coordinates import axis_of, is_whole, recorded_axis
 from ..._input.gate import read_data
 from ..._input.labels import GIVEN_ENDS

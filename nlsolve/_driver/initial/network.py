@@ -9,10 +9,10 @@ import xarray as xr
 
 from ... import _checks
 from ..._checks import Array
+from ..._discrete.counted.demand_supply import QUEUE
 from ..._discrete.grid import Axis
 from ..._discrete.network.grid import RoadGrid
-from ..._discrete.network.laws import RoadLaws
-from ..._discrete.stepper import QUEUE
+from ..._discrete.network.road_laws import RoadLaws
 from ..._input.coordinates import recorded_axis
 from ..._input.foreign import common_units, native, units_of
 from ..._input.roads import LENGTH, ROAD, closed_ends, has_roads, is_on_roads

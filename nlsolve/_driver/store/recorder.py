@@ -12,8 +12,8 @@ import xarray as xr
 
 from ... import _checks
 from ..._checks import Array
+from ..._discrete.counted.demand_supply import QUEUE
 from ..._discrete.problem import Past
-from ..._discrete.stepper import QUEUE
 from ..._input.clock import clock_of
 from ..._input.floors import FLOOR
 from ..._input.gate import stored_time
