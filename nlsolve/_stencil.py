@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 
 from . import _checks
-from ._discrete.averaging.weights import QUADRATURES, SUM_TOLERANCE, Stencil, face_weights
-from ._math.kernel import Kernel
+from ._convolution.weights import QUADRATURES, SUM_TOLERANCE, Stencil, face_weights
+from ._functions.kernel import Kernel
 from ._models.arguments import checked_kernel
 from .kernels import _as_called
 

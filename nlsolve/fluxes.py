@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import _checks
-from ._math.formula import Formula
+from ._functions.formula import Formula
 
 __all__ = ["Burgers", "Linear", "Logistic"]
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from . import _checks
-from ._math.steps import Steps
+from ._functions.steps import Steps
 
 __all__ = ["Piecewise", "Points", "Riemann"]
 

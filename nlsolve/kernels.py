@@ -20,11 +20,11 @@ import numpy as np
 
 from . import _checks
 from ._checks import Array, Range
-from ._math import callables
-from ._math.formula import is_called_as
-from ._math.gate import UserFunction
-from ._math.integrate import rectangle_means
-from ._math.kernel import Kernel
+from ._functions import callables
+from ._functions.formula import is_called_as
+from ._functions.integrate import rectangle_means
+from ._functions.kernel import Kernel
+from ._functions.registry import UserFunction
 
 __all__ = [
     "Bump",

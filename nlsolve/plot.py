@@ -17,7 +17,7 @@ from . import _checks, _limits
 from ._analysis.labelled import grid_of, on_ring, times_of
 from ._analysis.paths.trajectories import evenly_spaced_paths
 from ._analysis.paths.trajectories import trajectories as paths_from
-from ._input.roads import has_roads
+from ._io.roads import has_roads
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation

@@ -12,7 +12,7 @@ import numpy as np
 
 from . import _checks
 from ._checks import Array
-from ._math.formula import Formula
+from ._functions.formula import Formula
 
 __all__ = [
     "California",

@@ -12,12 +12,12 @@ from numpy.testing import assert_allclose
 from scipy.signal import correlate2d
 
 import nlsolve as nl
+from nlsolve._convolution.halving import find_halving
+from nlsolve._convolution.moments import find_blocks
+from nlsolve._convolution.plane_methods import Input, one_by_one
+from nlsolve._convolution.plane_methods.halved import Halved
+from nlsolve._convolution.plane_methods.row_transforms import RowTransforms
 from nlsolve._core import loops
-from nlsolve._discrete.averaging.halving import find_halving
-from nlsolve._discrete.averaging.moments import find_blocks
-from nlsolve._discrete.averaging.plane_methods import Input, one_by_one
-from nlsolve._discrete.averaging.plane_methods.halved import Halved
-from nlsolve._discrete.averaging.plane_methods.row_transforms import RowTransforms
 from nlsolve.kernels import Bump, Constant, Convex, Custom, Exponential, Gaussian, Linear, Power
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsolve.StabilityWarning", "ignore:the horizon of")
@@ -392,7 +392,7 @@ def test_the_plane_on_every_other_row(horizon, shape, sides, scheme, beta):
     options = {"boundary": dict(zip("xy", sides, strict=True)), "fields": ["u", "w"]}
     calls, call = [], Halved.__call__
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("nlsolve._discrete.averaging.plane_methods.separable._TRANSPOSING", 1e9)
+        patch.setattr("nlsolve._convolution.plane_methods.separable._TRANSPOSING", 1e9)
         patch.setattr(Halved, "__call__", lambda *given: calls.append(call(*given)))
         fast, plain = (
             run(model, road(*shape), 1, scheme=scheme, convolution=method, **options)

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 import nlsolve as nl
 from nlsolve._analysis.fitting.uncertainty import standard_errors
 from nlsolve._driver.smoothing import Smoothing
-from nlsolve._math.softened import softened
+from nlsolve._functions.softened import softened
 from nlsolve.diagnostics import score
 
 TIMES, STATIONS = np.arange(0, 301, 10), [130, 420, 610, 1150, 1340, 1870]

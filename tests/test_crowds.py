@@ -19,8 +19,8 @@ from shapely.affinity import rotate, translate
 from test_floors import as_mask
 
 import nlsolve as nl
-from nlsolve._discrete.floor import Exits, floor_of_shape
-from nlsolve._discrete.grid import Axis
+from nlsolve._mesh.floor import Exits, floor_of_shape
+from nlsolve._mesh.grid import Axis
 from nlsolve.diagnostics import evacuation_time, mass, score, trajectories
 from nlsolve.velocities import Greenshields, Weidmann
 
@@ -35,7 +35,7 @@ TWO = nl.Crowd(
     avoidance=[[0.3, 0.5], [0.6, 0.2]],
 )
 PATHS = ["u", "velocity", "flux"]
-directions = importlib.import_module("nlsolve._discrete.floor.headings")
+directions = importlib.import_module("nlsolve._mesh.floor.headings")
 
 
 @pytest.mark.parametrize("wall_density", [None, 0.8])

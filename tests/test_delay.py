@@ -88,7 +88,7 @@ def test_the_result_shows_the_delayed_average():
     ("delay", "rows"), [(0.1, 21), (K.Linear(0.1), 21), (K.Exponential(9), 2), (7, 200)]
 )
 def test_only_the_past_that_is_needed_is_kept(delay, rows, monkeypatch):
-    from nlsolve._discrete.system.past import Pasts
+    from nlsolve._spatial.system.delay_history import Pasts
 
     sizes, export = [], Pasts.export
     monkeypatch.setattr(

@@ -13,10 +13,10 @@ from numpy.testing import assert_allclose
 from strategies import untraced
 
 import nlsolve as nl
-from nlsolve._math.curve import Curve
-from nlsolve._math.gate import UserFunction
-from nlsolve._math.inflections import inflections
-from nlsolve._math.lattice import Lattice
+from nlsolve._functions.inflections import inflections
+from nlsolve._functions.lattice import Lattice
+from nlsolve._functions.registry import UserFunction
+from nlsolve._functions.scalar_function import Curve
 from nlsolve.diagnostics import distance
 
 KRYSTEK = nl.velocities.Krystek()

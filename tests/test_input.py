@@ -230,7 +230,7 @@ def test_results_on_the_same_grid_share_no_labels(cells):
 )
 def test_a_small_result_has_the_labels_of_a_large_one(times, monkeypatch):
     small = run(times=times)
-    monkeypatch.setattr("nlsolve._driver.result._SMALL", 0)
+    monkeypatch.setattr("nlsolve._io.dataset._SMALL", 0)
     large = run(times=times)
     xr.testing.assert_identical(small, large)
     assert small.time.encoding == large.time.encoding

@@ -20,7 +20,7 @@ from scipy import interpolate
 from strategies import untraced
 
 import nlsolve as nl
-from nlsolve._math.tracing.recording import record
+from nlsolve._functions.tracing.recording import record
 
 KERNEL = nl.kernels.Linear(0.1)
 JUMP = nl.initial.Riemann(0.2, 0.8)
@@ -152,7 +152,7 @@ def test_at_a_zero_an_error_refutes_a_trace_and_rounding_does_not(
         assert trace is not None
         return trace
 
-    monkeypatch.setattr("nlsolve._math.gate.record", record_with_error)
+    monkeypatch.setattr("nlsolve._functions.registry.record", record_with_error)
     ds = nl.solve(nl.LWR(KERNEL, velocity), zero * unit, 0.1, **LINE)
     assert ds.attrs["python_functions"] == called
 
@@ -528,7 +528,7 @@ def test_a_trace_is_checked_on_both_sides_of_each_switch(is_wrong, monkeypatch):
     def record_with_error(given, *rest):
         return record((lambda t, x, u: u + is_wrong(t, x)) if given is source else given, *rest)
 
-    monkeypatch.setattr("nlsolve._math.gate.record", record_with_error)
+    monkeypatch.setattr("nlsolve._functions.registry.record", record_with_error)
     assert at_rest(source).python_functions == "source"
 
 
@@ -539,7 +539,7 @@ def test_a_trace_that_ignores_the_time_is_checked_later_too(monkeypatch):
     def record_with_error(given, *rest):
         return record((lambda t, x, u: u) if given is source else given, *rest)
 
-    monkeypatch.setattr("nlsolve._math.gate.record", record_with_error)
+    monkeypatch.setattr("nlsolve._functions.registry.record", record_with_error)
     assert_allclose(at_rest(source).u[-1], stepped(source))
 
 

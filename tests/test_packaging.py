@@ -18,12 +18,14 @@ ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 LAYERS = [
     "_version _errors _checks _limits _core",
-    "_math",
+    "_functions",
     "kernels velocities fluxes initial",
     "_models",
-    "_discrete",
+    "_mesh",
+    "_convolution",
+    "_spatial _time",
     "schemes",
-    "_input",
+    "_io",
     "_driver",
     "_analysis _stencil diagnostics exact plot",
     "__init__",

@@ -190,7 +190,7 @@ def test_progress(setting, stream, delay, shown, monkeypatch):
 def test_ctrl_c_stops_a_run_and_keeps_its_frames(problem):
     code = f"""
 import signal, numpy as np, nlsolve as nl
-from nlsolve._driver.result import MemoryRecorder
+from nlsolve._io.dataset import MemoryRecorder
 signal.signal(signal.SIGINT, signal.default_int_handler)
 record = MemoryRecorder.record
 MemoryRecorder.record = lambda *arguments: (record(*arguments), print("running", flush=True))
@@ -217,5 +217,5 @@ def test_a_given_step_is_warned_of_as_soon_when_its_ranges_are_watched_loosely(m
         return str(caught[0].message)
 
     loosely = warning()
-    monkeypatch.setattr("nlsolve._discrete.law.governor.Governor._relax", lambda self: None)
+    monkeypatch.setattr("nlsolve._time.scalar_cfl.Governor._relax", lambda self: None)
     assert warning() == loosely

@@ -8,7 +8,7 @@ from scipy.integrate import dblquad
 from strategies import untraced
 
 import nlsolve as nl
-from nlsolve._discrete import runge_kutta
+from nlsolve._time import tableaux
 
 K, Greenshields = nl.kernels, nl.velocities.Greenshields
 NAMES, SPEEDS, SIZES = ["cars", "vans", "trucks"], np.array([1.3, 1, 0.7]), np.array([1, 1.5, 2])
@@ -282,8 +282,8 @@ def test_an_average_that_is_shared_is_computed_once(monkeypatch):
 @pytest.mark.parametrize("plane", [False, True])
 @pytest.mark.parametrize("delay", [None, 5])
 def test_a_runge_kutta_method_is_only_a_table(delay, plane, monkeypatch):
-    Stage = runge_kutta.Stage
-    third = runge_kutta.Method(3, (Stage(0), Stage(1, keep=3 / 4), Stage(1 / 2, keep=1 / 3)))
+    Stage = tableaux.Stage
+    third = tableaux.Method(3, (Stage(0), Stage(1, keep=3 / 4), Stage(1 / 2, keep=1 / 3)))
     monkeypatch.setattr("nlsolve.schemes._muscl.HEUN", third)
     model = nl.NonlocalFlux(
         K.Bump(1), nl.fluxes.Linear(), np.cos, source=lambda t, *rest: t**3 - rest[-1], delay=delay

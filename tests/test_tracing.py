@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal, assert_array_max_ulp
 from scipy import interpolate, special
 
-from nlsolve._math.tracing.branches import MOST_BRANCHES
-from nlsolve._math.tracing.program import Enclosure, program_of
-from nlsolve._math.tracing.recording import record
-from nlsolve._math.tracing.sandbox import Sandbox
+from nlsolve._functions.tracing.branches import MOST_BRANCHES
+from nlsolve._functions.tracing.program import Enclosure, program_of
+from nlsolve._functions.tracing.recording import record
+from nlsolve._functions.tracing.sandbox import Sandbox
 
 many = settings(max_examples=8 * settings().max_examples)
 

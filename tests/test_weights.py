@@ -10,8 +10,8 @@ import scipy.signal
 from numpy.testing import assert_allclose
 
 import nlsolve as nl
-from nlsolve._discrete.averaging.weights import exact_weights
-from nlsolve._discrete.pair.weights import pair_weights
+from nlsolve._convolution.weights import exact_weights
+from nlsolve._spatial.pair.weights import pair_weights
 from nlsolve.kernels import (
     Bump,
     Concave,

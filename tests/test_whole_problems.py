@@ -186,7 +186,7 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
     if same.hidden and not has_alpha and not has_two_forms:
         options = {"dt": 4 * fine.attrs["dt"]}
         # Only a trace shows what a function does between the grid's points.
-        with patch("nlsolve._discrete.subcell.places.Cells.resolve", lambda _, source: source):
+        with patch("nlsolve._spatial.subcell.places.Cells.resolve", lambda _, source: source):
             assert_allclose(same.solve(**options).u, problem.solve(**options).u, rtol=0, atol=1e-8)
 
 

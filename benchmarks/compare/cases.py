@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import nlsolve as nl
-from nlsolve._discrete.weno.weights import face_stencil
+from nlsolve._spatial.weno.weights import face_stencil
 
 from ..suite import workloads
 from ..suite.workloads import KERNELS, OWN_FUNCTIONS, OWN_KERNEL, OWN_RATIO, RATIO, wave

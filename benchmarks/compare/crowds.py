@@ -6,9 +6,9 @@ import numpy as np
 import scipy.fft
 import shapely
 
-from nlsolve._discrete.averaging.plane_weights import plane_weights
-from nlsolve._discrete.floor import Exits, floor_of_shape, headings
-from nlsolve._discrete.grid import Axis
+from nlsolve._convolution.plane_weights import plane_weights
+from nlsolve._mesh.floor import Exits, floor_of_shape, headings
+from nlsolve._mesh.grid import Axis
 
 from ..suite.workloads import ROOM, crowd, evacuation, run, run_in_room
 from .numpy_peers import repeated, spectrum

@@ -6,7 +6,7 @@ The peers do no more than smooth traffic needs: one edge of each cell, one convo
 import numpy as np
 import scipy.fft
 
-from nlsolve._discrete.runge_kutta import BUTCHER
+from nlsolve._time.tableaux import BUTCHER
 
 from .numba_peers import by_tiles, compiled
 from .numpy_peers import spectrum

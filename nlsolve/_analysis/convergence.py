@@ -8,17 +8,17 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._discrete.grid import Grid
 from .._driver.components import split
 from .._driver.initial.placement import place, read_domain
 from .._driver.initial.state import function_means
 from .._driver.solve import solve
-from .._input.clock import clock_of
-from .._input.coordinates import coordinate
-from .._input.floors import FLOOR, has_floor, read_plan
-from .._input.stamps import read_stamps
-from .._math.callables import describe, function
-from .._math.steps import smooth_regrid
+from .._functions.callables import describe, function
+from .._functions.steps import smooth_regrid
+from .._io.clock import clock_of
+from .._io.coordinates import coordinate
+from .._io.floors import FLOOR, has_floor, read_plan
+from .._io.stamps import read_stamps
+from .._mesh.grid import Grid
 from .._models.base import FluxModel, Model, checked_model
 from .._models.network import Network
 from .labelled import cell_means, field_of, grid_of, on_ring

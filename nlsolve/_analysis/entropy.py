@@ -5,7 +5,7 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._math.curve import Curve, extent
+from .._functions.scalar_function import Curve, extent
 from .._models.base import Model, checked_model
 from ..schemes._cell_transmission import WHOLE_FLUX
 from .labelled import field_of, grid_of, labelled, on_ring, times_of

@@ -5,10 +5,10 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._discrete.stepper import EVACUATED
 from .._errors import warn_of_model
-from .._input.clock import clock_of
-from .._input.gate import stored_time
+from .._io.clock import clock_of
+from .._io.read import stored_time
+from .._spatial.stepper import EVACUATED
 from .labelled import labelled, times_of
 from .measures import mass
 

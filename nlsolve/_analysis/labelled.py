@@ -7,16 +7,16 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._discrete.grid import Axis, Grid
-from .._driver.blank import REVERSE
-from .._input.clock import clock_of
-from .._input.coordinates import UnevenAxis, axis_of, is_whole
-from .._input.foreign import native
-from .._input.gate import Use, is_table, read_data
-from .._input.labels import LEFT_FACE, RIGHT_FACE
-from .._input.migrations import with_location
-from .._input.roads import LENGTH, is_before
-from .._input.stamps import Stamps, read_stamps
+from .._io.clock import clock_of
+from .._io.coordinates import UnevenAxis, axis_of, is_whole
+from .._io.foreign import native
+from .._io.labels import LEFT_FACE, RIGHT_FACE
+from .._io.migrations import with_location
+from .._io.read import Use, is_table, read_data
+from .._io.roads import LENGTH, is_before
+from .._io.stamps import Stamps, read_stamps
+from .._io.template import REVERSE
+from .._mesh.grid import Axis, Grid
 
 
 def field_of(data: Any, name: str, field: str = "u", use: Use = "field") -> xr.DataArray:

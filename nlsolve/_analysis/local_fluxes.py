@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import Array, Range
-from .._math.braking import LawFunctions
-from .._math.curve import Curve
-from .._math.gate import Gate
+from .._functions.monotonicity import LawFunctions
+from .._functions.registry import Gate
+from .._functions.scalar_function import Curve
 from .._models.base import FluxModel, Model
 from .._models.pair import PairInteraction
 

@@ -9,12 +9,12 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array, Range
-from .._discrete.grid import Axis
-from .._input.coordinates import UnevenAxis, part_within
-from .._input.foreign import common_units, units_of
-from .._input.roads import JUNCTIONS, LENGTH, ROAD, has_roads, is_on_roads
-from .._math.steps import common_edges, regrid, repeat
-from .._math.units import product, quotient
+from .._functions.steps import common_edges, regrid, repeat
+from .._functions.units import product, quotient
+from .._io.coordinates import UnevenAxis, part_within
+from .._io.foreign import common_units, units_of
+from .._io.roads import JUNCTIONS, LENGTH, ROAD, has_roads, is_on_roads
+from .._mesh.grid import Axis
 from .labelled import cell_means, field_of, grid_of, labelled, on_ring, road_widths, widths
 
 COMPARISONS = ("average", "repeat")

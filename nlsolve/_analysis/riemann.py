@@ -7,8 +7,8 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._math.curve import Curve
-from .._math.gate import Pointwise
+from .._functions.registry import Pointwise
+from .._functions.scalar_function import Curve
 
 _STATES = 2**21  # so that even a state beside a shock is found to 5e-7 of the jump
 _HIGHEST_DEGREE = 8

@@ -1,6 +1,6 @@
 """The compiled loops, in the build that suits this processor.
 
-They see arrays and numbers only, and trust their callers in ``_discrete`` for the sizes.
+They see arrays and numbers only, and trust their callers in ``_spatial`` for the sizes.
 """
 
 import importlib

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._input.foreign import native
+from .._io.foreign import native
 
 DIM = "component"
 _LISTED = 20

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._discrete.grid import MirroredAxis
-from .._discrete.problem import Problem
+from .._mesh.grid import MirroredAxis
+from .._mesh.problem import Problem
 
 
 def mirrored(problem: Problem) -> Problem:

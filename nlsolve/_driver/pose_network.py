@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from .._discrete.boundary import Boundary
-from .._discrete.counted.demand_supply import QUEUE
-from .._discrete.counted.entrances import check_queue
-from .._discrete.network.road_laws import laws_of
-from .._discrete.network.roads import Roads
-from .._discrete.problem import Problem
-from .._input import roads as labels
-from .._input.foreign import check_density, common_units
-from .._input.labels import GIVEN_ENDS
-from .._math.curve import extent, hull
-from .._math.gate import Gate
+from .._functions.registry import Gate
+from .._functions.scalar_function import extent, hull
+from .._io import roads as labels
+from .._io.foreign import check_density, common_units
+from .._io.labels import GIVEN_ENDS
+from .._io.restart import other_boundary
+from .._mesh.boundary import Boundary
+from .._mesh.demand_supply import QUEUE
+from .._mesh.network.road_laws import laws_of
+from .._mesh.network.roads import Roads
+from .._mesh.problem import Problem
 from .._models.network import Network
 from .._models.roads import Junction
+from .._spatial.counted.entrances import check_queue
 from ..schemes._choice import choose_scheme
 from .boundary.network import GivenEnds
-from .initial.earlier import other_boundary
 from .initial.network import NetworkStart
 from .request import Posed, Request
 

@@ -3,12 +3,13 @@
 import numpy as np
 
 from .._checks import Array, Range
-from .._discrete.boundary import Boundary
-from .._discrete.problem import Problem
-from .._input.foreign import check_density, common_units
-from .._input.roads import is_on_roads
-from .._math.curve import covers, extent, hull
-from .._math.gate import Gate
+from .._functions.registry import Gate
+from .._functions.scalar_function import covers, extent, hull
+from .._io.dataset import floor_label, label_dims
+from .._io.foreign import check_density, common_units
+from .._io.roads import is_on_roads
+from .._mesh.boundary import Boundary
+from .._mesh.problem import Problem
 from .._models.base import Model
 from ..schemes._choice import choose_scheme
 from .boundary.flows import GivenRamps
@@ -17,7 +18,6 @@ from .components import about
 from .initial.start import Start
 from .initial.state import range_before_gridding, range_of_peaks
 from .request import Posed, Request
-from .result import floor_label, label_dims
 
 
 def pose_on_grid(

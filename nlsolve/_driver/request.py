@@ -7,11 +7,11 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._discrete.problem import Problem
-from .._input.stamps import Stamps, read_stamps
+from .._io.restart import Earlier
+from .._io.stamps import Stamps, read_stamps
+from .._io.timeline import Timeline, read_timeline
+from .._mesh.problem import Problem
 from ..schemes._base import Scheme
-from .initial.earlier import Earlier
-from .timeline import Timeline, read_timeline
 
 
 class Request(NamedTuple):

@@ -10,21 +10,20 @@ import numpy as np
 
 from .. import _limits
 from .._checks import Array, Range
-from .._discrete.counted.entrances import with_entrances
-from .._discrete.outlook.planner import Planner
-from .._discrete.problem import Problem
-from .._discrete.stepper import blow_up
 from .._errors import warn_unstable
-from .._input.migrations import FORMAT
-from .._math.callables import describe
-from .._math.curve import ROUNDING, covers, hull
+from .._functions.callables import describe
+from .._functions.scalar_function import ROUNDING, covers, hull
+from .._io.migrations import FORMAT
+from .._mesh.problem import Problem
+from .._spatial.counted.entrances import with_entrances
+from .._spatial.stepper import blow_up
+from .._time.events.locator import Planner
+from .._time.step_sequence import Leg, rounding
 from .._version import __version__
 from ..schemes._base import Scheme
 from .mirror import mirrored, mirrored_frame
 from .progress import Progress
-from .schedule import Leg
 from .smoothing import asked_smoothing
-from .timeline import rounding
 from .workload import check_work
 
 _LEAST_FORCED_STEPS = 32  # up to each frame, since the data may change faster than the waves

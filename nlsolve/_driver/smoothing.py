@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator
 from contextvars import ContextVar
 
-from .._discrete.problem import Problem
-from .._math.softened import softened
+from .._functions.softened import softened
+from .._mesh.problem import Problem
 from ..kernels import _as_called
 
 

@@ -8,19 +8,19 @@ from typing import Any, Literal
 import xarray as xr
 
 from .. import _checks
-from .._discrete.averaging.convolution import METHODS
+from .._convolution.convolution import METHODS
+from .._io.dataset import Layout, MemoryRecorder, choose_fields
+from .._io.store.recorder import StoreRecorder, store_path
 from .._models.base import Model, checked_model
 from .._models.network import Network
 from ..schemes._base import Scheme
 from .initial.start import Start
+from .input_checks import warn_of_long_horizons
 from .pose_network import pose_network
 from .pose_on_grid import pose_on_grid
 from .progress import Progress
 from .request import Request
-from .result import Layout, MemoryRecorder, choose_fields
 from .run import Run
-from .slips import warn_of_long_horizons
-from .store.recorder import StoreRecorder, store_path
 from .workload import check_work_on_coarse_grids
 
 Recorder = MemoryRecorder | StoreRecorder

@@ -3,12 +3,12 @@
 import math
 
 from .. import _limits
-from .._discrete.counted.entrances import with_entrances
-from .._discrete.grid import shape_of
 from .._errors import holding_warnings
+from .._io.foreign import has_cells
+from .._mesh.grid import shape_of
 from .._models.base import Model
+from .._spatial.counted.entrances import with_entrances
 from .initial.start import Start
-from .initial.state import has_cells
 from .mirror import mirrored
 from .pose_on_grid import pose_on_grid
 from .request import Posed, Request

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._math.callables import function
-from .._math.kernel import Kernel
-from .._math.shapes import Shape, checked_shape, is_shape, parts_of, place, shapely
+from .._functions.callables import function
+from .._functions.kernel import Kernel
+from .._functions.shapes import Shape, checked_shape, is_shape, parts_of, place, shapely
 from .terms import Function
 
 

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from .. import _checks
-from .._math.callables import describe_fields
-from .._math.curve import hull
-from .._math.gate import Gate, Pointwise, Product
-from .._math.kernel import Kernel
-from .form import Form, Law
+from .._functions.callables import describe_fields
+from .._functions.kernel import Kernel
+from .._functions.registry import Gate, Pointwise, Product
+from .._functions.scalar_function import hull
+from .equations import Form, Law
 
 NEEDS_A_SCALAR_LAW = "this needs a scalar law such as nl.LWR(kernel, velocity)"
 

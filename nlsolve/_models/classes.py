@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import _checks
 from .arguments import checked_parts
-from .form import Averaged, Form
+from .equations import Averaged, Form
 from .jam import stopping
 from .scalar import LWR
 from .terms import Function, Term

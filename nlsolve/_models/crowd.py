@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._math.callables import function
-from .._math.diagram import wherever_defined
-from .._math.formula import is_built_in
-from .._math.gate import Pointwise, UserFunction
-from .._math.kernel import Kernel
+from .._functions.callables import function
+from .._functions.diagram import wherever_defined
+from .._functions.formula import is_built_in
+from .._functions.kernel import Kernel
+from .._functions.registry import Pointwise, UserFunction
 from .arguments import checked_exits, checked_kernel, checked_parts
 from .base import NEEDS_A_SCALAR_LAW, FluxModel, Model
-from .form import Averaged, Component, Form
+from .equations import Averaged, Component, Form
 from .jam import jam_density, stopping
 from .terms import Function, Term
 

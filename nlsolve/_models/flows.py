@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._math.callables import describe, function
+from .._functions.callables import describe, function
 from .terms import Function
 
 

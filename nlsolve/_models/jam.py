@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._math.diagram import first_zero, wherever_defined
-from .._math.formula import is_built_in
-from .._math.gate import UserFunction
+from .._functions.diagram import first_zero, wherever_defined
+from .._functions.formula import is_built_in
+from .._functions.registry import UserFunction
 from ..velocities import Greenshields, Underwood, _Velocity
 from .terms import Function
 

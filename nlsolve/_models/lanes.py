@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._math.kernel import Kernel
+from .._functions.kernel import Kernel
 from .arguments import checked_kernel, checked_parts
 from .base import Model
-from .form import Averaged, Form
+from .equations import Averaged, Form
 from .jam import jam_density
 from .scalar import LWR
 from .terms import Function, Term

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._math.callables import describe, describe_fields
-from .._math.gate import Gate, Pointwise
-from .._math.kernel import Kernel
+from .._functions.callables import describe, describe_fields
+from .._functions.kernel import Kernel
+from .._functions.registry import Gate, Pointwise
 from .arguments import checked_kernel, checked_parts
 from .base import NEEDS_A_SCALAR_LAW, Model
 from .roads import SLACK, Junction, Road

@@ -3,13 +3,13 @@
 from dataclasses import KW_ONLY, dataclass
 
 from .. import _checks
-from .._math.callables import function
-from .._math.gate import Gate, Pointwise, UserFunction
-from .._math.kernel import Kernel
+from .._functions.callables import function
+from .._functions.kernel import Kernel
+from .._functions.registry import Gate, Pointwise, UserFunction
 from ..fluxes import Burgers
 from .arguments import checked_kernel
 from .base import Model
-from .form import Form
+from .equations import Form
 from .terms import Function
 
 PAIR_FLUXES = ("godunov", "engquist-osher", "lax-friedrichs", "upwind")

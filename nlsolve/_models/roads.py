@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._math.callables import describe_fields, function
+from .._functions.callables import describe_fields, function
 from ..velocities import Greenshields
 from .terms import Function
 

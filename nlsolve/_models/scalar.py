@@ -5,14 +5,14 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from .. import _checks
-from .._math.callables import function
-from .._math.formula import check_densities
-from .._math.kernel import Kernel
+from .._functions.callables import function
+from .._functions.formula import check_densities
+from .._functions.kernel import Kernel
 from ..velocities import Greenshields
 from .arguments import checked_delay, checked_kernel, checked_speed_factor, per_axis
 from .base import FluxModel
+from .equations import Averaged, Component, Form
 from .flows import Ramp, Source, checked_source, functions_in, ramps_in
-from .form import Averaged, Component, Form
 from .jam import check_sign, jam_density
 from .terms import Function, Term, summed
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._math.formula import Formula
+from .._functions.formula import Formula
 from .terms import Function, Term
 
 _BY_POSITION = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD

@@ -5,12 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from .. import _checks
-from .._math.callables import describe_fields, function
-from .._math.kernel import Kernel
+from .._functions.callables import describe_fields, function
+from .._functions.kernel import Kernel
 from .arguments import checked_delay, checked_kernel, checked_parts
 from .base import FluxModel
+from .equations import Averaged, Component, Form
 from .flows import Source, checked_source, functions_in, ramps_in
-from .form import Averaged, Component, Form
 from .signatures import averaged_term, term_of
 from .terms import Function, summed
 

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._math.kernel import Kernel
+from .._functions.kernel import Kernel
 from .base import FluxModel
-from .form import Component
+from .equations import Component
 from .jam import check_sign
 from .scalar import LWR
 from .terms import Term

@@ -1,20 +1,20 @@
 """What all schemes share."""
 
+from .._convolution.plane_weights import PLANE_QUADRATURES
 from .._core import loops
-from .._discrete.averaging.plane_weights import PLANE_QUADRATURES
-from .._discrete.boundary import Boundary
-from .._discrete.law.line import FaceFluxes, FluxLineStepper
-from .._discrete.law.plane import FluxPlaneStepper
-from .._discrete.network.stepper import NetworkStepper
-from .._discrete.problem import Problem
-from .._discrete.recipe import Recipe
-from .._discrete.reconstruction import Limiting, slope_reach
-from .._discrete.runge_kutta import EULER
-from .._discrete.stepper import Stepper
-from .._discrete.system.line import SystemLineStepper
-from .._discrete.system.plane import SystemPlaneStepper
+from .._mesh.boundary import Boundary
+from .._mesh.problem import Problem
 from .._models.base import Model
-from .._models.form import Form
+from .._models.equations import Form
+from .._spatial.law.line import FaceFluxes, FluxLineStepper
+from .._spatial.law.plane import FluxPlaneStepper
+from .._spatial.network.stepper import NetworkStepper
+from .._spatial.reconstruction import Limiting, slope_reach
+from .._spatial.scheme_spec import Recipe
+from .._spatial.stepper import Stepper
+from .._spatial.system.line import SystemLineStepper
+from .._spatial.system.plane import SystemPlaneStepper
+from .._time.tableaux import EULER
 
 LIMITERS = {
     "minmod": (loops.Limiter.THETA_MINMOD, 1.0),

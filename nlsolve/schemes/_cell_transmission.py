@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from .._discrete.boundary import Boundary
-from .._discrete.recipe import Recipe
+from .._mesh.boundary import Boundary
 from .._models.base import Model
-from .._models.form import Form
+from .._models.equations import Form
 from .._models.network import Network
+from .._spatial.scheme_spec import Recipe
 from ._base import FaceScheme
 from ._godunov import Godunov
 

@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _checks
+from .._convolution.convolution import plan_average, tiling
+from .._convolution.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
 from .._core import loops
-from .._discrete.averaging.convolution import plan_average, tiling
-from .._discrete.averaging.weights import Stencil, exact_weights, in_cells, pieces, slope_weights
-from .._discrete.boundary import Boundary
-from .._discrete.compiled import compiled
-from .._discrete.law.central import CentralStepper
-from .._discrete.law.line import FaceFluxes
-from .._discrete.problem import Problem
-from .._discrete.recipe import Recipe, Speeds
-from .._discrete.reconstruction import Limiting
-from .._discrete.runge_kutta import STAGGERED
-from .._discrete.stepper import Stepper
-from .._math.kernel import Kernel
+from .._functions.kernel import Kernel
+from .._mesh.boundary import Boundary
+from .._mesh.problem import Problem
 from .._models.base import Model
-from .._models.form import Form
+from .._models.equations import Form
+from .._spatial.compiled import compiled
+from .._spatial.law.central import CentralStepper
+from .._spatial.law.line import FaceFluxes
+from .._spatial.reconstruction import Limiting
+from .._spatial.scheme_spec import Recipe, Speeds
+from .._spatial.stepper import Stepper
+from .._time.tableaux import STAGGERED
 from ..kernels import _as_called
 from ._base import Scheme
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from .. import _checks
-from .._discrete.boundary import Boundary
+from .._mesh.boundary import Boundary
 from .._models.base import Model
-from .._models.form import Form
+from .._models.equations import Form
 from . import _BY_NAME
 from ._base import Scheme
 

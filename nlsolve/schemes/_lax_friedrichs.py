@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from .. import _checks
+from .._convolution.weights import QUADRATURES
 from .._core import loops
-from .._discrete.averaging.weights import QUADRATURES
-from .._discrete.recipe import Recipe, Speeds
-from .._models.form import Form
+from .._models.equations import Form
+from .._spatial.scheme_spec import Recipe, Speeds
 from ._base import FaceScheme
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from .. import _checks
 from .._core import loops
-from .._discrete.recipe import Recipe, Speeds
-from .._discrete.reconstruction import Limiting
-from .._discrete.runge_kutta import HEUN
-from .._models.form import Form
+from .._models.equations import Form
+from .._spatial.reconstruction import Limiting
+from .._spatial.scheme_spec import Recipe, Speeds
+from .._time.tableaux import HEUN
 from ._base import LIMITERS, FaceScheme, named_limiter
 
 

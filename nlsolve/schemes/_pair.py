@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from .. import _checks
-from .._discrete.boundary import Boundary
-from .._discrete.pair.stepper import PairStepper
-from .._discrete.problem import Problem
-from .._discrete.reconstruction import FLAT
-from .._discrete.stepper import Stepper
+from .._mesh.boundary import Boundary
+from .._mesh.problem import Problem
 from .._models.base import Model
-from .._models.form import Form
+from .._models.equations import Form
 from .._models.pair import PairInteraction
+from .._spatial.pair.stepper import PairStepper
+from .._spatial.reconstruction import FLAT
+from .._spatial.stepper import Stepper
 from ._base import LIMITERS, Scheme, named_limiter
 
 

@@ -13,7 +13,7 @@ from ... import _checks
 from ..._checks import Array
 from ..._driver.progress import Progress
 from ..._errors import warn, warn_of_model
-from ..._math.callables import function
+from ..._functions.callables import function
 from .measurements import read_measurements
 from .score import scored
 from .trials import Trial, Trials

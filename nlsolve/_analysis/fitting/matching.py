@@ -10,14 +10,14 @@ import xarray as xr
 from ... import _checks
 from ..._checks import Array
 from ..._driver.components import about
-from ..._driver.timeline import rounding
-from ..._input.clock import clock_of
-from ..._input.coordinates import axis_of, slack_of
-from ..._input.foreign import check_density, check_rate, common_units, units_of
-from ..._input.gate import stored_time
-from ..._input.roads import JUNCTIONS, LENGTH, ROAD, has_roads, is_on_roads
-from ..._input.samples import Samples, flaw_of
-from ..._input.stamps import read_stamps
+from ..._io.clock import clock_of
+from ..._io.coordinates import axis_of, slack_of
+from ..._io.foreign import check_density, check_rate, common_units, units_of
+from ..._io.read import stored_time
+from ..._io.roads import JUNCTIONS, LENGTH, ROAD, has_roads, is_on_roads
+from ..._io.samples import Samples, flaw_of
+from ..._io.stamps import read_stamps
+from ..._time.step_sequence import rounding
 from ..labelled import cell_means, face_side, field_of, is_reversed, on_ring
 from .measurements import Measurement, field_named
 from .sentinels import find_sentinel

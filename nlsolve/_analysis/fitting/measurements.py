@@ -10,11 +10,11 @@ import xarray as xr
 
 from ... import _checks
 from ..._checks import role_of
-from ..._input.foreign import native, units_of
-from ..._input.gate import is_table
-from ..._input.roads import ROAD
-from ..._input.samples import Samples, read_samples
-from ..._math.units import per_time
+from ..._functions.units import per_time
+from ..._io.foreign import native, units_of
+from ..._io.read import is_table
+from ..._io.roads import ROAD
+from ..._io.samples import Samples, read_samples
 from .road_measurements import names_roads, split_by_road
 
 _COUNTS = ("inflow", "outflow", "queue", "evacuated")  # which have no place

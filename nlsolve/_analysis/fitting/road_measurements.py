@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._input.roads import JUNCTIONS, LENGTH, ROAD
+from ..._io.roads import JUNCTIONS, LENGTH, ROAD
 
 
 def names_roads(data: Any) -> bool:

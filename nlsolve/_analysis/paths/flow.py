@@ -12,13 +12,13 @@ import xarray as xr
 
 from ... import _checks
 from ..._checks import Array
-from ..._discrete.flux_record import SLOPE, TABLE, from_table
-from ..._input.coordinates import is_whole
-from ..._input.floors import FLOOR, has_floor, recorded
-from ..._input.gate import read_result
-from ..._input.migrations import is_pointwise, suffixes_of, unrecorded_flux_slope
-from ..._input.roads import LENGTH, refuse_roads
-from ..._math.curve import VACUUM
+from ..._functions.scalar_function import VACUUM
+from ..._io.coordinates import is_whole
+from ..._io.floors import FLOOR, has_floor, recorded
+from ..._io.migrations import is_pointwise, suffixes_of, unrecorded_flux_slope
+from ..._io.read import read_result
+from ..._io.roads import LENGTH, refuse_roads
+from ..._spatial.flux_record import SLOPE, TABLE, from_table
 from ..labelled import grid_of, is_reversed, on_ring, times_of
 from .walls import Walls
 

@@ -8,10 +8,10 @@ import xarray as xr
 
 from ... import _checks
 from ..._checks import Array
-from ..._input.clock import clock_of
-from ..._input.foreign import lengths, units_of
-from ..._input.gate import stored_time
-from ..._input.roads import JUNCTIONS, LENGTH, ROAD, is_on_roads
+from ..._io.clock import clock_of
+from ..._io.foreign import lengths, units_of
+from ..._io.read import stored_time
+from ..._io.roads import JUNCTIONS, LENGTH, ROAD, is_on_roads
 from ..labelled import labelled, times_of
 
 _STEP = 0.5  # of a cell, at the greatest speed

@@ -8,10 +8,10 @@ import xarray as xr
 
 from ... import _checks
 from ..._checks import Array
-from ..._input.clock import clock_of
-from ..._input.coordinates import is_whole
-from ..._input.foreign import lengths
-from ..._input.roads import is_on_roads
+from ..._io.clock import clock_of
+from ..._io.coordinates import is_whole
+from ..._io.foreign import lengths
+from ..._io.roads import is_on_roads
 from ..labelled import grid_of, labelled
 from .flow import MassFlow
 from .routes import route_time

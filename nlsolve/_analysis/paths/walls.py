@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._checks import Array
-from ..._discrete.floor import Exits
-from ..._discrete.floor.homes import homes_of, is_on
-from ..._discrete.grid import Grid
 from ..._errors import holding_warnings
-from ..._input.floors import exits_in, plan_from
-from ..._math.shapes import from_text, place
+from ..._functions.shapes import from_text, place
+from ..._io.floors import exits_in, plan_from
+from ..._mesh.floor import Exits
+from ..._mesh.floor.locate_cells import homes_of, is_on
+from ..._mesh.grid import Grid
 
 _INSIDE = 1e-6  # of a cell, by which a point stays before a face
 _ASIDE = np.array([[1e-3], [6e-4]])  # cells

@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ..._checks import Array
-from ..._input.clock import clock_of
-from ..._input.labels import faces_around
-from ..._input.stamps import Stamps, read_stamps
+from ..._io.clock import clock_of
+from ..._io.labels import faces_around
+from ..._io.stamps import Stamps, read_stamps
 from ..fitting.matching import Match
 from ..labelled import grid_of
 from . import drawing

@@ -17,12 +17,12 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
 from ..._checks import Array
-from ..._input.clock import clock_of
-from ..._input.coordinates import UnevenAxis
-from ..._input.floors import FLOOR, has_floor
-from ..._input.roads import refuse_roads
-from ..._input.stamps import read_stamps
-from ..._math.steps import repeat
+from ..._functions.steps import repeat
+from ..._io.clock import clock_of
+from ..._io.coordinates import UnevenAxis
+from ..._io.floors import FLOOR, has_floor
+from ..._io.roads import refuse_roads
+from ..._io.stamps import read_stamps
 from ..labelled import face_side, field_of, grid_of
 from .floors import draw_floor
 

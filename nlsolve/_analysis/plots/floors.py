@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ..._checks import Array
-from ..._input.floors import FLOOR, exits_in, outline_in, recorded
-from ..._math.shapes import lines_in
+from ..._functions.shapes import lines_in
+from ..._io.floors import FLOOR, exits_in, outline_in, recorded
 from ..labelled import grid_of
 
 

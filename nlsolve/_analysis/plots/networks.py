@@ -12,8 +12,8 @@ from matplotlib.collections import LineCollection
 
 from ... import _checks
 from ..._checks import Array
-from ..._input.gate import stored_time
-from ..._input.roads import JUNCTIONS, LENGTH, ROAD, closed_ends, has_roads
+from ..._io.read import stored_time
+from ..._io.roads import JUNCTIONS, LENGTH, ROAD, closed_ends, has_roads
 from ..labelled import field_of, road_widths
 from . import drawing
 from .road_layout import courses

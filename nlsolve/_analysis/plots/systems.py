@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..._input.floors import has_floor
+from ..._io.floors import has_floor
 from ..labelled import field_of, grid_of
 from . import drawing
 

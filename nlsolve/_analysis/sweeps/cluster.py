@@ -14,8 +14,8 @@ import xarray as xr
 
 from ... import _checks
 from ..._driver.progress import stoppable
-from ..._driver.store.attempt import repeatable
 from ..._errors import Held, holding_warnings, warn
+from ..._io.store.attempt import repeatable
 from .stacking import Blank, Outcome, Outline, outline, values_of
 
 # On a worker, by sweep. An entry stays, since a run may begin after its sweep was stopped.

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ... import _checks
-from ..._driver.past import DIMS as PAST_DIMS
+from ..._io.past import DIMS as PAST_DIMS
 
 # For the lazy result of a run with a store. A worker must not wait for tasks behind its own.
 _OWN_THREAD = "synchronous"

@@ -16,8 +16,8 @@ import xarray as xr
 
 from ... import _checks, _limits
 from ..._driver.progress import Progress, stoppable
-from ..._input.stamps import looks_like_time, read_stamps
-from ..._math.callables import describe, function
+from ..._functions.callables import describe, function
+from ..._io.stamps import looks_like_time, read_stamps
 from .cluster import gather_lazily, on_cluster
 from .stacking import Blank, Outcome, Outline, outline, stack, values_of
 

@@ -8,18 +8,18 @@ import numpy as np
 
 from ... import _checks
 from ..._checks import Array
-from ..._discrete.counted.counts import Count, CountedRamp
-from ..._discrete.grid import Grid
-from ..._input.foreign import check_rate, native, units_of, without_units
-from ..._input.gate import is_table
-from ..._input.stamps import Stamps
-from ..._math.gate import Gate
-from ..._math.units import per_time
+from ..._functions.registry import Gate
+from ..._functions.units import per_time
+from ..._io.foreign import check_rate, native, units_of, without_units
+from ..._io.read import is_table
+from ..._io.stamps import Stamps
+from ..._io.timeline import Timeline
+from ..._mesh.counts import Count, CountedRamp
+from ..._mesh.grid import Grid
 from ..._models.base import Model
+from ..._models.equations import Form
 from ..._models.flows import not_a_flow
-from ..._models.form import Form
 from ..components import about
-from ..timeline import Timeline
 from .tables import Table, read_table, rows_in_use
 
 

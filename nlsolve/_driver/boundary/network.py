@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..._discrete.boundary import Side
-from ..._discrete.grid import Axis
-from ..._discrete.network.boundary import NetworkBoundary
-from ..._discrete.network.roads import Roads
-from ..._input.roads import ROAD
-from ..._input.stamps import Stamps
-from ..._math.gate import Gate
+from ..._functions.registry import Gate
+from ..._io.roads import ROAD
+from ..._io.stamps import Stamps
+from ..._io.timeline import Timeline
+from ..._mesh.boundary import Side
+from ..._mesh.grid import Axis
+from ..._mesh.network.boundary import NetworkBoundary
+from ..._mesh.network.roads import Roads
 from ..._models.network import Network
 from ..components import about
-from ..timeline import Timeline
 from .sides import classify, read_side, stamps_of
 from .tables import Table
 

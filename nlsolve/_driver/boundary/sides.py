@@ -7,18 +7,18 @@ import numpy as np
 
 from ... import _checks
 from ..._checks import Array, is_quantity
-from ..._discrete.boundary import Boundary, Side
-from ..._discrete.grid import Grid
-from ..._input.foreign import native, without_units
-from ..._input.gate import is_table
-from ..._input.stamps import Stamps
-from ..._math.callables import describe
-from ..._math.curve import extent
-from ..._math.gate import Gate, UserFunction
+from ..._functions.callables import describe
+from ..._functions.registry import Gate, UserFunction
+from ..._functions.scalar_function import extent
+from ..._io.foreign import native, without_units
+from ..._io.read import is_table
+from ..._io.stamps import Stamps
+from ..._io.timeline import Timeline
+from ..._mesh.boundary import Boundary, Side
+from ..._mesh.grid import Grid
 from ..._models.base import Model
 from ..._models.flows import Flow
 from ..components import about, split_boundary
-from ..timeline import Timeline
 from .flows import GivenFlow
 from .tables import Table, measured_side, read_table
 

@@ -9,17 +9,18 @@ import xarray as xr
 
 from ... import _checks, _limits
 from ..._checks import Array
-from ..._discrete.averaging.weights import in_cells
-from ..._discrete.boundary import Side
-from ..._discrete.grid import Axis, Grid
-from ..._input.foreign import common_units, units_of
-from ..._input.gate import read_data
-from ..._input.labels import FLAW
-from ..._input.stamps import Stamps, read_stamps
-from ..._input.tables import DOUBT, ROWS, has_row_numbers
+from ..._convolution.weights import in_cells
+from ..._io.foreign import common_units, units_of
+from ..._io.labels import FLAW
+from ..._io.read import read_data
+from ..._io.stamps import Stamps, read_stamps
+from ..._io.tables import DOUBT, ROWS, has_row_numbers
+from ..._io.timeline import Timeline
+from ..._mesh.boundary import Side
+from ..._mesh.grid import Axis, Grid
 from ..._models.base import Model
-from ..slips import check_holes
-from ..timeline import Timeline, rounding
+from ..._time.step_sequence import rounding
+from ..input_checks import check_holes
 
 
 class Table(NamedTuple):

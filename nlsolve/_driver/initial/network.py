@@ -9,19 +9,19 @@ import xarray as xr
 
 from ... import _checks
 from ..._checks import Array
-from ..._discrete.counted.demand_supply import QUEUE
-from ..._discrete.grid import Axis
-from ..._discrete.network.grid import RoadGrid
-from ..._discrete.network.road_laws import RoadLaws
-from ..._input.coordinates import recorded_axis
-from ..._input.foreign import common_units, native, units_of
-from ..._input.roads import LENGTH, ROAD, closed_ends, has_roads, is_on_roads
-from ..._math.formula import is_called_as
-from ..._math.steps import Steps, regrid
+from ..._functions.formula import is_called_as
+from ..._functions.steps import Steps, regrid
+from ..._io.coordinates import recorded_axis
+from ..._io.foreign import common_units, native, units_of
+from ..._io.restart import Earlier, joined, read_earlier
+from ..._io.roads import LENGTH, ROAD, closed_ends, has_roads, is_on_roads
+from ..._mesh.demand_supply import QUEUE
+from ..._mesh.grid import Axis
+from ..._mesh.network.grid import RoadGrid
+from ..._mesh.network.road_laws import RoadLaws
 from ..._models.network import Network
 from ...initial import Points
 from ..components import about, check_names, split
-from .earlier import Earlier, joined, read_earlier
 from .placement import place, read_dx
 from .points import density_of
 from .state import means_between

@@ -9,13 +9,13 @@ import xarray as xr
 
 from ... import _checks, _limits
 from ..._checks import Array, Range
-from ..._discrete.grid import Axis
-from ..._input.coordinates import UnevenAxis, axis_of, part_within, slack_of
-from ..._input.foreign import common_units, lengths, units_of
-from ..._input.labels import FLAW
-from ..._input.tables import DOUBT, ROWS, UNNAMED
-from ..slips import check_holes
-from .state import Initial, has_cells
+from ..._io.coordinates import UnevenAxis, axis_of, part_within, slack_of
+from ..._io.foreign import common_units, has_cells, lengths, units_of
+from ..._io.labels import FLAW
+from ..._io.tables import DOUBT, ROWS, UNNAMED
+from ..._mesh.grid import Axis
+from ..input_checks import check_holes
+from .state import Initial
 
 _SLIVER = 8  # data with more cells than this are not meant to be cut down to under two
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._checks import Array
-from ..._discrete.floor import Floor
-from ..._discrete.floor.cells import pieces_of
-from ..._discrete.floor.homes import cells_of, homes_of, is_on
-from ..._discrete.grid import Axis, Grid, shape_of
 from ..._errors import warn_of_model
+from ..._mesh.floor import Floor
+from ..._mesh.floor.cells import pieces_of
+from ..._mesh.floor.locate_cells import cells_of, homes_of, is_on
+from ..._mesh.grid import Axis, Grid, shape_of
 from ...initial import Points
 
 _GROWTH = 1.2  # of the width, from one try to the next

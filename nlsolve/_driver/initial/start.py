@@ -9,16 +9,16 @@ import xarray as xr
 
 from ... import _limits
 from ..._checks import Array
-from ..._discrete.floor import Floor
-from ..._discrete.grid import Axis, Grid, shape_of
-from ..._discrete.problem import Past
-from ..._input.floors import FLOOR, Plan, has_floor, read_plan, recorded_plan
-from ..._input.foreign import common_units, units_of
+from ..._io.floors import FLOOR, Plan, has_floor, read_plan, recorded_plan
+from ..._io.foreign import common_units, units_of
+from ..._io.past import ATTRIBUTE, read_past
+from ..._io.restart import Earlier, joined, read_earlier
+from ..._mesh.floor import Floor
+from ..._mesh.grid import Axis, Grid, shape_of
+from ..._mesh.problem import Past
 from ..._models.base import Model
 from ...initial import Points
 from ..components import about, split_initial
-from ..past import ATTRIBUTE, read_past
-from .earlier import Earlier, joined, read_earlier
 from .placement import place, read_domain
 from .points import density_of
 from .state import Initial, cell_averages, on_floor

@@ -3,19 +3,18 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from ... import _checks
 from ..._checks import Array, Range
-from ..._discrete.floor import Floor
-from ..._discrete.grid import Axis, Grid, shape_of
 from ..._errors import warn_of_model
-from ..._math.curve import extent, zoom_to_maximum
-from ..._math.formula import is_called_as
-from ..._math.gate import UserFunction
-from ..._math.integrate import interval_means, rectangle_means
-from ..._math.shapes import place
-from ..._math.steps import Steps, regrid
+from ..._functions.formula import is_called_as
+from ..._functions.integrate import interval_means, rectangle_means
+from ..._functions.registry import UserFunction
+from ..._functions.scalar_function import extent, zoom_to_maximum
+from ..._functions.shapes import place
+from ..._functions.steps import Steps, regrid
+from ..._mesh.floor import Floor
+from ..._mesh.grid import Axis, Grid, shape_of
 
 _PLANE_TOLERANCE = 1e-6  # a curved jump costs the square of what a jump on a line does
 _LEAST_SAMPLED_CELLS = 128
@@ -34,11 +33,6 @@ class Initial(NamedTuple):
         if not callable(self.data) or isinstance(self.data, Steps):
             return self
         return self._replace(data=traced(self.data, "initial", len(self.grid)))
-
-
-def has_cells(data: Any) -> bool:
-    """Tell an array from a function, and from points."""
-    return isinstance(data, np.ndarray | xr.DataArray)
 
 
 def on_floor(initial: Initial, floor: Floor) -> Array:

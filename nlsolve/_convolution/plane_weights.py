@@ -1,0 +1,107 @@
+"""A kernel's weights in two dimensions."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from .._functions.formula import is_built_in
+from .._functions.integrate import rectangle_means
+from .._functions.kernel import Kernel
+from .._mesh.grid import Grid
+from ..kernels import Custom, _as_called
+from .weights import Stencil, check_size, in_cells, pieces
+
+PLANE_QUADRATURES = ("exact", "midpoint")
+
+
+class PlaneStencil(NamedTuple):
+    """Weights of the state, and perhaps of its slopes in x and y, from the offsets ``first`` on.
+
+    They give the average at the faces across ``axis``, or at the cells' corners if that is None.
+    """
+
+    first: tuple[int, int]
+    layers: Array
+    axis: int | None
+
+    def along(self, axis: int) -> Stencil:
+        return Stencil(self.first[axis], self.layers[0].sum(axis=1 - axis))
+
+
+def _spans(kernel: Kernel, spacing: tuple[float, ...]) -> list[_checks.Range]:
+    spans = [in_cells(ends, dx) for ends, dx in zip(kernel._box, spacing, strict=True)]
+    check_size(math.prod(high - low + 2 for low, high in spans), 16)
+    return spans
+
+
+def _corner_weights(kernel: Kernel, spacing: tuple[float, ...], slopes: bool) -> PlaneStencil:
+    """Integrate over whole cells about a corner.
+
+    A face takes the mean of its two corners, so one convolution serves both axes, and data that
+    are constant along the face meet exactly the one-dimensional weights.
+    """
+    spans = _spans(kernel, spacing)
+    cuts = [pieces(span) for span in spans]
+    x, y = (np.append(centres + low, centres[-1] + high[-1]) for centres, low, high in cuts)
+    areas = np.outer(np.diff(x), np.diff(y)) * math.prod(spacing)
+
+    def integral(x_power: int, y_power: int) -> Array:
+        def integrand(i: Array, j: Array) -> Array:
+            density = kernel._plane_density(i * spacing[0], j * spacing[1])
+            return (
+                density * (i % 1 - 0.5)
+                if x_power
+                else density * (j % 1 - 0.5)
+                if y_power
+                else density
+            )
+
+        return rectangle_means(integrand, x, y, 1e-9) * areas
+
+    layers = np.array(
+        [integral(*powers) for powers in [(0, 0), (1, 0), (0, 1)][: 3 if slopes else 1]]
+    )
+    if kernel._has_unit_mass:
+        layers /= layers[0].sum()
+    return PlaneStencil((math.floor(spans[0][0]), math.floor(spans[1][0])), layers, None)
+
+
+# The integration takes longer than a short run, and studies repeat it.
+_cached_corner_weights = functools.lru_cache(4)(_corner_weights)
+
+
+def _midpoint_weights(kernel: Kernel, spacing: tuple[float, ...], axis: int) -> PlaneStencil:
+    offsets = [
+        np.arange(math.floor(low), math.ceil(high) + 1) for low, high in _spans(kernel, spacing)
+    ]
+    x, y = ((offsets[k] + 0.5 * (k == axis)) * spacing[k] for k in range(2))
+    weights = kernel(x[:, None], y[None, :]) * math.prod(spacing)
+    return PlaneStencil((int(offsets[0][0]), int(offsets[1][0])), weights[None], axis)
+
+
+def plane_weights(
+    kernel: Kernel, grid: Grid, quadrature: str, axis: int, slopes: bool
+) -> PlaneStencil:
+    kernel, spacing = _as_called(kernel, plane=True), tuple(a.dx for a in grid)
+    if quadrature == "midpoint":
+        stencil = _midpoint_weights(kernel, spacing, axis)
+    elif isinstance(kernel, Custom) or not is_built_in(kernel):  # it may have changed
+        stencil = _corner_weights(kernel, spacing, slopes)
+    else:
+        stencil = _cached_corner_weights(kernel, spacing, slopes)
+    if not np.isfinite(stencil.layers).all():
+        raise ValueError(f"kernel={kernel!r} gives weights that are not finite; check its function")
+    return stencil
+
+
+def local_weights(offset: int, axis: int, slopes: bool) -> PlaneStencil:
+    """Return the stencil that takes the value just ahead of a face (offset 0) or behind (-1)."""
+    layers = np.zeros((3 if slopes else 1, 1, 1))
+    layers[0] = 1
+    if slopes:
+        layers[1 + axis] = -0.5 - offset
+    return PlaneStencil((0, offset) if axis else (offset, 0), layers, axis)

@@ -1,1 +1,0 @@
-"""The discretisation: grids, weights, boundaries, step bounds and steppers."""

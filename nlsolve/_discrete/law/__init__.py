@@ -1,5 +1,0 @@
-"""The schemes for one scalar law, which have the fastest loops.
-
-`axis` holds its functions and wave speeds along one axis, and `governor` bounds the step. `line`
-and `plane` are its steppers.
-"""

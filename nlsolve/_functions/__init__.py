@@ -1,0 +1,1 @@
+"""Users' functions, their traces and bounds, kernels and shapes. Nothing here knows a grid."""

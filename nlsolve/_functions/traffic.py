@@ -1,0 +1,33 @@
+"""A local flux with its fundamental diagram."""
+
+import math
+
+import numpy as np
+
+from .._checks import Range
+from .diagram import diagram_of, wherever_defined
+from .registry import Pointwise
+from .scalar_function import Curve
+
+
+class Traffic:
+    """A local ``flux`` on data within a ``span``, and its fundamental ``diagram``."""
+
+    def __init__(self, function: Pointwise, span: Range) -> None:
+        self.function, self._span = function, span
+        # A trace is checked at its first call, which should be where the data are.
+        self.flux = wherever_defined(function)
+        self.flux(np.array(span))
+        self.diagram = diagram_of(self.flux)
+
+    @property
+    def has_vacuum(self) -> bool:
+        """Tell whether the model has a value on an empty road."""
+        try:
+            return bool(np.isfinite(self.function(np.zeros(1))).all())
+        except (ValueError, ArithmeticError):
+            return False
+
+    def curve(self) -> Curve:
+        jam = self.diagram.jam
+        return Curve(self.function, (0, jam) if jam < math.inf else self._span)

@@ -1,1 +1,0 @@
-"""What users hold (arrays, pandas, xarray, polars, pint), read into one labelled form."""

@@ -1,0 +1,181 @@
+"""The Dataset of a run: which variables it has, and the frames kept in memory."""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import _checks, _limits
+from .._checks import Array
+from .._mesh.boundary import Boundary
+from .._mesh.demand_supply import QUEUE
+from .._mesh.floor import Floor
+from .._mesh.grid import Grid
+from .._mesh.problem import Past
+from .._models.base import Model
+from .._models.equations import Form
+from .._spatial.stepper import EVACUATED
+from . import floors
+from .past import add_past
+from .template import HAS_QUEUE, Legend, blank_result
+from .timeline import Timeline
+
+_SMALL = 50_000  # values
+
+# Building a Dataset takes longer than a small run, and optimisers repeat the same one.
+_cached_blank = functools.lru_cache(8)(blank_result)
+
+
+def choose_fields(
+    fields: Any, available: Mapping[str, Any], grid: Grid, model: Model
+) -> dict[str, tuple[str, ...]]:
+    """Return the fields to store, with their dims besides time."""
+    if fields is None:
+        fields = available if len(grid) == 1 else "u"
+    names = [fields] if isinstance(fields, str) or not np.iterable(fields) else list(fields)
+    if not names:
+        raise ValueError(f"fields is empty; name some of {', '.join(map(repr, available))}")
+    chosen = {_checks.choice("fields", name, available): available[name] for name in names}
+    if "u" in chosen:  # whose continuation needs each queue, and those who have left
+        chosen |= {name: () for name in available if name.startswith((f"{QUEUE}_", EVACUATED))}
+        chosen |= {QUEUE: available[QUEUE]} if available.get(QUEUE) else {}  # one for each road
+    if not model._components:
+        return chosen
+    return {
+        name: ("average" if name == "w" else "component", *dims) for name, dims in chosen.items()
+    }
+
+
+def label_dims(model: Model, form: Form | None) -> tuple[tuple[str, tuple[Any, ...]], ...]:
+    """Return the labels of the dims that are neither time nor space."""
+    averages = [average.label for average in form.averages] if form else []
+    if not all(isinstance(label, int) for label in averages):
+        averages = list(map(str, averages))
+    return ("component", model._components), ("average", tuple(averages)), ("direction", ("x", "y"))
+
+
+def floor_label(floor: Floor | None, model: Model, form: Form | None) -> dict[str, xr.Variable]:
+    if floor is None or form is None:
+        return {}
+    groups = zip(map(str, model._components or [""]), form.components, strict=True)
+    exits = {name: own.exits for name, own in groups if form.has_exits}
+    return {floors.FLOOR: floors.coordinate(floor, exits)}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Everything about a result but its numbers."""
+
+    model: Model
+    grid: Grid
+    boundary: Boundary
+    timeline: Timeline
+    fields: dict[str, tuple[str, ...]]
+    carried: tuple[str, ...]  # coordinates along time
+    state_units: str | None
+    at_faces: tuple[str, ...]
+    flux_is_mean: bool
+    labels: tuple[tuple[str, tuple[Any, ...]], ...]
+    state_labels: tuple[tuple[str, str], ...]
+    coords: Mapping[str, xr.Variable]  # which do not change in time
+
+    def frame_shapes(self) -> dict[str, tuple[int, ...]]:
+        sizes = {dim: len(labels) for dim, labels in self.labels}
+        sizes |= {axis.name: axis.cells for axis in self.grid}
+        shapes = {name: tuple(sizes[dim] for dim in dims) for name, dims in self.fields.items()}
+        return shapes | dict.fromkeys(self.carried, ())
+
+    def has_queue(self, frames: Mapping[str, Any]) -> bool:
+        """Tell whether the state is stored, and anyone waits in one frame or several."""
+        queues = (name for name in self.fields if name.startswith(QUEUE))
+        return "u" in self.fields and any(np.any(frames[name]) for name in queues)
+
+    def _legend(self) -> Legend:
+        return Legend(
+            self.model._state_name,
+            self.state_units,
+            self.grid[0].units,
+            self.timeline.clock.units,
+            self.model._averages,
+            self.model._is_reversed,
+            self.at_faces,
+            self.flux_is_mean,
+            self.state_labels,
+        )
+
+    def dataset(self, frames: Mapping[str, Array], count: int, attrs: dict[str, Any]) -> xr.Dataset:
+        """Label the first ``count`` frames."""
+        times, ends, legend = self.timeline.labels[:count], self.boundary, self._legend()
+        sizes = [axis.cells for axis in self.grid] + [len(names) for _, names in self.labels]
+        small = count + sum(sizes) < _SMALL
+        blank = (_cached_blank if small else blank_result)(
+            legend,
+            tuple(self.fields.items()),
+            tuple(
+                (
+                    axis.name,
+                    axis.low,
+                    axis.high,
+                    axis.centres.tobytes(),
+                    axis.units,
+                    ends.periodic(k),
+                    ends.walls(k),
+                    ends.is_given(k),
+                )
+                for k, axis in enumerate(self.grid)
+            ),
+            self.timeline.clock,
+            times.tobytes(),
+            self.labels,
+        )
+        # Both give new variables. The first is thrice as fast, but in an older xarray fills them.
+        is_tiny = all(variable.size < _SMALL for variable in frames.values())
+        ds = blank.drop_encoding() if is_tiny else blank.copy()
+        ds.attrs, variables = attrs, ds.variables
+        if self.timeline.clock.kind != "f":
+            # NetCDF 3 has no 64-bit integers, which xarray would choose for dates.
+            variables["time"].encoding = {"dtype": "float64"}
+        for name in self.fields:
+            variables[name].data = frames[name][:count]
+        if self.has_queue({name: frames[name][:count] for name in self.fields}):
+            variables["u"].attrs[HAS_QUEUE] = 1
+        for axis in self.grid:
+            labels = variables[axis.name].attrs
+            labels.update({name: labels[name].copy() for name in ("domain", "walls")})
+        for name in self.carried:
+            ds.coords[name] = "time", frames[name][:count], legend.of_viscosity()
+        for name, variable in self.coords.items():
+            ds.coords[name] = variable.copy()
+        return ds
+
+
+class MemoryRecorder:
+    """Keeps the frames in arrays."""
+
+    skip = 0  # leading frames that are already recorded
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._count = layout, 0
+        self._past: Past | None = None
+        frames, shapes = len(layout.timeline.frames), layout.frame_shapes()
+        _limits.fits_in_memory(
+            f"the result of {frames:,} frames",
+            frames * sum(map(math.prod, shapes.values())),
+            "ask for fewer times, fields or cells, or stream it to disk with store=",
+        )
+        self._frames = {name: np.empty((frames, *shape)) for name, shape in shapes.items()}
+
+    def record(self, frame: Mapping[str, Any], attrs: Any, past: Past | None) -> None:
+        for name, values in self._frames.items():
+            values[self._count] = np.asarray(frame.get(name, np.nan)).reshape(values.shape[1:])
+        self._count, self._past = self._count + 1, past
+
+    def finish(self, attrs: dict[str, Any]) -> xr.Dataset:
+        ds = self._layout.dataset(self._frames, self._count, attrs)
+        if self._past is not None:
+            add_past(ds, self._past)
+        return ds

@@ -1,1 +1,0 @@
-"""The mathematics of functions, kernels and shapes. Nothing here knows a grid."""

@@ -1,0 +1,1 @@
+"""Where a problem is posed: grids, floors, graphs of roads, and their boundary conditions."""

@@ -1,0 +1,94 @@
+"""The demand-supply boundary: ends and ramps at which vehicles are counted, and may queue."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Array, Range
+from .._core import loops
+from .boundary import Boundary
+from .counts import Count
+
+QUEUE = "queue"  # the total, and the start of the name of each entrance's own
+
+
+class Entrance(NamedTuple):
+    """``queue`` names the result's variable for those who wait here, if any can."""
+
+    component: int
+    queue: str | None
+    flow: Count
+    build: Callable[[], loops.Entrance]
+
+
+class Entrances(ABC):
+    """``fastest`` bounds dx / dt. Under a maximum principle, the state stays within ``span``.
+
+    ``free_exits`` are the open ends downstream, through which a queue drains at the capacity.
+    """
+
+    def __init__(self, boundary: Boundary, is_reversed: bool) -> None:
+        self._boundary, self._is_reversed, self.fastest = boundary, is_reversed, 0.0
+        self.span: Range | None = None
+        self._each = [
+            self._end(c, bool(is_high), side.flow)
+            for c, own in enumerate(boundary.by_component)
+            for is_high, side in enumerate(own.axes[0])
+            if side.flow is not None
+        ]
+        exits = (
+            self._free_exit(c, bool(is_high))
+            for c, own in enumerate(boundary.by_component)
+            for is_high, side in enumerate(own.axes[0])
+            if side.kind == "outflow"
+        )
+        self.free_exits = list(filter(None, exits))
+
+    @abstractmethod
+    def _end(self, component: int, is_high: bool, flow: Count) -> Entrance: ...
+
+    @abstractmethod
+    def _free_exit(self, component: int, is_high: bool) -> loops.FreeExit | None:
+        """Return None for an end upstream, or for a law that has no critical density."""
+
+    def _queue_at(self, is_high: bool) -> str:
+        return f"{QUEUE}_{'right' if is_high != self._is_reversed else 'left'}"
+
+    @property
+    def queues(self) -> list[str]:
+        return list(dict.fromkeys(e.queue for e in self._each if e.queue))
+
+    def start(self, carried: Mapping[str, Any]) -> list[loops.Entrance]:
+        """Return the core's parts, with the queues of an earlier run."""
+        count, parts = len(self._boundary.by_component), []
+        for entrance in self._each:
+            parts.append(entrance.build())
+            waiting = np.broadcast_to(carried.get(entrance.queue or "", 0), count)
+            parts[-1].queue[0] = waiting[entrance.component]
+        return parts
+
+    def load(self, parts: list[loops.Entrance], times: Array, sizes: Array) -> None:
+        for part, entrance in zip(parts, self._each, strict=True):
+            part.flows = entrance.flow.means(times[: len(sizes) + 1], sizes)
+
+    def load_instant(self, parts: list[loops.Entrance], t: float) -> None:
+        """Give the ends their flows at one time, for a step that is only looked at."""
+        for part, entrance in zip(parts, self._each, strict=True):
+            if isinstance(part, loops.CountedEnd):
+                part.flows = entrance.flow.at(t)
+
+    def waiting(self, parts: list[loops.Entrance], row: int) -> dict[str, Array]:
+        """Return each queue and their total, by component."""
+        count = len(self._boundary.by_component)
+        found = {name: np.zeros(count) for name in self.queues}
+        for part, entrance in zip(parts, self._each, strict=True):
+            if entrance.queue:
+                found[entrance.queue][entrance.component] = part.queue[row]
+        return {QUEUE: sum(found.values(), np.zeros(count)), **found}
+
+    @property
+    def places(self) -> set[tuple[str | None, int]]:
+        """Return the name of each queue, with its component."""
+        return {(entrance.queue, entrance.component) for entrance in self._each}

@@ -1,0 +1,110 @@
+"""Which cells are floor, and how far the faces between them are open."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array
+from ..._functions.shapes import Shape, shapely
+from ..grid import Grid, mesh
+
+Mask = np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Floor:
+    """``apertures[k]`` has the open share of each face across axis k.
+
+    An outer face is open if the floor reaches it, whatever the boundary is. ``anchors`` has the x
+    and the y of a point on the floor for each of its cells. A mask has no ``outline``, and
+    no ``niches``: cells within it that the grid cuts off, and that are no floor.
+    """
+
+    grid: Grid
+    rings: Sequence[bool]
+    cells: Mask
+    apertures: Sequence[Array]
+    anchors: Array
+    outline: Shape | None = None
+    niches: Mask | None = None
+
+    def __post_init__(self) -> None:
+        for k in np.flatnonzero(self.rings).tolist():
+            faces = np.moveaxis(self.apertures[k], k, 0)
+            faces[0] = faces[-1] = np.minimum(faces[0], faces[-1])
+
+    @functools.cached_property
+    def shape(self) -> Shape:
+        return shape_of_mask(self.cells, self.grid) if self.outline is None else self.outline
+
+    @functools.cached_property
+    def nearest(self) -> tuple[np.ndarray, ...]:
+        """Return the indices of the nearest cell of the floor, for every cell."""
+        from scipy.ndimage import distance_transform_edt  # slow to import
+
+        spacing = [axis.dx for axis in self.grid]
+        return tuple(distance_transform_edt(~self.cells, spacing, False, True))
+
+    def anchors_of(self, cells: Sequence[Any]) -> Array:
+        return self.anchors[:, cells[0], cells[1]]
+
+    def filled(self, values: Array) -> Array:
+        """Give the cells off the floor their nearest's values, which no function can object to."""
+        return np.ascontiguousarray(values[..., self.nearest[0], self.nearest[1]])
+
+    def points(self, along: int | None) -> list[Array]:
+        """Return the middles of the faces across an axis, or else the centres, on the floor.
+
+        A function may have no value within a wall, so there a point of the floor stands in.
+        """
+        anchors = self.filled(self.anchors)
+        if along is None:
+            return list(anchors)
+        widths = [(0, 0), *((0, int(k == along)) for k in range(2))]
+        faces = mesh([a.edges if k == along else a.centres for k, a in enumerate(self.grid)])
+        return list(np.where(self.apertures[along] == 1, faces, np.pad(anchors, widths, "edge")))
+
+    def padded(self, values: Array, ghosts: int) -> Array:
+        """Return values in the cells with ghost cells, which repeat those at an edge or a ring."""
+        for k, is_ring in enumerate(self.rings):
+            widths = [(ghosts * (k == other),) * 2 for other in range(2)]
+            values = np.pad(values, widths, "wrap" if is_ring else "edge")
+        return values
+
+    def low_faces(self, apertures: Array, axis: int, ghosts: int) -> Array:
+        """Return the aperture of the low face of each cell and ghost cell."""
+        padded = self.padded(np.delete(apertures, -1, axis), ghosts)
+        if not self.rings[axis]:
+            np.moveaxis(padded, axis, 0)[-ghosts:, ghosts:-ghosts] = apertures.take(-1, axis)
+        return padded
+
+
+def floor_of_mask(cells: Mask, grid: Grid, rings: Sequence[bool]) -> Floor:
+    around = np.pad(cells, 1, "edge")
+    links = around[:-1, 1:-1] & around[1:, 1:-1], around[1:-1, :-1] & around[1:-1, 1:]
+    centres = np.array(mesh([axis.centres for axis in grid]))
+    return Floor(grid, rings, cells, [link.astype(float) for link in links], centres)
+
+
+def runs_in(rows: Mask) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the row, the start and the stop of each run of True."""
+    row, changes = np.nonzero(np.diff(rows, prepend=False, append=False))
+    return row[::2], changes[::2], changes[1::2]
+
+
+def shape_of_mask(cells: Mask, grid: Grid) -> Shape:
+    (x, y), (i, start, stop) = (axis.edges for axis in grid), runs_in(cells)
+    boxes = shapely().box(x[i], y[start], x[i + 1], y[stop])
+    return shapely().union_all(boxes).simplify(0)
+
+
+def pieces_of(cells: Mask, links: Sequence[Mask]) -> np.ndarray:
+    """Number the connected pieces of a floor from 1 on. ``links`` are those of the inner faces."""
+    from scipy.ndimage import label  # slow to import
+
+    both = np.zeros([2 * n - 1 for n in cells.shape], bool)
+    both[::2, ::2], both[1::2, ::2], both[::2, 1::2] = cells, *links
+    return label(both)[0][::2, ::2]

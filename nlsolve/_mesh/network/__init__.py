@@ -1,0 +1,1 @@
+"""A graph of roads, with the cells and the law of each."""

@@ -1,0 +1,105 @@
+"""What a scheme is given to solve."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from .._checks import Array, Range
+from .._functions.registry import Gate
+from .._functions.scalar_function import covers, extent, hull
+from .._models.base import Model
+from .._models.equations import Form
+from .boundary import Boundary
+from .counts import CountedRamp
+from .demand_supply import Entrances
+from .floor import Floor
+from .grid import Grid, mesh
+from .network.roads import Roads
+
+
+class Past(NamedTuple):
+    """The delayed averages before a time. ``rows`` are by the number of a series, and by time.
+
+    The average that ``of[k]`` describes has the series 2 k, and 2 k + 1 if it needs two.
+    """
+
+    of: tuple[str, ...]
+    until: float
+    rows: dict[tuple[int, float], Array]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Checked arguments, on a grid and in model time.
+
+    No choice may rest on boundary data after the ``next_frame``, or a frame would depend on when
+    the run ends. So the ranges here go only so far, and grow as the run goes on.
+    """
+
+    model: Model
+    form: Form | None  # of a flux model
+    gate: Gate  # through which the functions of the model and the boundary have passed
+    grid: Grid
+    state: Array  # over the grid, and first over the components unless it is a scalar law
+    start: float
+    end: float
+    next_frame: float
+    boundary: Boundary
+    boundary_range: Range | None  # of a scalar law
+    data_range: Range  # of the initial and the boundary data, of this run and those it continues
+    first_range: Range | None  # of the first run's data, which fixes a lattice or a pair's alpha
+    convolution: str
+    threads: int
+    carried: Mapping[str, Any]  # the running values of the result that is being continued
+    past: Past | None = None  # what that result holds of its delayed averages
+    peak_range: Range | None = None  # which the first data's smooth extrema reach between cells
+    ramps: Sequence[CountedRamp] = ()
+    entrances: Entrances | None = None  # those, and the ends that count a flow
+    floor: Floor | None = None  # off which the state repeats that of the nearest cell
+    roads: Roads | None = None  # of a network, whose state has the cells of one after another
+
+    @functools.cached_property
+    def state_range(self) -> Range:
+        return extent(self.state)
+
+    @functools.cached_property
+    def span(self) -> Range:
+        """Return the range of the data and of the state, which an earlier run may have widened."""
+        state = self.state_range
+        return self.data_range if covers(self.data_range, state) else hull(self.data_range, state)
+
+    @functools.cached_property
+    def whole_span(self) -> Range:
+        """Return `span` with the boundary data up to the end, for which functions are prepared."""
+        return hull(self.span, self.boundary.data_range(self.end) or self.span)
+
+    @property
+    def time_scale(self) -> float:
+        """Return the time until the next frame, or 1 if there is none."""
+        return self.next_frame - self.start or 1.0
+
+    def span_of(self, component: int, until: float | None = None) -> Range:
+        """Return the range of one component's state and boundary data."""
+        is_scalar = self.state.ndim == len(self.grid)
+        own = self.span if is_scalar else extent(self.state[component])
+        boundary = self.boundary.by_component[component]
+        coming = boundary.data_range(self.next_frame if until is None else until)
+        return hull(own, coming or own, *self.crowded(component))
+
+    def crowded(self, component: int) -> list[Range]:
+        """Return the range of a group with exits: empty beyond them, and jammed before them."""
+        return (
+            [(0.0, self.model._part(component)._jam)] if self.form and self.form.has_exits else []
+        )
+
+    def points(self, along: int | None = None) -> list[Array]:
+        """Return the middles of the faces across an axis, or else the cells' centres."""
+        if self.floor is not None:
+            return self.floor.points(along)
+        return mesh([a.edges if k == along else a.centres for k, a in enumerate(self.grid)])
+
+    @property
+    def reach(self) -> int:
+        """Return the offset beyond which a stencil meets only equal ghost cells."""
+        return max(axis.cells for axis in self.grid) + self.boundary.depth + 4

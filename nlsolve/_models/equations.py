@@ -1,0 +1,234 @@
+"""The one form to which every flux model reduces: a system, of one component if need be.
+
+Component i obeys u_t + div(factor flux(u) velocity) = source. Its functions read the time, the
+place and *signals*, which are numbered: first the components, and then the averages.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.fast_paths import is_on
+from .._functions.kernel import Kernel
+from .._functions.registry import Gate, UserFunction
+from .._functions.shapes import Shape
+from .._functions.tracing.polynomial import is_affine
+from .flows import Ramp
+from .terms import Function, Term
+
+Factor = Function | float | None
+
+
+class Averaged(NamedTuple):
+    """kernel * of, perhaps delayed, or its derivative along an axis. No kernel is the local value.
+
+    The weights of one that ``is_mean`` should sum to 1. On a floor it is then the mean over that
+    alone, unless walls count as the ``wall_density``.
+    """
+
+    kernel: Kernel | None
+    of: Term
+    delay: float | Kernel | None = None
+    derivative: int | None = None
+    label: Any = None
+    is_mean: bool = True
+    wall_density: float | None = None
+
+
+class Component(NamedTuple):
+    """All but the sources have an entry for each axis. No flux is the identity.
+
+    With ``exits``, the direction of the walk to them is added to its velocity.
+    """
+
+    fluxes: tuple[Function | None, ...]
+    velocities: tuple[Term, ...]
+    factors: tuple[Factor, ...]
+    source: Term | None
+    ramps: tuple[Ramp, ...] = ()
+    exits: Shape | None = None
+
+    @property
+    def has_source(self) -> bool:
+        return self.source is not None or bool(self.ramps)
+
+
+class Law(NamedTuple):
+    """One component's flux along one axis: speed_factor flux(u) velocity(kernel * beta(u)).
+
+    None is the identity for a function, 1 for the factor, and the local law for the kernel.
+    """
+
+    kernel: Kernel | None
+    flux: Function | None
+    velocity: Function | None
+    beta: Function | None
+    speed_factor: Factor
+    beta_name: str = "beta"
+    is_mean: bool = True
+
+    def functions(self, gate: Gate) -> list[UserFunction | None]:
+        """Return the flux, the velocity and beta."""
+        named = {"flux": self.flux, "velocity": self.velocity}.items()
+        return [
+            None if given is None else gate.admit(given, name, "u")
+            for name, given in [*named, (self.beta_name, self.beta)]
+        ]
+
+
+class Form:
+    """``laws`` has the law along each axis if it is a scalar one, which has faster loops."""
+
+    def __init__(self, components: list[Component], averages: list[Averaged]) -> None:
+        self.components, self.places = components, "xy"[: len(components[0].fluxes)]
+        self._functions: dict[int, Function] = {}
+        self._coefficients: dict[int, dict[int, float] | None] = {}
+        self._sources = {id(own.source) for own in components}
+        self.averages = averages
+        self.laws = self._laws() if self._is_scalar() and is_on("scalar loops") else []
+
+    def with_averages(self, averages: list[Averaged]) -> "Form":
+        """Return one that shares this one's functions, so that none is traced again."""
+        form = Form(self.components, averages)
+        form._functions = self._functions
+        return form
+
+    def _is_scalar(self) -> bool:
+        own, *others = self.components
+        return (
+            not others
+            and len(self.averages) == len(self.places)
+            and all((v.reads, v.part) == ((1 + k,), None) for k, v in enumerate(own.velocities))
+            and all(
+                (a.of.reads, a.delay, a.derivative) == ((0,), None, None) for a in self.averages
+            )
+            and (own.source is None or own.source.signals in ((), (0,)))
+        )
+
+    def _laws(self) -> list[Law]:
+        (own,) = self.components
+        return [
+            Law(a.kernel, flux, velocity.function, a.of.function, factor, a.of.name, a.is_mean)
+            for flux, velocity, factor, a in zip(*own[:3], self.averages, strict=True)
+        ]
+
+    def factors(self, gate: Gate, component: int = 0) -> list[UserFunction | float | None]:
+        """Return the speed factor along each axis."""
+        in_plane = len(self.places) > 1
+        return [
+            gate.admit(factor, "speed_factor", "t" + self.places, axis if in_plane else None, True)
+            if callable(factor)
+            else factor
+            for axis, factor in enumerate(self.components[component].factors)
+        ]
+
+    def function(self, gate: Gate, term: Term, signals: tuple[int, ...]) -> UserFunction:
+        """Return a term as a function of the time, the place and some signals."""
+        if id(term) not in self._functions:
+            self._functions[id(term)] = term.taking(("t", *self.places, *signals))
+        parameters = "t" + self.places + "u" * len(signals)
+        is_source = id(term) in self._sources
+        return gate.admit(self._functions[id(term)], term.name, parameters, None, is_source)
+
+    def coefficients(self, gate: Gate, term: Term) -> dict[int, float] | None:
+        """Return a[k] if what is averaged is the sum of a[k] u[k], as a total density is."""
+        if term.function is None:
+            return {term.reads[0]: 1.0}
+        if id(term) not in self._coefficients:
+            function, found = self.function(gate, term, term.signals), None
+            if term.signals == term.reads and function.trace and is_affine(function.trace):
+                units = np.eye(len(term.signals), len(term.signals) + 1, 1)
+                at_zero, *values = function(0.0, *[0 * units[0]] * len(self.places), *units)
+                found = (
+                    None if at_zero else dict(zip(term.signals, map(float, values), strict=True))
+                )
+            self._coefficients[id(term)] = found
+        return self._coefficients[id(term)]
+
+    def source(self, gate: Gate) -> UserFunction | None:
+        """Return the source of a scalar law."""
+        term = self.components[0].source
+        return None if term is None else self.function(gate, term, (0,))
+
+    def flux(self, gate: Gate, component: int, axis: int) -> UserFunction | None:
+        given = self.components[component].fluxes[axis]
+        return None if given is None else gate.admit(given, "flux", "u")
+
+    @property
+    def terms(self) -> list[Term]:
+        """Return those that are more than one of the components."""
+        own = [term for c in self.components for term in (*c.velocities, c.source) if term]
+        return own + [a.of for a in self.averages if a.of.function is not None]
+
+    def admit(self, gate: Gate) -> None:
+        """Pass every function through the gate."""
+        for component in range(len(self.components)):
+            self.factors(gate, component)
+        if self.laws:
+            self.source(gate)
+            for law in self.laws:
+                law.functions(gate)
+            return
+        for term in {id(term): term for term in self.terms}.values():
+            self.function(gate, term, term.signals)
+        for component, axis in np.ndindex(len(self.components), len(self.places)):
+            self.flux(gate, component, axis)
+
+    def felt_by(self, component: int) -> list[int]:
+        """Return the components whose averages bear on one's velocity."""
+        count, own = len(self.components), self.components[component]
+        read = {k - count for velocity in own.velocities for k in velocity.signals}
+        return sorted(set().union(*(self.averages[k].of.signals for k in read)))
+
+    def local_densities(self, component: int) -> list[int]:
+        """Return the signals without a kernel that hold a component and bear on its velocity."""
+        count, (velocity, *others) = len(self.components), self.components[component].velocities
+        return [
+            k
+            for k in (() if others else velocity.signals)
+            if (average := self.averages[k - count]).kernel is None
+            and average.derivative is None
+            and component in average.of.signals
+        ]
+
+    def is_uniform_law(self, component: int) -> bool:
+        """Tell whether its flux is one function of the present local state, at all t and x."""
+        count, own = len(self.components), self.components[component]
+        (velocity,) = own.velocities
+        read = [self.averages[k - count] for k in velocity.signals]
+        return (
+            velocity.reads == velocity.signals
+            and all((a.kernel, a.delay, a.derivative) == (None, None, None) for a in read)
+            and all(a.of.reads == a.of.signals for a in read)
+            and (self.felt_by(component) == [component] or own.fluxes == (None,))
+        )
+
+    @property
+    def has_local_law(self) -> bool:
+        """Tell whether some axis or component has no kernel, and so a whole flux of its own."""
+        if self.laws:
+            return any(law.kernel is None for law in self.laws)
+        return any(map(self.local_densities, range(len(self.components))))
+
+    @property
+    def is_traffic(self) -> bool:
+        """Tell whether it is on a line, with every flux the density times a speed."""
+        return all(own.fluxes == (None,) for own in self.components)
+
+    @property
+    def has_exits(self) -> bool:
+        return any(own.exits is not None for own in self.components)
+
+    @property
+    def has_gradient(self) -> bool:
+        return any(average.derivative is not None for average in self.averages)
+
+    @property
+    def is_forced(self) -> bool:
+        """Tell whether it has a source, or a function that may depend on the time."""
+        return any(
+            own.has_source
+            or any(map(callable, own.factors))
+            or any("t" in velocity.reads for velocity in own.velocities)
+            for own in self.components
+        )

@@ -1,0 +1,1 @@
+"""Discretisation in space: reconstruction, numerical fluxes, sources and output fields."""

@@ -1,0 +1,174 @@
+"""A model in a uniform state, which is what a counted end and a ramp need to know of it."""
+
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._checks import Array
+from ..._convolution.weights import exact_weights
+from ..._functions.diagram import DENSITIES, first_zero, wherever_defined
+from ..._functions.registry import Pointwise, Product, UserFunction
+from ..._functions.tracing.graph import Graph, Trace
+from ..._functions.traffic import Traffic
+from ..._mesh.problem import Problem
+from ..._models.terms import Term
+from ...kernels import _as_called
+
+_TIMES = np.linspace(0, 1, 129)
+
+
+class Uniform:
+    """One component's flux at a time and place, against its own density.
+
+    The others are absent, and the speed factor is left out. With ``speed_in``, it is the velocity
+    alone, against that component's density. ``masses`` are the kernels', by the signal.
+    """
+
+    name, is_checked = "the local flux", False
+
+    def __init__(
+        self,
+        problem: Problem,
+        component: int,
+        where: tuple[float, float],
+        masses: dict[int, float],
+        speed_in: int | None = None,
+    ) -> None:
+        assert problem.form is not None
+        self._problem, self._form = problem, problem.form
+        self._component, self._where = component, where
+        self._masses, self._speed_in = masses, speed_in
+
+    def _formula(
+        self, u: Any, number: Callable[[float], Any], times: Callable[[Any, Any], Any], call: Any
+    ) -> Any:
+        form, gate, count = self._form, self._problem.gate, len(self._form.components)
+        present = self._component if self._speed_in is None else self._speed_in
+        zero = number(0)
+        signals = defaultdict(lambda: zero, {present: u})
+
+        def value(term: Term) -> Any:
+            read = [signals[k] for k in term.signals]
+            if term.function is None:
+                return read[0]
+            return call(form.function(gate, term, term.signals), *self._where, *read)
+
+        def averaged(of: Term) -> Any:
+            """Of a total over many components, only one term is not 0."""
+            if len(of.signals) > 1 and (sizes := form.coefficients(gate, of)):
+                return times(number(sizes.get(present, 0)), u)
+            return value(of)
+
+        (velocity,) = form.components[self._component].velocities
+        for k in velocity.signals:
+            average, mass = form.averages[k - count], self._masses[k]
+            is_slope = average.derivative is not None
+            signals[k] = zero if is_slope else times(number(mass), averaged(average.of))
+        if self._speed_in is not None:
+            return value(velocity)
+        flux = form.flux(gate, self._component, 0)
+        return times(u if flux is None else call(flux, None, None, u), value(velocity))
+
+    def __call__(self, *arguments: Any) -> Array:
+        (u,) = arguments
+
+        def call(function: UserFunction, t: float | None, x: float, *signals: Array) -> Array:
+            return function(*signals) if t is None else function(t, np.full(u.shape, x), *signals)
+
+        with np.errstate(all="ignore"):
+            return self._formula(
+                u, functools.partial(np.full, u.shape, dtype=float), np.multiply, call
+            )
+
+    @property
+    def trace(self) -> Trace | None:
+        graph, untraced = Graph(1), []
+
+        def call(function: UserFunction, t: float | None, x: float, *signals: int) -> int:
+            if function.trace is None:
+                untraced.append(function)
+                return 0
+            where = () if t is None else (graph.constant(t), graph.constant(x))
+            return graph.call(function.trace, *where, *signals)
+
+        result = self._formula(0, graph.constant, graph.product, call)
+        return None if untraced else graph.trace(result)
+
+
+class ComponentTraffic(Traffic):
+    """That of one component of a flux model, at one place."""
+
+    def __init__(self, problem: Problem, component: int, x: float) -> None:
+        assert problem.form is not None
+        self._problem, self._form, self._component, self._x = problem, problem.form, component, x
+        read = self._form.components[component].velocities[0].signals
+        count = len(self._form.components)
+        self._masses = {
+            k: exact_weights(_as_called(kernel), problem.grid[0].dx, problem.reach).total
+            if (kernel := self._form.averages[k - count].kernel) and not kernel._has_unit_mass
+            else 1.0
+            for k in read
+        }
+        function: Pointwise = Uniform(problem, component, (problem.start, x), self._masses)
+        if self._form.laws and self._masses == {1: 1}:  # whose functions are already traced
+            function = Product(self._form.laws[0].functions(problem.gate))
+        super().__init__(function, problem.span_of(component))
+
+    def _speed(self, present: int, t: float | None = None) -> Callable[[Array], Array]:
+        where = self._problem.start if t is None else t, self._x
+        return wherever_defined(
+            Uniform(self._problem, self._component, where, self._masses, present)
+        )
+
+    @property
+    def moves_alone(self) -> bool:
+        """Tell whether it has a speed of its own on an empty road, as vehicles do."""
+        if len(self._form.components) == 1:
+            return bool(self.diagram.heading)
+        least, more = abs(self._speed(self._component)(DENSITIES[[0, 16]]))
+        return bool(self.diagram.heading) and least > more / 2
+
+    @property
+    def varies(self) -> bool:
+        """Tell whether its velocity here changes in time, apart from a speed factor."""
+        if "t" not in self._form.components[self._component].velocities[0].reads:
+            return False
+        times = self._problem.start + (self._problem.end - self._problem.start) * _TIMES
+        u = np.array([0, min(self.diagram.critical, self._problem.span[1])])
+        return bool(np.ptp([self._speed(self._component, t)(u) for t in times], axis=0).any())
+
+    @property
+    def sizes(self) -> dict[int, float] | None:
+        """Return a[k] > 0, if its velocity reads just one average, of the sum of a[k] u[k]."""
+        read = [self._form.averages[k - len(self._form.components)] for k in self._masses]
+        if len(read) != 1 or read[0].derivative is not None:
+            return None
+        sizes = self._form.coefficients(self._problem.gate, read[0].of)
+        return sizes if sizes and self._component in sizes and min(sizes.values()) > 0 else None
+
+    @functools.cached_property
+    def shares(self) -> dict[int, float]:
+        """Return how much each component counts in the density that this one feels, if at all.
+
+        Two densities count the same if each alone halves its speed at the critical one.
+        """
+        own = self._component
+        felt = sorted({own, *self._form.felt_by(own)})
+        if len(felt) == 1 or self.diagram.critical == math.inf:
+            return {own: 1.0}
+        if sizes := self.sizes:
+            return {k: size / sizes[own] for k, size in sizes.items()}
+        half = float(self._speed(own)(np.array([self.diagram.critical]))[0]) / 2
+
+        def halving(k: int) -> float:
+            speed = self._speed(k)
+            return first_zero(lambda u: (speed(u) - half) * np.sign(half))
+
+        densities = {k: density for k in felt if (density := halving(k)) < math.inf}
+        if own not in densities:
+            return {own: 1.0}
+        return {k: densities[own] / density for k, density in densities.items()}

@@ -1,0 +1,1 @@
+"""The finite-volume scheme on a network of roads."""

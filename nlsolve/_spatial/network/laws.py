@@ -1,0 +1,76 @@
+"""A road's law on a range of densities: its bounds, and its compiled form."""
+
+import functools
+import math
+
+import numpy as np
+
+from ..._checks import Range
+from ..._core import loops
+from ..._functions.diagram import Diagram, fastest_wave
+from ..._functions.formula import is_built_in
+from ..._functions.scalar_function import ROUNDING, SHARES, Curve, spread
+from ..._mesh.network.road_laws import RoadLaw
+from ..compiled import compiled
+from ..law.axis import EASING_PAYS
+
+UNLIMITED = 1e300  # unlike infinity, it may be multiplied by a share of 0
+_NO_EXTREMA = np.empty((0, 2))
+
+
+class PreparedLaw:
+    """A law on a range of densities. Its rates are dx over a step that is safe."""
+
+    def __init__(self, law: RoadLaw, span: Range) -> None:
+        if not is_built_in(law.velocity.function):  # its trace has been checked in vacuum only
+            law.velocity.check(spread(span, SHARES[8::16]))
+        self.law, self.span, self.velocity = law, span, Curve(law.velocity, span)
+
+    @property
+    def watched_span(self) -> Range:
+        """Return the span, without the ends that the scheme itself keeps."""
+        low, high = self.span
+        return -math.inf if self.law.has_vacuum else low, high if high < self.law.jam else math.inf
+
+    def check(self) -> None:
+        speeds = self.velocity.checked_profile(self.span)
+        if speeds.low < -ROUNDING * speeds.largest:
+            raise ValueError(
+                f"{self.law.velocity.name} is {speeds.low:g} below the jam density; roads are one "
+                "way, so give the speed from the start toward the end"
+            )
+
+    @property
+    def top_speed(self) -> float:
+        return self.velocity.profile(self.span).largest
+
+    @property
+    def coupling(self) -> float:
+        """Return R max |v'|, less a slope that is steep only near vacuum, as in `FluxAxis`."""
+        slope, (low, high) = self.velocity.profile(self.span).steepest, self.span
+        if not self.velocity.is_quadratic:
+            eased = self.velocity.eased_slope(self.span, (high - low) / 2)
+            slope = eased if EASING_PAYS * eased < slope else slope
+        return high * slope
+
+    @functools.cached_property
+    def flux(self) -> Curve:
+        return Curve(self.law.flux, self.span)
+
+    @property
+    def fastest_wave(self) -> float:
+        return max(self.flux.profile(self.span).steepest, self.top_speed)
+
+    def rate_at_an_end(self, is_seen: bool) -> float:
+        """Return that of a cell whose flux through one face is set by a wall or a count."""
+        return fastest_wave(self.law.traffic.flux, self.law.traffic.diagram, is_seen)
+
+    def build(self, stop: int, is_local: bool, is_counted: bool) -> loops.RoadLaw:
+        diagram = self.law.traffic.diagram if is_local or is_counted else Diagram(1)
+        return loops.RoadLaw(
+            compiled(self.flux if is_local else self.velocity),
+            stop,
+            diagram.critical,
+            min(diagram.capacity, UNLIMITED) if diagram.heading else 0,
+            self.flux.extrema(self.span) if is_local else _NO_EXTREMA,
+        )

@@ -1,0 +1,125 @@
+"""A system's function at fixed points, for Python and for the core."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from ..._checks import Array
+from ..._core import loops
+from ..._functions.registry import UserFunction
+from ..._functions.tracing.graph import Graph, Op, Trace
+from ..._functions.tracing.polynomial import expand
+from ..._functions.tracing.program import Enclosure, program_of
+from ..compiled import PARTIAL
+from ..forcing import OnGrid
+from ..subcell.places import Cells
+
+_NUDGE = 1e-12  # relative: above rounding errors, and below anything that matters
+
+
+class Evaluated(OnGrid):
+    """A function that ``reads`` some signals, whose values are of about the size ``scale``.
+
+    Where it is NaN, it is tried again a rounding error nearer to 0, so that a jam of one ulp
+    above 1 does not spoil (1 - w)**1.5, nor a vacuum of -1e-20 a root. A ``drift`` is added to it.
+    """
+
+    drift: Array | None = None
+
+    def __init__(
+        self,
+        function: UserFunction,
+        points: list[Array],
+        reads: tuple[int, ...],
+        scale: float,
+        cells: Cells | None = None,
+    ) -> None:
+        super().__init__(function, points, cells)
+        self.reads, self._slack = reads, _NUDGE * (scale or 1)
+        self._program, self.line = None, None
+        if (trace := self.trace) is not None:
+            self.line = _as_line(trace) if len(reads) == 1 else None
+            if reads and _may_be_nan(trace):
+                trace = _nudged(trace, len(reads), self._slack)
+            self._program = program_of(trace, True)
+
+    def __call__(self, t: float, *signals: Array) -> Array:
+        values = self._without_drift(t, signals)
+        return values if self.drift is None else values + self.drift
+
+    def _without_drift(self, t: float, signals: Sequence[Array]) -> Array:
+        if self._program is not None:
+            return self._program([*self.columns, *signals], self.shape, t)
+        values = super().__call__(t, *signals)
+        if signals and np.isnan(values).any():
+            moved = (np.where((x < 0) & (x > -self._slack), 0, x * (1 - _NUDGE)) for x in signals)
+            values = np.where(np.isnan(values), super().__call__(t, *moved), values)
+        return values
+
+    def of(self, t: float, signals: Sequence[Array]) -> Array:
+        """Return the values, given all the signals."""
+        return self(t, *(signals[k] for k in self.reads))
+
+    def at(self, cells: np.ndarray) -> tuple[Callable[..., Array], list[Array]]:
+        """Return it as a function of t, some arrays and the signals, and those arrays' cells."""
+        if (program := self._program) is None:
+            return self.function, [x.flat[cells] for x in self._points]
+        columns = [column.flat[cells] for column in self.columns]
+        return lambda t, *arrays: program(arrays, arrays[-1].shape, t), columns
+
+    def in_plane(
+        self, signals: Mapping[int, loops.CornerSignal], axis: int
+    ) -> loops.FaceSpeeds | None:
+        """Return it for one thread, if it is traced. It reads those of all the ``signals``."""
+        if self._program is None:
+            return None
+        drift = np.empty((0, 1)) if self.drift is None else self.drift
+        read = [signals[k] for k in self.reads]
+        return loops.FaceSpeeds(self._program.interpreter(), self.columns, read, drift, axis)
+
+    def field(self, block: int, is_sparse: bool = False) -> loops.Field:
+        """Return it for one thread. One that ``is_sparse`` may be 0 in most cells, as a ramp."""
+        if self._program is None:
+            return loops.CalledField(self, self.reads, self.shape[0])
+        support = self.support() if is_sparse else (0, self.shape[0])
+        return loops.TracedField(
+            self._program.interpreter(),
+            self.columns,
+            self.reads,
+            block,
+            support,
+            self.depends_on_time,
+        )
+
+
+def _as_line(trace: Trace) -> tuple[float, float, float] | None:
+    """Return the slope, the offset and the floor of a straight line in the last input."""
+    last = trace.inputs - 1
+    if any(map(trace.uses, range(last))):
+        return None
+    found = expand(trace.part(len(trace.nodes) - 1, [last]))
+    if found is None or len(found.polynomial.coefficients) != 2:
+        return None
+    (offset, slope), floor = found.polynomial
+    return slope, offset, floor
+
+
+def _may_be_nan(trace: Trace) -> bool:
+    """A root of 1 + g**2, for one, cannot."""
+    if not any(node.op in PARTIAL for node in trace.nodes):
+        return False
+    return bool(Enclosure(trace).over(np.tile([-1e30, 1e30], (1, trace.inputs))).may_be_nan[0])
+
+
+def _nudged(trace: Trace, signals: int, slack: float) -> Trace:
+    graph = Graph(trace.inputs)
+    inputs, zero = list(range(trace.inputs)), graph.constant(0)
+    plain = graph.call(trace, *inputs)
+    for k in inputs[-signals:]:
+        is_near = graph.add(Op.LESS, graph.constant(-slack), k)
+        is_noise = graph.product(graph.add(Op.LESS, k, zero), is_near)
+        inputs[k] = graph.add(
+            Op.SELECT, is_noise, zero, graph.product(k, graph.constant(1 - _NUDGE))
+        )
+    is_number = graph.add(Op.EQUAL, plain, plain)
+    return graph.trace(graph.add(Op.SELECT, is_number, plain, graph.call(trace, *inputs)))

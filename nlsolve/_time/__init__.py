@@ -1,0 +1,1 @@
+"""Time stepping: Runge-Kutta tableaux, CFL conditions and event location."""
