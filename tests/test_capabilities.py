@@ -305,7 +305,7 @@ def test_each_cell_gives_its_recorded_output_or_the_manuals_way_out():
 
 def test_the_table_lacks_no_model_and_no_tool():
     public = [getattr(nl, name) for name in nl.__all__]
-    models = {own for own in public if isinstance(own, type) and hasattr(own, "_admit")}
+    models = {own for own in public if isinstance(own, type) and hasattr(own, "_register")}
     assert models == {type(case.model) for case in CASES.values()}
     labels = " ".join(label for rows in GROUPS.values() for label in rows)
     assert all(f"`{name}`" in labels for name in [*diagnostics.__all__, *nl.plot.__all__])

@@ -88,11 +88,13 @@ def test_the_result_shows_the_delayed_average():
     ("delay", "rows"), [(0.1, 21), (K.Linear(0.1), 21), (K.Exponential(9), 2), (7, 200)]
 )
 def test_only_the_past_that_is_needed_is_kept(delay, rows, monkeypatch):
-    from nlsolve._spatial.system.delay_history import Pasts
+    from nlsolve._spatial.system.delay_history import DelayHistory
 
-    sizes, export = [], Pasts.export
+    sizes, export = [], DelayHistory.export
     monkeypatch.setattr(
-        Pasts, "export", lambda own, t: sizes.append(own.histories[0].capacity) or export(own, t)
+        DelayHistory,
+        "export",
+        lambda own, t: sizes.append(own.histories[0].capacity) or export(own, t),
     )
     ds = nl.solve(nl.LWR(K.Linear(0.1), delay=delay), wave, 1, cells=40, dt=0.005, **RING)
     assert rows - 1 <= ds.sizes["past_row"] <= rows

@@ -16,7 +16,7 @@ import nlsolve as nl
 from nlsolve._functions.inflections import inflections
 from nlsolve._functions.lattice import Lattice
 from nlsolve._functions.registry import UserFunction
-from nlsolve._functions.scalar_function import Curve
+from nlsolve._functions.scalar_function import ScalarFunction
 from nlsolve.diagnostics import distance
 
 KRYSTEK = nl.velocities.Krystek()
@@ -41,7 +41,7 @@ def table(u):
 
 def found_in(flux, span, reference=None):
     return inflections(
-        Curve(UserFunction(flux, "flux", "u"), span), span, Lattice(reference or span)
+        ScalarFunction(UserFunction(flux, "flux", "u"), span), span, Lattice(reference or span)
     )
 
 

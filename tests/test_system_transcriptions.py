@@ -197,7 +197,7 @@ def test_one_component_is_the_scalar_law(flux, scheme, ends, pad):
     system = as_system(
         kernel, flux, velocity, None, lambda u, x, t: options["source"](t, x, u), pad
     )
-    assert bool(system._form(1).laws) != pad
+    assert bool(system._equations(1).laws) != pad
     assert_allclose(solve(system, u, 8, 0.125, ends, scheme=scheme)[0], expected.u[-1], **CLOSE)
 
 
@@ -283,7 +283,7 @@ def test_an_average_that_is_shared_is_computed_once(monkeypatch):
 @pytest.mark.parametrize("delay", [None, 5])
 def test_a_runge_kutta_method_is_only_a_table(delay, plane, monkeypatch):
     Stage = tableaux.Stage
-    third = tableaux.Method(3, (Stage(0), Stage(1, keep=3 / 4), Stage(1 / 2, keep=1 / 3)))
+    third = tableaux.Tableau(3, (Stage(0), Stage(1, keep=3 / 4), Stage(1 / 2, keep=1 / 3)))
     monkeypatch.setattr("nlsolve.schemes._muscl.HEUN", third)
     model = nl.NonlocalFlux(
         K.Bump(1), nl.fluxes.Linear(), np.cos, source=lambda t, *rest: t**3 - rest[-1], delay=delay

@@ -5,7 +5,7 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._functions.scalar_function import Curve, extent
+from .._functions.scalar_function import ScalarFunction, extent
 from .._models.base import Model, checked_model
 from ..schemes._cell_transmission import WHOLE_FLUX
 from .labelled import field_of, grid_of, labelled, on_ring, times_of
@@ -42,7 +42,7 @@ def entropy_violation(a: xr.DataArray, model: Model, c: float = 0.5) -> xr.DataA
         if np.isnan(u).any():
             return np.nan
         span = extent(u)
-        flux = Curve(local_flux, span)
+        flux = ScalarFunction(local_flux, span)
         if steps.max() * flux.checked_profile(span).steepest > axis.dx * (1 + 1e-9):
             raise ValueError(
                 f"a has frames up to {steps.max():g} apart, more than a stable step; it needs one "

@@ -6,15 +6,15 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._functions.monotonicity import LawFunctions
-from .._functions.registry import Gate
-from .._functions.scalar_function import Curve
+from .._functions.registry import FunctionRegistry
+from .._functions.scalar_function import ScalarFunction
 from .._models.base import FluxModel, Model
 from .._models.pair import PairInteraction
 
 TwoPoint = Callable[[Array, Array], Array]
 
 
-def monotone_flux(model: Model, flux: Curve, span: Range, is_whole: bool) -> TwoPoint:
+def monotone_flux(model: Model, flux: ScalarFunction, span: Range, is_whole: bool) -> TwoPoint:
     """``flux`` is the model's local flux, and ``span`` the range of the state.
 
     With ``is_whole``, the scheme took it as one flux and never as a product.
@@ -24,7 +24,7 @@ def monotone_flux(model: Model, flux: Curve, span: Range, is_whole: bool) -> Two
     if isinstance(model, FluxModel):
         return _product(model, span) or _godunov(flux, span)
     assert isinstance(model, PairInteraction)
-    if given := model._functions(Gate())[1]:
+    if given := model._functions(FunctionRegistry())[1]:
         return given
     if model.pair_flux == "lax-friedrichs":
         alpha = model.alpha or flux.profile(span).steepest
@@ -33,24 +33,26 @@ def monotone_flux(model: Model, flux: Curve, span: Range, is_whole: bool) -> Two
 
 
 def _product(model: FluxModel, span: Range) -> TwoPoint | None:
-    (law,) = model._form(1).laws
+    (law,) = model._equations(1).laws
     if law.kernel is None and law.speed_factor is not None:
         return None
     scale = model._local_scale(law)
     factor = 1 if scale is None else scale
-    flux, velocity, beta = law.functions(Gate())
-    averages = Curve(beta, span).profile(span)[:2]
-    parts = LawFunctions(Curve(flux, span), Curve(velocity, averages), Curve(beta, span))
+    flux, velocity, beta = law.functions(FunctionRegistry())
+    averages = ScalarFunction(beta, span).profile(span)[:2]
+    parts = LawFunctions(
+        ScalarFunction(flux, span), ScalarFunction(velocity, averages), ScalarFunction(beta, span)
+    )
 
     def forward(behind: Array, ahead: Array) -> Array:
         return factor * parts.flux(behind) * parts.velocity(parts.beta(ahead))
 
-    if parts.brakes(factor, span, averages):
+    if parts.is_monotone(factor, span, averages):
         return forward
-    return (lambda a, b: forward(b, a)) if parts.brakes(-factor, span, averages) else None
+    return (lambda a, b: forward(b, a)) if parts.is_monotone(-factor, span, averages) else None
 
 
-def _godunov(flux: Curve, span: Range) -> TwoPoint:
+def _godunov(flux: ScalarFunction, span: Range) -> TwoPoint:
     places = flux.extrema(span)[:, 0]
 
     def godunov(left: Array, right: Array) -> Array:
@@ -61,7 +63,7 @@ def _godunov(flux: Curve, span: Range) -> TwoPoint:
     return godunov
 
 
-def _engquist_osher(flux: Curve, span: Range) -> TwoPoint:
+def _engquist_osher(flux: ScalarFunction, span: Range) -> TwoPoint:
     places = flux.extrema(span)[:, 0]
 
     def engquist_osher(left: Array, right: Array) -> Array:

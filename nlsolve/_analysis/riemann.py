@@ -8,13 +8,13 @@ import xarray as xr
 from .. import _checks
 from .._checks import Array
 from .._functions.registry import Pointwise
-from .._functions.scalar_function import Curve
+from .._functions.scalar_function import ScalarFunction
 
 _STATES = 2**21  # so that even a state beside a shock is found to 5e-7 of the jump
 _HIGHEST_DEGREE = 8
 
 
-def _slopes_between(flux: Curve, left: float, right: float) -> tuple[Array, Array]:
+def _slopes_between(flux: ScalarFunction, left: float, right: float) -> tuple[Array, Array]:
     """Return states from left to right, and the flux's mean slope between each two."""
     # Between close states, finer secants would be all rounding error.
     secants = _STATES * 16 * abs(right - left) / max(abs(left), abs(right))
@@ -30,7 +30,7 @@ def _slopes_between(flux: Curve, left: float, right: float) -> tuple[Array, Arra
     return states, np.diff(flux(states)) / np.diff(states)
 
 
-def _fitted_slopes(flux: Curve, states: Array) -> Array | None:
+def _fitted_slopes(flux: ScalarFunction, states: Array) -> Array | None:
     """Return the slopes of the simplest polynomial that is the flux to rounding, if one is."""
     samples = np.unique(states[::64])
     values = flux(samples)
@@ -54,7 +54,7 @@ class RiemannSolution:
 
         self.left, self.right, self.at = left, right, at
         span = min(left, right), max(left, right)
-        self._flux = Curve(flux, span)
+        self._flux = ScalarFunction(flux, span)
         self._flux.checked_profile(span)
         if left == right:
             self._speeds, self._states = np.zeros(1), np.array([left, right])

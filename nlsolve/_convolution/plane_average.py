@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array, Range
 from .._core import loops
 from .._functions.runs import runs_of
-from .._functions.scalar_function import NOTHING, Curve, extent, hull
+from .._functions.scalar_function import NOTHING, ScalarFunction, extent, hull
 from .._mesh.problem import Problem
 from .floor_weights import FloorWeights
 from .plane_methods import Each, Input, Rows, choose_method, one_by_one
@@ -46,14 +46,14 @@ class PlaneAverage:
     """Fills ``values`` from a state that has its ghost cells, with the ``slopes`` along each axis.
 
     ``averaged`` is then the range of what was averaged, if ``tracks_range``. It covers a
-    ``margin`` of points beyond the domain too. For ``is_mean`` and ``walls``, see `Averaged`.
+    ``margin`` of points beyond the domain too. For ``is_mean`` and ``walls``, see `NonlocalTerm`.
     """
 
     def __init__(
         self,
         problem: Problem,
         stencil: PlaneStencil,
-        beta: Curve,
+        beta: ScalarFunction,
         slopes: list[loops.Slopes],
         tracks_range: bool,
         is_mean: bool,

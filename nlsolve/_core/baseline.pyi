@@ -13,7 +13,7 @@ class Limiter(enum.IntEnum):
     VAN_LEER = 2
     SUPERBEE = 3
 
-class Rule(enum.IntEnum):
+class FluxRule(enum.IntEnum):
     UPWIND = 0
     GODUNOV = 1
     LAX_FRIEDRICHS = 2
@@ -176,13 +176,13 @@ class Slopes:
     ) -> None: ...
     def find(self, u: Array, stride: int, out: Array) -> None: ...
 
-class Transport:
+class NumericalFlux:
     clamps: bool
     alpha: float
     extrema: Array
     def __init__(
         self,
-        rule: Rule,
+        rule: FluxRule,
         flux: Function | None,
         velocity: Function | None,
         positive: float,
@@ -206,7 +206,7 @@ class FluxOperator(Operator):
         tile: int,
         cost: float,
         *,
-        transport: Transport,
+        transport: NumericalFlux,
         beta: Function | None,
         average: Average,
         slope_average: Average | None,
@@ -238,21 +238,21 @@ class Memory(History):
 class FadingMemory(History):
     def __init__(self, nodes: int, scale: float) -> None: ...
 
-class Quantity:
+class Integrand:
     def __init__(self, component: int, field: Field | None, slopes: Slopes | None) -> None: ...
 
 class Convolution:
     def __init__(
-        self, quantity: Quantity, average: Average, slope_average: Average | None
+        self, quantity: Integrand, average: Average, slope_average: Average | None
     ) -> None: ...
 
-class Signal:
+class AverageTerm:
     def __init__(self, convolution: Convolution, history: History | None, own: bool) -> None: ...
 
 class WholeLaw: ...
 
 class UniformLaw(WholeLaw):
-    def __init__(self, transport: Transport, shares: dict[int, float], block: int) -> None: ...
+    def __init__(self, transport: NumericalFlux, shares: dict[int, float], block: int) -> None: ...
 
 class VaryingLaw(WholeLaw):
     def __init__(self, flux: Function | None, signal: int, count: int, block: int) -> None: ...
@@ -262,13 +262,13 @@ class Balance:
     def __init__(
         self,
         *,
-        transport: Transport,
+        transport: NumericalFlux,
         slopes: Slopes,
         velocity: Field,
         factor: Field | None,
         source: Field | None,
         walls: tuple[bool, bool],
-        signal: Signal | None,
+        signal: AverageTerm | None,
         line: tuple[float, float, float],
         whole_law: WholeLaw | None,
     ) -> None: ...
@@ -282,7 +282,7 @@ class SystemOperator(Operator):
         cost: float,
         *,
         balances: list[Balance],
-        signals: list[Signal],
+        signals: list[AverageTerm],
         block: int,
         ghosts: tuple[int, int],
     ) -> None: ...
@@ -362,7 +362,7 @@ class Entrance:
     @property
     def queue(self) -> Any: ...
 
-class CountedEnd(Entrance):
+class DemandSupplyEnd(Entrance):
     def __init__(
         self,
         component: int,
@@ -373,7 +373,7 @@ class CountedEnd(Entrance):
         critical: float,
     ) -> None: ...
 
-class PairedEnd(CountedEnd):
+class PairedEnd(DemandSupplyEnd):
     def __init__(
         self,
         is_high: bool,
@@ -410,7 +410,7 @@ class Line(Space):
         self, row: int, dt: float, factors: Sequence[Array | None], fluxes: Array
     ) -> None: ...
 
-class March:
+class TimeIntegrator:
     current: int
     totals: ArrayLike
     allowed: ArrayLike
@@ -474,7 +474,7 @@ class AxisOperator:
         axis: int,
         band: int,
         *,
-        transport: Transport,
+        transport: NumericalFlux,
         slopes: Slopes,
         ghosts: int,
         walls: tuple[bool, bool],
@@ -506,17 +506,17 @@ class Outside(enum.IntEnum):
     REFLECTED = 2
     WALL = 3
 
-class Leveller:
+class BoundLimiter:
     def __init__(self, cells: int, is_ring: bool, open_ends: list[bool]) -> None: ...
 
-class WenoQuantity:
+class WenoIntegrand:
     def __init__(self, component: int, fields: list[Field]) -> None: ...
 
-class WenoSignal:
+class WenoAverageTerm:
     def __init__(
         self,
         *,
-        quantity: WenoQuantity,
+        quantity: WenoIntegrand,
         average: Average,
         plain: Average | None,
         history: History | None,
@@ -528,7 +528,7 @@ class WenoSignal:
 class WenoShared:
     def __init__(
         self,
-        leveller: Leveller,
+        bound_limiter: BoundLimiter,
         stages: int,
         barriers: Sequence[float],
         given: list[bool],
@@ -542,7 +542,7 @@ class WenoBalance:
         self,
         *,
         shared: WenoShared,
-        transport: Transport,
+        transport: NumericalFlux,
         slopes: Slopes,
         velocity: Field | None,
         factor: Field | None,
@@ -561,7 +561,7 @@ class WenoOperator(Operator):
         cost: float,
         *,
         balances: list[WenoBalance],
-        signals: list[WenoSignal],
+        signals: list[WenoAverageTerm],
         places: Sequence[int],
         shares: Array,
         block: int,

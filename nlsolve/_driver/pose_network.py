@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._functions.registry import Gate
+from .._functions.registry import FunctionRegistry
 from .._functions.scalar_function import extent, hull
 from .._io import roads as labels
 from .._io.foreign import check_density, common_units
@@ -31,34 +31,38 @@ def pose_network(model: Network, request: Request, convolution: str, threads: in
                 f"{name} is not for a Network, whose roads have their lengths; give dx alone"
             )
     scheme = choose_scheme(request.scheme, model, None, Boundary([]))
-    given, ends, gate = NetworkStart(model, request.initial, request.dx), model._ends(), Gate()
-    grid, earlier, asked = given.grid, given.earlier, request.boundary
+    given, ends, registry = (
+        NetworkStart(model, request.initial, request.dx),
+        model._ends(),
+        FunctionRegistry(),
+    )
+    grid, restart, asked = given.grid, given.restart, request.boundary
     sides = GivenEnds(model, _still_closed(given, ends) if asked is None else asked, ends.copy())
     ends[sides.rings] = len(model.junctions) + np.arange(len(sides.rings))[:, None]
     model._check_lengths(ends)
     rings = [Junction(grid.names[r], grid.names[r]) for r in sides.rings]
     if request.start is None:
-        earlier.check_queue()
-    timeline = request.timeline(earlier, sides.stamps)
+        restart.check_queue()
+    timeline = request.timeline(restart, sides.stamps)
     dt, cfl = request.step(timeline)
-    keeps_shares, laws = model.rule == "fixed-shares", laws_of(model, gate)
+    keeps_shares, laws = model.rule == "fixed-shares", laws_of(model, registry)
     roads = Roads(grid, laws, [*model.junctions, *rings], ends, model.kernel, keeps_shares)
-    state, boundary = given.state(laws), sides.read(roads, timeline, gate)
+    state, boundary = given.state(laws), sides.read(roads, timeline, registry)
     if asked is None:
-        earlier.check_boundary(boundary)
+        restart.check_boundary(boundary)
         if given.labels.get(GIVEN_ENDS):
             raise other_boundary("given at some ends", boundary)
     if boundary.has("flow"):
         check_density("initial", given.units, grid.axis.units)
-    carried = earlier.carried(model, scheme, timeline.continues)
+    carried = restart.carried(model, scheme, timeline.continues)
     queues, is_counted = np.nan_to_num(carried.get(QUEUE, 0)), boundary.ends_of("flow")[:, 0]
     lost = queues * ~is_counted
     check_queue(lost.max(), f"the queue of road {grid.names[lost.argmax()]!r}", state, grid.dx)
-    span = earlier.recorded_range(model, "data_range") or extent(state)
+    span = restart.recorded_range(model, "data_range") or extent(state)
     problem = Problem(
         model=model,
-        form=None,
-        gate=gate,
+        equations=None,
+        registry=registry,
         grid=(grid.axis,),
         state=state,
         start=timeline.start,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._checks import Array, Range
-from .._functions.registry import Gate
+from .._functions.registry import FunctionRegistry
 from .._functions.scalar_function import covers, extent, hull
 from .._io.dataset import floor_label, label_dims
 from .._io.foreign import check_density, common_units
@@ -23,36 +23,38 @@ from .request import Posed, Request
 def pose_on_grid(
     model: Model, request: Request, given: Start, convolution: str, threads: int
 ) -> Posed:
-    earlier, grid, boundary = given.earlier, given.grid, request.boundary
+    restart, grid, boundary = given.restart, given.grid, request.boundary
     sides = sides_by_component(given.boundary_from(boundary), len(grid), model._components)
-    gate = Gate()
-    form = model._admit(gate, len(grid))
-    ramps = GivenRamps(model, form, grid)
-    if request.start is None and not is_on_roads(earlier.frame):  # one road is no continuation
-        earlier.check_queue()
-    timeline = request.timeline(earlier, stamps_of(sides) + ramps.stamps)
+    registry = FunctionRegistry()
+    equations = model._register(registry, len(grid))
+    ramps = GivenRamps(model, equations, grid)
+    if request.start is None and not is_on_roads(restart.frame):  # one road is no continuation
+        restart.check_queue()
+    timeline = request.timeline(restart, stamps_of(sides) + ramps.stamps)
     dt, cfl = request.step(timeline)
-    scheme = choose_scheme(request.scheme, model, form, kinds_of(sides))
-    ends = read_boundary(sides, grid, timeline, model, gate, scheme._margin(form, grid[0].cells))
+    scheme = choose_scheme(request.scheme, model, equations, kinds_of(sides))
+    ends = read_boundary(
+        sides, grid, timeline, model, registry, scheme._margin(equations, grid[0].cells)
+    )
     if boundary is None or (isinstance(boundary, dict) and boundary.keys() <= {"x", "y"}):
         left_out = [axis.name for axis in grid if axis.name not in (boundary or ())]
-        earlier.check_ends(grid, ends, left_out)
-    units, counted = _state_units(model, given.units, ends), ramps.read(timeline, gate)
+        restart.check_ends(grid, ends, left_out)
+    units, counted = _state_units(model, given.units, ends), ramps.read(timeline, registry)
     if counted or ends.has("flow") or model._needs_floor:
         for own in given.units:
             check_density("initial", own, grid[0].units)
 
     rings = list(map(ends.periodic, range(len(grid))))
     floor = given.plan.on(grid, rings) if given.plan else None
-    shown, is_scalar = given.states(floor, rings), form is None or bool(form.laws)
+    shown, is_scalar = given.states(floor, rings), equations is None or bool(equations.laws)
     states = list(map(floor.filled, shown)) if floor else shown
     state = states[0] if is_scalar else np.array(states)
-    begins_anew = request.start is not None and earlier.is_bare_frame
+    begins_anew = request.start is not None and restart.is_bare_frame
     takes_past = timeline.continues and not (is_scalar or begins_anew)
     problem = Problem(
         model=model,
-        form=form,
-        gate=gate,
+        equations=equations,
+        registry=registry,
         grid=grid,
         state=state,
         start=timeline.start,
@@ -61,10 +63,10 @@ def pose_on_grid(
         boundary=ends,
         boundary_range=ends.data_range(timeline.start) if is_scalar else None,
         data_range=_checked_range(model, given, states, ends.data_range(timeline.start)),
-        first_range=earlier.recorded_range(model, "first_range"),
+        first_range=restart.recorded_range(model, "first_range"),
         convolution=convolution,
         threads=threads,
-        carried=earlier.carried(model, scheme, timeline.continues),
+        carried=restart.carried(model, scheme, timeline.continues),
         past=given.past(timeline.start) if takes_past else None,
         ramps=counted,
         peak_range=_peak_range(model, given, state, ends)
@@ -76,7 +78,7 @@ def pose_on_grid(
     def first_frame() -> Array:
         return np.array(shown) if model._components else shown[0]
 
-    labels, coords = label_dims(model, form), floor_label(floor, model, form)
+    labels, coords = label_dims(model, equations), floor_label(floor, model, equations)
     return Posed(problem, scheme, timeline, dt, cfl, units, labels, coords, first_frame)
 
 
@@ -93,13 +95,13 @@ def _state_units(model: Model, initial: list[str | None], boundary: Boundary) ->
 
 def _checked_range(model: Model, start: Start, states: list[Array], beyond: Range | None) -> Range:
     """Return the range of the data, with those ``beyond`` the ends, if the model takes them."""
-    earlier, given, spans = start.earlier, start.parts[0], list(map(extent, states))
-    if not earlier.same("model", model):  # its own result may rightly exceed rho_max
+    restart, given, spans = start.restart, start.parts[0], list(map(extent, states))
+    if not restart.same("model", model):  # its own result may rightly exceed rho_max
         for c, own in enumerate(spans):
             with about(model._components, c):
                 model._part(c)._check_data("initial", *own)
     span = hull(*spans)
-    recorded = earlier.recorded_range(model, "data_range")
+    recorded = restart.recorded_range(model, "data_range")
     if model._depends_on_data_range:
         true_span = range_before_gridding(given.data, given.grid[0])
         span = true_span if covers(true_span, span) else hull(span, true_span)
@@ -110,5 +112,5 @@ def _checked_range(model: Model, start: Start, states: list[Array], beyond: Rang
 
 
 def _peak_range(model: Model, start: Start, state: Array, boundary: Boundary) -> Range:
-    recorded = start.earlier.recorded_range(model, "peak_range")
+    recorded = start.restart.recorded_range(model, "peak_range")
     return recorded or range_of_peaks(start.parts[0], state, boundary.periodic(0))

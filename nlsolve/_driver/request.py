@@ -7,7 +7,7 @@ import xarray as xr
 
 from .. import _checks
 from .._checks import Array
-from .._io.restart import Earlier
+from .._io.restart import Restart
 from .._io.stamps import Stamps, read_stamps
 from .._io.timeline import Timeline, read_timeline
 from .._mesh.problem import Problem
@@ -27,9 +27,9 @@ class Request(NamedTuple):
     dt: Any
     cfl: float | None
 
-    def timeline(self, earlier: Earlier, tables: list[Stamps]) -> Timeline:
+    def timeline(self, restart: Restart, tables: list[Stamps]) -> Timeline:
         return read_timeline(
-            self.times, self.start, self.time_unit, earlier.stamp, earlier.is_result, tables
+            self.times, self.start, self.time_unit, restart.stamp, restart.is_result, tables
         )
 
     def step(self, timeline: Timeline) -> tuple[float | None, float | None]:

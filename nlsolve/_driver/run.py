@@ -17,8 +17,8 @@ from .._io.migrations import FORMAT
 from .._mesh.problem import Problem
 from .._spatial.counted.entrances import with_entrances
 from .._spatial.stepper import blow_up
-from .._time.events.locator import Planner
-from .._time.step_sequence import Leg, rounding
+from .._time.events.locator import EventLocator
+from .._time.step_sequence import StepSequence, rounding
 from .._version import __version__
 from ..schemes._base import Scheme
 from .mirror import mirrored, mirrored_frame
@@ -90,7 +90,7 @@ class Run:
             "scheme": repr(scheme),
             "boundary": boundary,
         }
-        self._forced = self._varies or bool(problem.form and problem.form.is_forced)
+        self._forced = self._varies or bool(problem.equations and problem.equations.is_forced)
         self.t, self._steps = problem.start, 0
         if dt is None and self.stepper.bound:
             step = (cfl or self.stepper.default_cfl) * self.stepper.bound
@@ -101,9 +101,9 @@ class Run:
         if dt is None and self._varies:
             found = [side.pulses(self._first_dt, frames) for side in problem.boundary]
             self._pulses = np.unique(np.concatenate(found)).tolist()
-        self._planner = None
+        self._locator = None
         if dt is None and self._forced and self._length:
-            self._planner = Planner(problem, self.stepper, cfl or self.stepper.default_cfl)
+            self._locator = EventLocator(problem, self.stepper, cfl or self.stepper.default_cfl)
 
     def _step_size(self, frame: float | None = None) -> float:
         """Return that on the way to a frame, by default the next."""
@@ -155,32 +155,32 @@ class Run:
         self._frame = target
         if self._varies:
             self._meet(self._problem.boundary.data_range(target))
-        if self._planner:
-            self._planner.head_for(target)
+        if self._locator:
+            self._locator.head_for(target)
         pulses = self._pulses[bisect(self._pulses, self.t) : bisect(self._pulses, target)]
         for stop in [*pulses, target]:
             while self.t < stop:
-                if self._planner:
-                    self._walk_as_planned(self._planner, stop)
+                if self._locator:
+                    self._walk_as_planned(self._locator, stop)
                 else:
                     self._walk(stop)
 
     def _walk(self, stop: float) -> None:
         """Step toward ``stop`` until there, or until the step's size has to change."""
         dt, substeps = self._step_size(), self.stepper.substeps
-        leg, done = Leg(self.t, stop, dt * substeps, equal=substeps > 1), 0
+        sequence, done = StepSequence(self.t, stop, dt * substeps, equal=substeps > 1), 0
         most = self.stepper.batch if self._dt is None else self.stepper.given_batch
-        while done < leg.steps and self._step_size() == dt:
-            done += self._take(*leg.batch(done, most), dt)
+        while done < sequence.steps and self._step_size() == dt:
+            done += self._take(*sequence.batch(done, most), dt)
 
-    def _walk_as_planned(self, planner: Planner, stop: float) -> None:
+    def _walk_as_planned(self, locator: EventLocator, stop: float) -> None:
         self._check_progress(self.stepper.bound)
-        stretch = planner.plan(self.stepper, self.t, stop, self._longest_forced_step(self._frame))
+        stretch = locator.plan(self.stepper, self.t, stop, self._longest_forced_step(self._frame))
         if self.t < stretch.stop:
             self._check_progress(stretch.dt)
-            leg = Leg(self.t, stretch.stop, stretch.dt, equal=False)
-            if self._take(*leg.batch(0, stretch.steps), stretch.dt):
-                planner.note_progress()
+            sequence = StepSequence(self.t, stretch.stop, stretch.dt, equal=False)
+            if self._take(*sequence.batch(0, stretch.steps), stretch.dt):
+                locator.note_progress()
         if self.t >= stretch.stop:
             self.t = stretch.resume
 
@@ -247,7 +247,7 @@ class Run:
             "dt": self._smallest_dt,
             "steps": self._steps,
             **self.stepper.attributes(),
-            "python_functions": ", ".join(self._problem.gate.called_in_python()) or "none",
+            "python_functions": ", ".join(self._problem.registry.called_in_python()) or "none",
             "data_range": np.array(self._problem.data_range),
             **({"first_range": np.array(first)} if first else {}),
             "nlsolve_version": __version__,

@@ -36,17 +36,17 @@ class Smoothing:
             kernel = softened(_as_called(roads.kernel), roads.grid.dx)
             self.has_softened |= kernel is not None
             return dataclasses.replace(problem, roads=roads._replace(kernel=kernel or roads.kernel))
-        if not self.softens or problem.form is None or len(problem.grid) > 1:
+        if not self.softens or problem.equations is None or len(problem.grid) > 1:
             return problem
-        dx, given = problem.grid[0].dx, problem.form.averages
+        dx, given = problem.grid[0].dx, problem.equations.averages
         kernels = [own.kernel and softened(_as_called(own.kernel), dx) for own in given]
         if not any(kernels):
             return problem
         self.has_softened = True
-        form = problem.form.with_averages(
+        equations = problem.equations.with_averages(
             [own._replace(kernel=k or own.kernel) for own, k in zip(given, kernels, strict=True)]
         )
-        return dataclasses.replace(problem, form=form)
+        return dataclasses.replace(problem, equations=equations)
 
 
 _asked: ContextVar[Smoothing | None] = ContextVar("smoothing", default=None)

@@ -56,7 +56,7 @@ def check_work_on_coarse_grids(model: Model, request: Request, given: Start) -> 
     length = posed.timeline.end - posed.timeline.start
     if posed.dt is not None:
         check_work(length, posed.dt, cells, True)
-    elif posed.problem.form is not None and doubled > rate:
+    elif posed.problem.equations is not None and doubled > rate:
         ratio = min(n / axis.cells for n, axis in zip(shape, posed.problem.grid, strict=True))
         check_work(length, 1 / (rate + (doubled - rate) * (ratio - 1)), cells, False, _MARGIN)
 

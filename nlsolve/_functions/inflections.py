@@ -4,12 +4,12 @@ import numpy as np
 
 from .._checks import Array, Range
 from .lattice import Lattice
-from .scalar_function import SHARES, Curve, spread
+from .scalar_function import SHARES, ScalarFunction, spread
 
 _NOISE = 1e-14  # of a function's values, relative to their size
 
 
-def inflections(curve: Curve, span: Range, lattice: Lattice) -> Array:
+def inflections(curve: ScalarFunction, span: Range, lattice: Lattice) -> Array:
     """Return rows of (start, end) within a range, over each of which a curve bends both ways.
 
     Each row is proved by the lattice's points between its ends. So every range that holds the

@@ -154,14 +154,14 @@ def _differ_by_cancellation(trace: Trace, points: Array, values: Array, true: Ar
     return agree(excused, true, _ROUNDING, _ROUNDING)
 
 
-class Gate:
+class FunctionRegistry:
     """The functions of one run. None is traced that reads what an untraced one may change."""
 
     def __init__(self) -> None:
-        self._admitted: dict[Hashable, UserFunction] = {}
+        self._registered: dict[Hashable, UserFunction] = {}
         self._written: set[Hashable] = set()
 
-    def admit(
+    def register(
         self,
         function: Callable[..., Any],
         name: str,
@@ -170,14 +170,14 @@ class Gate:
         may_combine: bool = False,
     ) -> UserFunction:
         key = id(function), name, component
-        if key not in self._admitted:
-            self._admitted[key] = UserFunction(
+        if key not in self._registered:
+            self._registered[key] = UserFunction(
                 function, name, parameters, component, self._written, may_combine
             )
-        return self._admitted[key]
+        return self._registered[key]
 
     def called_in_python(self) -> list[str]:
-        return sorted({f.name for f in self._admitted.values() if f.trace is None})
+        return sorted({f.name for f in self._registered.values() if f.trace is None})
 
 
 class Product:

@@ -30,7 +30,7 @@ _TAME = 20  # by how much a function may magnify a relative error
 _UNSEEN = 0.02  # the share by which a bound must pass the samples to be looked into
 
 
-class Profile(NamedTuple):
+class LipschitzBounds(NamedTuple):
     """The least and greatest value and slope of a function over a range."""
 
     low: float
@@ -104,7 +104,7 @@ def zoom_to_maximum(
     return float(points[best]), float(top)
 
 
-class Curve:
+class ScalarFunction:
     """A velocity, flux or beta, to be used on data that lie in ``span``. None is the identity.
 
     It runs as its ``polynomial``, or else as its ``trace``, or else in Python.
@@ -112,7 +112,7 @@ class Curve:
 
     def __init__(self, function: Pointwise | None, span: Range) -> None:
         self._function, self.span = function, span
-        self._profiles: dict[Range, Profile] = {}
+        self._profiles: dict[Range, LipschitzBounds] = {}
         self.polynomial: Polynomial | None = _IDENTITY
         self.trace: Trace | None = None
         self._expansion: Expansion | None = None
@@ -185,23 +185,23 @@ class Curve:
     def fill(self, x: Array, out: Array) -> None:
         out[:] = self(x)
 
-    def profile(self, span: Range) -> Profile:
+    def profile(self, span: Range) -> LipschitzBounds:
         if (known := self._profiles.get(span)) is None:
             if len(self._profiles) > 64:
                 self._profiles.clear()
             known = self._profiles[span] = self._find_profile(span)
         return known
 
-    def _find_profile(self, span: Range) -> Profile:
+    def _find_profile(self, span: Range) -> LipschitzBounds:
         if self.polynomial is not None and self.polynomial.floor == -math.inf:
             match self.polynomial.coefficients:
                 case (offset, slope):
                     ends = offset + slope * span[0], offset + slope * span[1]
-                    return Profile(min(ends), max(ends), slope, slope)
+                    return LipschitzBounds(min(ends), max(ends), slope, slope)
         with np.errstate(all="ignore"):
             return self._sampled_profile(span)
 
-    def _sampled_profile(self, span: Range) -> Profile:
+    def _sampled_profile(self, span: Range) -> LipschitzBounds:
         points = spread(span, SHARES)
         values = self(points)
         slopes = self._slopes(points, values)
@@ -211,8 +211,8 @@ class Curve:
             nearest = np.clip([peak], points[0], points[-1])
             slopes = np.append(slopes, self._slopes(nearest, nearest))
         if points[0] != span[0] or points[-1] != span[1]:
-            return Profile(*extent(self(np.array(span))), *extent(slopes))
-        profile = Profile(*extent(values), *extent(slopes))
+            return LipschitzBounds(*extent(self(np.array(span))), *extent(slopes))
+        profile = LipschitzBounds(*extent(values), *extent(slopes))
         if self.trace is None or self._expansion is not None or peak or not profile.finite:
             return profile
         # Beside an end, a formula such as (1 - exp(-u)) / u is all rounding error.
@@ -279,7 +279,7 @@ class Curve:
             return float(estimates[1 + settled.argmax()])
         return 0.0 if abs(ratios[-1]) < 1e-3 * abs(ratios[0]) else math.nan
 
-    def checked_profile(self, span: Range) -> Profile:
+    def checked_profile(self, span: Range) -> LipschitzBounds:
         profile = self.profile(span)
         if not profile.finite:
             name = self._function.name if self._function else "the state"
@@ -323,7 +323,9 @@ class Curve:
         return place, sign * value
 
 
-def _with_narrow_features(enclosure: Enclosure, points: Array, profile: Profile) -> Profile:
+def _with_narrow_features(
+    enclosure: Enclosure, points: Array, profile: LipschitzBounds
+) -> LipschitzBounds:
     """Sample again wherever a trace's bounds say that a spike or a steep ramp may hide."""
     pieces = np.column_stack([points[:-1], points[1:]])
     for _ in range(4):
@@ -337,7 +339,7 @@ def _with_narrow_features(enclosure: Enclosure, points: Array, profile: Profile)
         cuts = pieces[suspects] @ _CUTS
         found = np.array(enclosure.over(np.repeat(cuts.reshape(-1, 1), 2, axis=1))[:4])
         found = np.column_stack([found[:, np.isfinite(found).all(axis=0)], profile])
-        profile = Profile(*extent(found[:2]), *extent(found[2:]))
+        profile = LipschitzBounds(*extent(found[:2]), *extent(found[2:]))
         pieces = np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])
     return profile
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Range
 from .diagram import diagram_of, wherever_defined
 from .registry import Pointwise
-from .scalar_function import Curve
+from .scalar_function import ScalarFunction
 
 
 class Traffic:
@@ -28,6 +28,6 @@ class Traffic:
         except (ValueError, ArithmeticError):
             return False
 
-    def curve(self) -> Curve:
+    def curve(self) -> ScalarFunction:
         jam = self.diagram.jam
-        return Curve(self.function, (0, jam) if jam < math.inf else self._span)
+        return ScalarFunction(self.function, (0, jam) if jam < math.inf else self._span)

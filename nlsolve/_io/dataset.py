@@ -17,7 +17,7 @@ from .._mesh.floor import Floor
 from .._mesh.grid import Grid
 from .._mesh.problem import Past
 from .._models.base import Model
-from .._models.equations import Form
+from .._models.equations import Equations
 from .._spatial.stepper import EVACUATED
 from . import floors
 from .past import add_past
@@ -50,19 +50,23 @@ def choose_fields(
     }
 
 
-def label_dims(model: Model, form: Form | None) -> tuple[tuple[str, tuple[Any, ...]], ...]:
+def label_dims(
+    model: Model, equations: Equations | None
+) -> tuple[tuple[str, tuple[Any, ...]], ...]:
     """Return the labels of the dims that are neither time nor space."""
-    averages = [average.label for average in form.averages] if form else []
+    averages = [average.label for average in equations.averages] if equations else []
     if not all(isinstance(label, int) for label in averages):
         averages = list(map(str, averages))
     return ("component", model._components), ("average", tuple(averages)), ("direction", ("x", "y"))
 
 
-def floor_label(floor: Floor | None, model: Model, form: Form | None) -> dict[str, xr.Variable]:
-    if floor is None or form is None:
+def floor_label(
+    floor: Floor | None, model: Model, equations: Equations | None
+) -> dict[str, xr.Variable]:
+    if floor is None or equations is None:
         return {}
-    groups = zip(map(str, model._components or [""]), form.components, strict=True)
-    exits = {name: own.exits for name, own in groups if form.has_exits}
+    groups = zip(map(str, model._components or [""]), equations.components, strict=True)
+    exits = {name: own.exits for name, own in groups if equations.has_exits}
     return {floors.FLOOR: floors.coordinate(floor, exits)}
 
 

@@ -1,4 +1,4 @@
-"""The gate through which all of a user's data pass, and the form in which they leave it.
+"""Read any of a user's data into one labelled form.
 
 That form is a DataArray of plain numbers, with their unit in ``attrs``. Its dims of space are
 "x" and "y", whose labels rise, and its time is "time", with dates in UTC. A dim may lack labels.

@@ -28,8 +28,8 @@ RUNNING_RANGES = ("component_ranges", "alpha_ranges")
 
 
 @dataclass(frozen=True)
-class Earlier:
-    """``initial`` as a function, points or one frame, with its time and running values."""
+class Restart:
+    """What a run starts from: a function, points or one frame, with its time and running values."""
 
     frame: Any
     stamp: xr.DataArray | None = None
@@ -154,13 +154,13 @@ def _sides_of(centres: xr.DataArray, axis: Axis) -> tuple[str, str] | None:
     return (str(low), str(high)) if "wall" in (low, high) else None
 
 
-def read_earlier(initial: Any, in_plane: bool) -> Earlier:
+def read_restart(initial: Any, in_plane: bool) -> Restart:
     if type(initial) is np.ndarray and initial.ndim in (1, 2):  # labels would only cost time
-        return Earlier(real_array("initial", initial))
+        return Restart(real_array("initial", initial))
     if isinstance(initial, Points):
-        return Earlier(initial)
+        return Restart(initial)
     if callable(initial):
-        return Earlier(function("initial", initial, "lambda x: np.exp(-x**2)"))
+        return Restart(function("initial", initial, "lambda x: np.exp(-x**2)"))
     if isinstance(initial, xr.Dataset | xr.DataArray):
         check_format(initial.attrs, "initial")
         refuse_roads("initial", initial)
@@ -172,7 +172,7 @@ def read_earlier(initial: Any, in_plane: bool) -> Earlier:
         frame = frame.isel(time=-1)
     stamp = frame["time"] if "time" in frame.coords else None
     if not isinstance(initial, xr.Dataset):
-        return Earlier(frame, stamp, has_frames)
+        return Restart(frame, stamp, has_frames)
     last = -1
     if "time" in initial.dims and "time" in initial.coords:
         times = initial.variables["time"].values
@@ -191,10 +191,10 @@ def read_earlier(initial: Any, in_plane: bool) -> Earlier:
     swept = {name: str(scalars[name].values) for name in ("boundary", ATTRIBUTE) if name in scalars}
     past = initial.variables.get(VARIABLE)
     attrs = run_attributes(swept | committed_attributes(initial))
-    return Earlier(frame, stamp, True, attrs, running, past)
+    return Restart(frame, stamp, True, attrs, running, past)
 
 
-def joined(each: list[Earlier], parts: str = "components") -> Earlier:
+def joined(each: list[Restart], parts: str = "components") -> Restart:
     """Return what the data of all components say together."""
     if len(each) == 1:
         return each[0]

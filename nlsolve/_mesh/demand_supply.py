@@ -23,7 +23,7 @@ class Entrance(NamedTuple):
     build: Callable[[], loops.Entrance]
 
 
-class Entrances(ABC):
+class DemandSupplyBoundary(ABC):
     """``fastest`` bounds dx / dt. Under a maximum principle, the state stays within ``span``.
 
     ``free_exits`` are the open ends downstream, through which a queue drains at the capacity.
@@ -76,7 +76,7 @@ class Entrances(ABC):
     def load_instant(self, parts: list[loops.Entrance], t: float) -> None:
         """Give the ends their flows at one time, for a step that is only looked at."""
         for part, entrance in zip(parts, self._each, strict=True):
-            if isinstance(part, loops.CountedEnd):
+            if isinstance(part, loops.DemandSupplyEnd):
                 part.flows = entrance.flow.at(t)
 
     def waiting(self, parts: list[loops.Entrance], row: int) -> dict[str, Array]:

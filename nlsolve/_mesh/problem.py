@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from .._checks import Array, Range
-from .._functions.registry import Gate
+from .._functions.registry import FunctionRegistry
 from .._functions.scalar_function import covers, extent, hull
 from .._models.base import Model
-from .._models.equations import Form
+from .._models.equations import Equations
 from .boundary import Boundary
 from .counts import CountedRamp
-from .demand_supply import Entrances
+from .demand_supply import DemandSupplyBoundary
 from .floor import Floor
 from .grid import Grid, mesh
 from .network.roads import Roads
@@ -38,8 +38,8 @@ class Problem:
     """
 
     model: Model
-    form: Form | None  # of a flux model
-    gate: Gate  # through which the functions of the model and the boundary have passed
+    equations: Equations | None  # of a flux model
+    registry: FunctionRegistry  # of the functions of the model and the boundary
     grid: Grid
     state: Array  # over the grid, and first over the components unless it is a scalar law
     start: float
@@ -55,7 +55,7 @@ class Problem:
     past: Past | None = None  # what that result holds of its delayed averages
     peak_range: Range | None = None  # which the first data's smooth extrema reach between cells
     ramps: Sequence[CountedRamp] = ()
-    entrances: Entrances | None = None  # those, and the ends that count a flow
+    entrances: DemandSupplyBoundary | None = None  # those, and the ends that count a flow
     floor: Floor | None = None  # off which the state repeats that of the nearest cell
     roads: Roads | None = None  # of a network, whose state has the cells of one after another
 
@@ -90,7 +90,9 @@ class Problem:
     def crowded(self, component: int) -> list[Range]:
         """Return the range of a group with exits: empty beyond them, and jammed before them."""
         return (
-            [(0.0, self.model._part(component)._jam)] if self.form and self.form.has_exits else []
+            [(0.0, self.model._part(component)._jam)]
+            if self.equations and self.equations.has_exits
+            else []
         )
 
     def points(self, along: int | None = None) -> list[Array]:

@@ -1,5 +1,5 @@
-"""The equations. They know no grid.
+"""The models, which know no grid.
 
-`base` is what the solver asks of a model, and `form` and `terms` are that to which a flux model
-reduces. `arguments` and `signatures` read what users pass, and the other files are the models.
+`base` is what the solver asks of a model. A flux model reduces to `equations`, made of `terms`.
+`arguments` and `signatures` read what users pass, and the other files are the models.
 """

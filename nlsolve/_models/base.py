@@ -6,9 +6,9 @@ from typing import Any
 from .. import _checks
 from .._functions.callables import describe_fields
 from .._functions.kernel import Kernel
-from .._functions.registry import Gate, Pointwise, Product
+from .._functions.registry import FunctionRegistry, Pointwise, Product
 from .._functions.scalar_function import hull
-from .equations import Form, Law
+from .equations import Equations, Law
 
 NEEDS_A_SCALAR_LAW = "this needs a scalar law such as nl.LWR(kernel, velocity)"
 
@@ -23,8 +23,8 @@ class Model:
     def __repr__(self) -> str:
         return describe_fields(self)
 
-    def _admit(self, gate: Gate, dimensions: int) -> Form | None:
-        """Pass every function through the gate, and return the form of a flux model."""
+    def _register(self, registry: FunctionRegistry, dimensions: int) -> Equations | None:
+        """Register every function, and return the equations if it is a flux model."""
         raise NotImplementedError
 
     def _local_flux(self) -> Pointwise:
@@ -32,7 +32,7 @@ class Model:
 
     @property
     def _is_reversed(self) -> bool:
-        """Tell whether it moves and looks toward falling x. Its form is then its mirror image."""
+        """Tell whether it moves and looks toward falling x. It is then solved mirrored."""
         return False
 
     @property
@@ -92,28 +92,28 @@ def checked_model(model: Any) -> Model:
 class FluxModel(Model):
     _state_name = "density"
 
-    def _form(self, dimensions: int) -> Form:
+    def _equations(self, dimensions: int) -> Equations:
         raise NotImplementedError
 
-    def _admit(self, gate: Gate, dimensions: int) -> Form:
-        form = self._form(dimensions)
-        form.admit(gate)
-        return form
+    def _register(self, registry: FunctionRegistry, dimensions: int) -> Equations:
+        equations = self._equations(dimensions)
+        equations.register(registry)
+        return equations
 
     def _local_flux(self) -> Pointwise:
-        form = self._form(1)
-        if not form.laws:
+        equations = self._equations(1)
+        if not equations.laws:
             raise ValueError(
                 "model is a system, has a delay, or moves by more than one average, so it has no "
                 f"one local flux; {NEEDS_A_SCALAR_LAW}"
             )
-        (law,) = form.laws
-        if form.is_forced:
+        (law,) = equations.laws
+        if equations.is_forced:
             raise ValueError(
                 "model has a source or a speed_factor that is a function, so it has no one local "
                 "flux; leave them out"
             )
-        return Product(law.functions(Gate()), self._local_scale(law))
+        return Product(law.functions(FunctionRegistry()), self._local_scale(law))
 
     def _local_scale(self, law: Law) -> float | None:
         """Return what multiplies the flux of a law that is not forced, if anything."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import _checks
 from .arguments import checked_parts
-from .equations import Averaged, Form
+from .equations import Equations, NonlocalTerm
 from .jam import stopping
 from .scalar import LWR
 from .terms import Function, Term
@@ -63,7 +63,7 @@ class MultiClass(TrafficSystem):
     def _parts(self) -> Mapping[Any, LWR]:
         return self.classes
 
-    def _form(self, dimensions: int) -> Form:
+    def _equations(self, dimensions: int) -> Equations:
         self._check_line(dimensions)
         count = len(self.classes)
         total = _total(tuple((self.sizes or {}).get(name, 1) for name in self.classes))
@@ -76,8 +76,8 @@ class MultiClass(TrafficSystem):
                 of = density._replace(function=_composed(speed.function, total), name=speed.name)
                 speed = speed._replace(function=None)
             components.append(component_of(model, name, k, speed))
-            averages.append(Averaged(model.kernel, of, model.delay, label=name))
-        return Form(components, averages)
+            averages.append(NonlocalTerm(model.kernel, of, model.delay, label=name))
+        return Equations(components, averages)
 
 
 def _total(sizes: tuple[float, ...]) -> Function:

@@ -15,7 +15,7 @@ from .._functions.kernel import Kernel
 from .._functions.registry import Pointwise, UserFunction
 from .arguments import checked_exits, checked_kernel, checked_parts
 from .base import NEEDS_A_SCALAR_LAW, FluxModel, Model
-from .equations import Averaged, Component, Form
+from .equations import Component, Equations, NonlocalTerm
 from .jam import jam_density, stopping
 from .terms import Function, Term
 
@@ -110,7 +110,7 @@ class Crowd(FluxModel):
     def _local_flux(self) -> Pointwise:
         raise ValueError(f"model is a Crowd, which has no flux on a line; {NEEDS_A_SCALAR_LAW}")
 
-    def _form(self, dimensions: int) -> Form:
+    def _equations(self, dimensions: int) -> Equations:
         if dimensions != 2:
             raise ValueError("model: Crowd is two-dimensional; give a floor as the domain")
         names = self._components
@@ -119,7 +119,7 @@ class Crowd(FluxModel):
         avoidance = np.broadcast_to(self.avoidance, (count, count))
         seen = np.flatnonzero(avoidance.any(axis=0)).tolist()
         averages = [
-            Averaged(
+            NonlocalTerm(
                 self.kernel,
                 Term(None, "the density", (j,)),
                 derivative=axis,
@@ -135,7 +135,7 @@ class Crowd(FluxModel):
             turn = _turn(tuple((row[j], groups[j]._jam) for j in seen))
             turns = tuple(Term(turn, "the avoidance", gradients, axis) for axis in range(2))
             components.append(Component((group.flux,) * 2, turns, (None, None), None, exits=own))
-        return Form(components, averages)
+        return Equations(components, averages)
 
 
 def _turn(terms: tuple[tuple[float, float], ...]) -> Function:

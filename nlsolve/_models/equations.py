@@ -1,4 +1,4 @@
-"""The one form to which every flux model reduces: a system, of one component if need be.
+"""The equations to which every flux model reduces: a system, of one component if need be.
 
 Component i obeys u_t + div(factor flux(u) velocity) = source. Its functions read the time, the
 place and *signals*, which are numbered: first the components, and then the averages.
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.fast_paths import is_on
 from .._functions.kernel import Kernel
-from .._functions.registry import Gate, UserFunction
+from .._functions.registry import FunctionRegistry, UserFunction
 from .._functions.shapes import Shape
 from .._functions.tracing.polynomial import is_affine
 from .flows import Ramp
@@ -19,7 +19,7 @@ from .terms import Function, Term
 Factor = Function | float | None
 
 
-class Averaged(NamedTuple):
+class NonlocalTerm(NamedTuple):
     """kernel * of, perhaps delayed, or its derivative along an axis. No kernel is the local value.
 
     The weights of one that ``is_mean`` should sum to 1. On a floor it is then the mean over that
@@ -67,19 +67,19 @@ class Law(NamedTuple):
     beta_name: str = "beta"
     is_mean: bool = True
 
-    def functions(self, gate: Gate) -> list[UserFunction | None]:
+    def functions(self, registry: FunctionRegistry) -> list[UserFunction | None]:
         """Return the flux, the velocity and beta."""
         named = {"flux": self.flux, "velocity": self.velocity}.items()
         return [
-            None if given is None else gate.admit(given, name, "u")
+            None if given is None else registry.register(given, name, "u")
             for name, given in [*named, (self.beta_name, self.beta)]
         ]
 
 
-class Form:
-    """``laws`` has the law along each axis if it is a scalar one, which has faster loops."""
+class Equations:
+    """A system of ``components`` and ``averages``. A scalar one also has ``laws``, by axis."""
 
-    def __init__(self, components: list[Component], averages: list[Averaged]) -> None:
+    def __init__(self, components: list[Component], averages: list[NonlocalTerm]) -> None:
         self.components, self.places = components, "xy"[: len(components[0].fluxes)]
         self._functions: dict[int, Function] = {}
         self._coefficients: dict[int, dict[int, float] | None] = {}
@@ -87,11 +87,11 @@ class Form:
         self.averages = averages
         self.laws = self._laws() if self._is_scalar() and is_on("scalar loops") else []
 
-    def with_averages(self, averages: list[Averaged]) -> "Form":
+    def with_averages(self, averages: list[NonlocalTerm]) -> "Equations":
         """Return one that shares this one's functions, so that none is traced again."""
-        form = Form(self.components, averages)
-        form._functions = self._functions
-        return form
+        equations = Equations(self.components, averages)
+        equations._functions = self._functions
+        return equations
 
     def _is_scalar(self) -> bool:
         own, *others = self.components
@@ -112,30 +112,36 @@ class Form:
             for flux, velocity, factor, a in zip(*own[:3], self.averages, strict=True)
         ]
 
-    def factors(self, gate: Gate, component: int = 0) -> list[UserFunction | float | None]:
+    def factors(
+        self, registry: FunctionRegistry, component: int = 0
+    ) -> list[UserFunction | float | None]:
         """Return the speed factor along each axis."""
         in_plane = len(self.places) > 1
         return [
-            gate.admit(factor, "speed_factor", "t" + self.places, axis if in_plane else None, True)
+            registry.register(
+                factor, "speed_factor", "t" + self.places, axis if in_plane else None, True
+            )
             if callable(factor)
             else factor
             for axis, factor in enumerate(self.components[component].factors)
         ]
 
-    def function(self, gate: Gate, term: Term, signals: tuple[int, ...]) -> UserFunction:
+    def function(
+        self, registry: FunctionRegistry, term: Term, signals: tuple[int, ...]
+    ) -> UserFunction:
         """Return a term as a function of the time, the place and some signals."""
         if id(term) not in self._functions:
             self._functions[id(term)] = term.taking(("t", *self.places, *signals))
         parameters = "t" + self.places + "u" * len(signals)
         is_source = id(term) in self._sources
-        return gate.admit(self._functions[id(term)], term.name, parameters, None, is_source)
+        return registry.register(self._functions[id(term)], term.name, parameters, None, is_source)
 
-    def coefficients(self, gate: Gate, term: Term) -> dict[int, float] | None:
+    def coefficients(self, registry: FunctionRegistry, term: Term) -> dict[int, float] | None:
         """Return a[k] if what is averaged is the sum of a[k] u[k], as a total density is."""
         if term.function is None:
             return {term.reads[0]: 1.0}
         if id(term) not in self._coefficients:
-            function, found = self.function(gate, term, term.signals), None
+            function, found = self.function(registry, term, term.signals), None
             if term.signals == term.reads and function.trace and is_affine(function.trace):
                 units = np.eye(len(term.signals), len(term.signals) + 1, 1)
                 at_zero, *values = function(0.0, *[0 * units[0]] * len(self.places), *units)
@@ -145,14 +151,14 @@ class Form:
             self._coefficients[id(term)] = found
         return self._coefficients[id(term)]
 
-    def source(self, gate: Gate) -> UserFunction | None:
+    def source(self, registry: FunctionRegistry) -> UserFunction | None:
         """Return the source of a scalar law."""
         term = self.components[0].source
-        return None if term is None else self.function(gate, term, (0,))
+        return None if term is None else self.function(registry, term, (0,))
 
-    def flux(self, gate: Gate, component: int, axis: int) -> UserFunction | None:
+    def flux(self, registry: FunctionRegistry, component: int, axis: int) -> UserFunction | None:
         given = self.components[component].fluxes[axis]
-        return None if given is None else gate.admit(given, "flux", "u")
+        return None if given is None else registry.register(given, "flux", "u")
 
     @property
     def terms(self) -> list[Term]:
@@ -160,19 +166,19 @@ class Form:
         own = [term for c in self.components for term in (*c.velocities, c.source) if term]
         return own + [a.of for a in self.averages if a.of.function is not None]
 
-    def admit(self, gate: Gate) -> None:
-        """Pass every function through the gate."""
+    def register(self, registry: FunctionRegistry) -> None:
+        """Register every function."""
         for component in range(len(self.components)):
-            self.factors(gate, component)
+            self.factors(registry, component)
         if self.laws:
-            self.source(gate)
+            self.source(registry)
             for law in self.laws:
-                law.functions(gate)
+                law.functions(registry)
             return
         for term in {id(term): term for term in self.terms}.values():
-            self.function(gate, term, term.signals)
+            self.function(registry, term, term.signals)
         for component, axis in np.ndindex(len(self.components), len(self.places)):
-            self.flux(gate, component, axis)
+            self.flux(registry, component, axis)
 
     def felt_by(self, component: int) -> list[int]:
         """Return the components whose averages bear on one's velocity."""

@@ -10,7 +10,7 @@ from .. import _checks
 from .._functions.kernel import Kernel
 from .arguments import checked_kernel, checked_parts
 from .base import Model
-from .equations import Averaged, Form
+from .equations import Equations, NonlocalTerm
 from .jam import jam_density
 from .scalar import LWR
 from .terms import Function, Term
@@ -68,7 +68,7 @@ class MultiLane(TrafficSystem):
     def _part(self, component: int) -> Model:
         return list(self.lanes.values())[component]
 
-    def _form(self, dimensions: int) -> Form:
+    def _equations(self, dimensions: int) -> Equations:
         self._check_line(dimensions)
         count, models = len(self.lanes), list(self.lanes.values())
         jams = tuple(jam_density(model.velocity) for model in models)
@@ -91,9 +91,9 @@ class MultiLane(TrafficSystem):
                 source = Term(gain, f"the source of {name!r}", ("t", "x", *near, *views))
                 own = own._replace(source=source)
             components.append(own)
-            averages.append(Averaged(model.kernel, of, model.delay, label=name))
-            judged.append(Averaged(self.kernel, of, label=f"{name} (lane change)"))
-        return Form(components, averages if self.kernel is None else averages + judged)
+            averages.append(NonlocalTerm(model.kernel, of, model.delay, label=name))
+            judged.append(NonlocalTerm(self.kernel, of, label=f"{name} (lane change)"))
+        return Equations(components, averages if self.kernel is None else averages + judged)
 
 
 def _judged_speed(model: LWR, is_local: bool) -> Function:

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from .._functions.callables import describe, describe_fields
 from .._functions.kernel import Kernel
-from .._functions.registry import Gate, Pointwise
+from .._functions.registry import FunctionRegistry, Pointwise
 from .arguments import checked_kernel, checked_parts
 from .base import NEEDS_A_SCALAR_LAW, Model
 from .roads import SLACK, Junction, Road
@@ -116,7 +116,7 @@ class Network(Model):
                     f"shorter than the horizon of {horizon:g}; lengthen it, or shorten the horizon"
                 )
 
-    def _admit(self, gate: Gate, dimensions: int) -> None:
+    def _register(self, registry: FunctionRegistry, dimensions: int) -> None:
         return None
 
     def _local_flux(self) -> Pointwise:

@@ -5,11 +5,11 @@ from dataclasses import KW_ONLY, dataclass
 from .. import _checks
 from .._functions.callables import function
 from .._functions.kernel import Kernel
-from .._functions.registry import Gate, Pointwise, UserFunction
+from .._functions.registry import FunctionRegistry, Pointwise, UserFunction
 from ..fluxes import Burgers
 from .arguments import checked_kernel
 from .base import Model
-from .equations import Form
+from .equations import Equations
 from .terms import Function
 
 PAIR_FLUXES = ("godunov", "engquist-osher", "lax-friedrichs", "upwind")
@@ -75,13 +75,17 @@ class PairInteraction(Model):
     def _depends_on_data_range(self) -> bool:
         return self.pair_flux == "lax-friedrichs" and self.alpha is None
 
-    def _functions(self, gate: Gate) -> tuple[UserFunction, UserFunction | None]:
+    def _functions(self, registry: FunctionRegistry) -> tuple[UserFunction, UserFunction | None]:
         """Return f, and g if it is the user's."""
-        given = gate.admit(self.pair_flux, "pair_flux", "ab") if callable(self.pair_flux) else None
-        return gate.admit(self.flux, "flux", "u"), given
+        given = (
+            registry.register(self.pair_flux, "pair_flux", "ab")
+            if callable(self.pair_flux)
+            else None
+        )
+        return registry.register(self.flux, "flux", "u"), given
 
-    def _admit(self, gate: Gate, dimensions: int) -> Form | None:
-        self._functions(gate)
+    def _register(self, registry: FunctionRegistry, dimensions: int) -> Equations | None:
+        self._functions(registry)
         return None
 
     def _local_flux(self) -> Pointwise:

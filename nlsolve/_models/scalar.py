@@ -11,7 +11,7 @@ from .._functions.kernel import Kernel
 from ..velocities import Greenshields
 from .arguments import checked_delay, checked_kernel, checked_speed_factor, per_axis
 from .base import FluxModel
-from .equations import Averaged, Component, Form
+from .equations import Component, Equations, NonlocalTerm
 from .flows import Ramp, Source, checked_source, functions_in, ramps_in
 from .jam import check_sign, jam_density
 from .terms import Function, Term, summed
@@ -92,7 +92,7 @@ class LWR(_Scalar):
         _checks.settle(self, speed_factor=checked_speed_factor(self.speed_factor))
         _checks.settle(self, reverse=_checks.flag("reverse", self.reverse))
 
-    def _form(self, dimensions: int) -> Form:
+    def _equations(self, dimensions: int) -> Equations:
         if dimensions != 1:
             raise ValueError(
                 "model: LWR is one-dimensional; in two dimensions use "
@@ -100,9 +100,9 @@ class LWR(_Scalar):
             )
         inner, outer = self._inner_and_outer
         velocity = Term(outer, "velocity", (1,))
-        return Form(
+        return Equations(
             [Component((None,), (velocity,), (self.speed_factor,), *self._sources(1))],
-            [Averaged(self.kernel, Term(inner, "velocity", (0,)), self.delay)],
+            [NonlocalTerm(self.kernel, Term(inner, "velocity", (0,)), self.delay)],
         )
 
     @property
@@ -175,7 +175,7 @@ class NonlocalFlux(_Scalar):
         _checks.settle(self, source=checked_source(self.source, "lambda t, x, u: -0.1 * u"))
         _checks.settle(self, delay=checked_delay(self.delay))
 
-    def _form(self, dimensions: int) -> Form:
+    def _equations(self, dimensions: int) -> Equations:
         names = "kernel", "flux", "velocity", "beta", "speed_factor"
         parts = {name: getattr(self, name) for name in names}
         pairs = [name for name, part in parts.items() if isinstance(part, tuple)]
@@ -188,10 +188,10 @@ class NonlocalFlux(_Scalar):
             part if name in pairs else (part,) * dimensions for name, part in parts.items()
         )
         terms = tuple(Term(v, "velocity", (1 + axis,)) for axis, v in enumerate(velocities))
-        return Form(
+        return Equations(
             [Component(fluxes, terms, factors, *self._sources(dimensions))],
             [
-                Averaged(k, Term(beta, "beta", (0,)), self.delay)
+                NonlocalTerm(k, Term(beta, "beta", (0,)), self.delay)
                 for k, beta in zip(kernels, betas, strict=True)
             ],
         )

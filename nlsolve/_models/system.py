@@ -9,7 +9,7 @@ from .._functions.callables import describe_fields, function
 from .._functions.kernel import Kernel
 from .arguments import checked_delay, checked_kernel, checked_parts
 from .base import FluxModel
-from .equations import Averaged, Component, Form
+from .equations import Component, Equations, NonlocalTerm
 from .flows import Source, checked_source, functions_in, ramps_in
 from .signatures import averaged_term, term_of
 from .terms import Function, summed
@@ -141,13 +141,13 @@ class System(FluxModel):
         is_plain = all(isinstance(a.of, str) and not a.gradient for a in given)
         return "state" if is_plain and all(k and k._has_unit_mass for k in self._kernels) else None
 
-    def _form(self, dimensions: int) -> Form:
-        return Form(*self._terms("xy"[:dimensions]))
+    def _equations(self, dimensions: int) -> Equations:
+        return Equations(*self._terms("xy"[:dimensions]))
 
-    def _terms(self, places: str) -> tuple[list[Component], list[Averaged]]:
+    def _terms(self, places: str) -> tuple[list[Component], list[NonlocalTerm]]:
         components: dict[str, Any] = {name: k for k, name in enumerate(self.equations)}
         averages: dict[str, Any] = {}
-        averaged: list[Averaged] = []
+        averaged: list[NonlocalTerm] = []
         for name, average in (self.averages or {}).items():
             of = averaged_term(average.of, f"the average {name!r}", places, components)
             axes = range(len(places)) if average.gradient else [None]
@@ -156,7 +156,9 @@ class System(FluxModel):
             is_mean = average.kernel is None or average.kernel._has_unit_mass
             for axis in axes:
                 label = name if axis is None or len(axes) == 1 else f"{name}_{places[axis]}"
-                averaged.append(Averaged(average.kernel, of, average.delay, axis, label, is_mean))
+                averaged.append(
+                    NonlocalTerm(average.kernel, of, average.delay, axis, label, is_mean)
+                )
         parts = [None] if len(places) == 1 else [0, 1]
         own = []
         for name, equation in self.equations.items():

@@ -2,7 +2,7 @@
 
 from .._core import loops
 from .._core.fast_paths import is_on
-from .._functions.scalar_function import ROUNDING, Curve, magnitude
+from .._functions.scalar_function import ROUNDING, ScalarFunction, magnitude
 from .._functions.tracing.graph import Op
 from .._functions.tracing.program import program_of
 
@@ -10,7 +10,7 @@ from .._functions.tracing.program import program_of
 PARTIAL = {Op.SQRT, Op.LOG, Op.LOG1P, Op.POWER, Op.FRACTIONAL_POWER, Op.ARCSIN, Op.ARCCOS}
 
 
-def compiled(curve: Curve) -> loops.Function:
+def compiled(curve: ScalarFunction) -> loops.Function:
     if curve.polynomial is not None and (curve.trace is None or is_on("polynomials")):
         return loops.Polynomial(*curve.polynomial)
     if curve.trace is None:
@@ -20,5 +20,5 @@ def compiled(curve: Curve) -> loops.Function:
     return program_of(curve.trace).interpreter(span, partial * ROUNDING * magnitude(span))
 
 
-def unless_identity(curve: Curve) -> loops.Function | None:
+def unless_identity(curve: ScalarFunction) -> loops.Function | None:
     return None if curve.is_identity else compiled(curve)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from .._functions.scalar_function import NOTHING, SHARES, Curve, extent, hull, spread
+from .._functions.scalar_function import NOTHING, SHARES, ScalarFunction, extent, hull, spread
 
 SLOPE, TABLE = "flux_slope", "flux_table"  # the attributes, before their suffix
 
@@ -20,7 +20,7 @@ def suffix_of(component: Any) -> str:
 class FluxRecord:
     """``slope`` is the limit of f(u) / u at 0, once a frame has had need of it."""
 
-    def __init__(self, flux: Curve) -> None:
+    def __init__(self, flux: ScalarFunction) -> None:
         self._flux, self._span = flux, NOTHING
         self.slope: float | None = None
 
@@ -36,8 +36,8 @@ class FluxRecord:
         if self._span == NOTHING:
             return {}
         span = hull(self._span, self._flux.span)
-        if earlier := carried.get(TABLE + suffix):
-            span = hull(span, extent(np.array(json.loads(earlier)[0])))
+        if recorded := carried.get(TABLE + suffix):
+            span = hull(span, extent(np.array(json.loads(recorded)[0])))
         known = self._flux.polynomial
         is_cubic = known is not None and len(known.coefficients) <= 4 and known.floor == -np.inf
         u = spread(span, SHARES[:: 64 if is_cubic else 2])

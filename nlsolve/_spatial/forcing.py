@@ -18,7 +18,7 @@ from .._functions.tracing.graph import Trace
 from .._functions.tracing.program import Bounds, Enclosure, program_of
 from .._functions.tracing.switches import JUMPS
 from .._mesh.problem import Problem
-from .._models.equations import Form
+from .._models.equations import Equations
 from .subcell.columns import Split, split
 from .subcell.moving import has_moving_switch
 from .subcell.places import Cells, Faces, cells_of, faces_of
@@ -165,7 +165,7 @@ def time_to_change(source: Array, u: Array, data_range: Range) -> float:
     return size / rate if 0 < rate < math.inf else math.inf
 
 
-class Course(NamedTuple):
+class ForcingTerm(NamedTuple):
     """A function of time that the steps must resolve. ``call(t, state)`` gives it over the grid."""
 
     function: OnGrid
@@ -176,14 +176,14 @@ class Course(NamedTuple):
     is_source: bool = False  # whose slope in the state the bound takes as the stiffness
 
 
-class Influences(ABC):
-    """What the planner asks about the functions of time, and about the sources."""
+class ForcingBounds(ABC):
+    """Bounds of the speed factors and the sources, for event location."""
 
     has_source: bool
     may_jump = False  # whether a source may, as the state changes
 
     @abstractmethod
-    def courses(self) -> list[Course]: ...
+    def terms(self) -> list[ForcingTerm]: ...
 
     @abstractmethod
     def boxes(self, state: Array, lattice: Lattice) -> list[Range]:
@@ -194,7 +194,7 @@ class Influences(ABC):
         """Estimate the sources' largest slope in the state."""
 
     def other_stiffness(self, times: Range) -> float:
-        """Estimate that over some time, for the sources that are no `Course.is_source`."""
+        """Estimate that over some time, for the sources that are no `ForcingTerm.is_source`."""
         return 0.0
 
     @abstractmethod
@@ -206,16 +206,21 @@ class Influences(ABC):
         """Raise if a speed factor is not finite."""
 
 
-def factor_course(factor: Factor, axis: int | None) -> list[Course]:
-    return [Course(factor.on_grid, lambda t, _: factor(t), 1, (), axis)] if factor.on_grid else []
+def factor_terms(factor: Factor, axis: int | None) -> list[ForcingTerm]:
+    return (
+        [ForcingTerm(factor.on_grid, lambda t, _: factor(t), 1, (), axis)] if factor.on_grid else []
+    )
 
 
-class Forcing(Influences):
+class Forcing(ForcingBounds):
     """A scalar law's source, and its speed factor at the faces across each axis."""
 
-    def __init__(self, problem: Problem, form: Form) -> None:
+    def __init__(self, problem: Problem, equations: Equations) -> None:
         self._problem = problem
-        self._given, source = form.factors(problem.gate), form.source(problem.gate)
+        self._given, source = (
+            equations.factors(problem.registry),
+            equations.source(problem.registry),
+        )
         self.factors = [factor_on_grid(problem, given, k) for k, given in enumerate(self._given)]
         self.source, self.has_source = None, source is not None
         if source is not None:
@@ -236,11 +241,11 @@ class Forcing(Influences):
         for axis in range(len(self.factors)):
             self.factor(axis, t)
 
-    def courses(self) -> list[Course]:
-        found = [c for k, own in enumerate(self.factors) if own for c in factor_course(own, k)]
+    def terms(self) -> list[ForcingTerm]:
+        found = [c for k, own in enumerate(self.factors) if own for c in factor_terms(own, k)]
         if self.source is not None:
             usual = magnitude(self._problem.span) / self._problem.time_scale
-            found.append(Course(self.source, self.source, usual, (0,), is_source=True))
+            found.append(ForcingTerm(self.source, self.source, usual, (0,), is_source=True))
         return found
 
     def boxes(self, state: Array, lattice: Lattice) -> list[Range]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._errors import warn_unstable
-from .._functions.scalar_function import Curve
+from .._functions.scalar_function import ScalarFunction
 from .._mesh.problem import Problem
 from .reconstruction import Limiting, sonic_points
 
@@ -29,7 +29,7 @@ class HeldFans:
     def __init__(
         self,
         limiting: Limiting,
-        fluxes: list[tuple[Curve, Callable[[Range], Range]]],
+        fluxes: list[tuple[ScalarFunction, Callable[[Range], Range]]],
         problem: Problem,
         along: int = 0,
     ) -> None:

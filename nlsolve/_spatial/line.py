@@ -1,4 +1,4 @@
-"""Steppers on a line: the core's march, with or without the fields of a flux model."""
+"""Steppers on a line: the core's time integrator, with or without the fields of a flux model."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
@@ -10,7 +10,7 @@ from .._convolution.convolution import Tiling
 from .._core import loops
 from .._mesh.demand_supply import QUEUE
 from .._mesh.problem import Problem
-from .._time.tableaux import Method
+from .._time.tableaux import Tableau
 from .forcing import Forcing, OnGrid
 from .stepper import TOTALS, Stepper, blow_up
 
@@ -21,12 +21,12 @@ _THREAD_NS = 4e4  # the least share of a stage that is worth a thread
 class LineStepper(Stepper):
     """``make_operator`` is called once for each thread."""
 
-    _march: loops.March
+    _integrator: loops.TimeIntegrator
 
     def __init__(
         self,
         problem: Problem,
-        method: Method,
+        method: Tableau,
         tiles: Tiling,
         make_operator: Callable[[], loops.Operator],
         forcing: Forcing | None = None,
@@ -56,13 +56,15 @@ class LineStepper(Stepper):
         self._line = loops.Line(
             self._operators, method.rows, problem.state, self._ends, parts, force
         )
-        self._march = loops.March(self._line, method.table, method.rows, list(histories))
+        self._integrator = loops.TimeIntegrator(
+            self._line, method.table, method.rows, list(histories)
+        )
         self._load_ends()
 
     def _count_masses(self, has_source: bool) -> None:
         """Go on from the earlier run's totals, and add those that can change to the fields."""
         if carried := self._problem.carried:
-            for name, total in zip(TOTALS, np.asarray(self._march.totals), strict=True):
+            for name, total in zip(TOTALS, np.asarray(self._integrator.totals), strict=True):
                 total[:] = carried.get(name, 0)
         counted = [bool(self._ends), bool(self._ends), has_source or bool(self._problem.ramps)]
         self.fields |= {name: () for name, wanted in zip(TOTALS, counted, strict=True) if wanted}
@@ -70,16 +72,18 @@ class LineStepper(Stepper):
             self.fields |= dict.fromkeys([QUEUE, *entrances.queues], ())
 
     def totals(self) -> dict[str, Any]:
-        totals = dict(zip(TOTALS, np.array(self._march.totals), strict=True))
+        totals = dict(zip(TOTALS, np.array(self._integrator.totals), strict=True))
         if entrances := self._problem.entrances:
-            totals |= entrances.waiting(self._entrances, self._march.current)
+            totals |= entrances.waiting(self._entrances, self._integrator.current)
         return totals
 
     def _with_counts(self, fluxes: Array, t: float, factors: Iterable[Array | None]) -> Array:
         """Put what the counted ends pass into the fluxes over (component, face)."""
         if entrances := self._problem.entrances:
             entrances.load_instant(self._entrances, t)
-            self._line.observe_counts(self._march.current, self._usual_dt, list(factors), fluxes)
+            self._line.observe_counts(
+                self._integrator.current, self._usual_dt, list(factors), fluxes
+            )
         return fluxes
 
     def stage_times(self, times: Array) -> Array:
@@ -91,18 +95,21 @@ class LineStepper(Stepper):
 
     @property
     def state(self) -> Array:
-        return self._line.rows[self._march.current]
+        return self._line.rows[self._integrator.current]
 
     def advance(self, times: Array, sizes: Array) -> int:
         self._load_ends()
         if self._problem.entrances:
             self._problem.entrances.load(self._entrances, times, sizes)
-        taken = self._march.advance(times, sizes)
-        if not self._may_retry(times[taken], taken, len(sizes)) and self._march.failed_row >= 0:
+        taken = self._integrator.advance(times, sizes)
+        if (
+            not self._may_retry(times[taken], taken, len(sizes))
+            and self._integrator.failed_row >= 0
+        ):
             if self.forcing:
                 for t in self._method.times_within(times[taken : taken + 2][: self.order]).tolist():
                     self.forcing.check_factors(t)
-            failed = self._line.rows[self._march.failed_row]
+            failed = self._line.rows[self._integrator.failed_row]
             raise blow_up(self._problem, failed, times[taken + 1])
         return taken
 

@@ -1,4 +1,4 @@
-"""The stages of a step in two dimensions, which the core's march calls.
+"""The stages of a step in two dimensions, which the core's time integrator calls.
 
 First order splits the axes, both with the averages of the step's start, as in (4.2) of
 Aggarwal, Holden and Vaidya. Splitting so is first order in time, so MUSCL takes both axes
@@ -19,7 +19,7 @@ from .._core import loops
 from .._functions.scalar_function import NOTHING, extent, hull
 from .._mesh.grid import shape_of
 from .._mesh.problem import Problem
-from .scheme_spec import Recipe
+from .scheme_spec import SchemeSpec
 from .stepper import Stepper, blow_up
 
 EMPTY = np.empty((0, 1))
@@ -72,11 +72,15 @@ class PlaneStepper(Stepper):
     flux_is_mean = True
 
     def __init__(
-        self, problem: Problem, recipe: Recipe, ghosts: int, histories: Sequence[loops.History] = ()
+        self,
+        problem: Problem,
+        spec: SchemeSpec,
+        ghosts: int,
+        histories: Sequence[loops.History] = (),
     ) -> None:
-        self._problem, self._recipe = problem, recipe
+        self._problem, self._spec = problem, spec
         self._boundaries = problem.boundary.by_component
-        method, shape, count = recipe.method, shape_of(problem.grid), len(self._boundaries)
+        method, shape, count = spec.method, shape_of(problem.grid), len(self._boundaries)
         self.order = method.order
         self.batch = int(np.clip(4e6 / problem.state.size, 4, 64))
         self._threads = min(problem.threads, max(1, shape[0] * shape[1] // _THREAD_CELLS))
@@ -89,7 +93,9 @@ class PlaneStepper(Stepper):
         self._operators: list[list[list[loops.AxisOperator]]] = []  # by component, axis and thread
         self._space = loops.CalledSpace(count, 6 * count)
         self._seen = self._space.seen.reshape(count, 2, 3, 2)
-        self._march = loops.March(self._space, method.table, method.rows, list(histories))
+        self._integrator = loops.TimeIntegrator(
+            self._space, method.table, method.rows, list(histories)
+        )
         self._failed = self._rows[0, 0]
         self._floor = floor = problem.floor
         if floor is not None:
@@ -109,7 +115,7 @@ class PlaneStepper(Stepper):
         self,
         component: int,
         axis: int,
-        transport: Callable[[], loops.Transport],
+        transport: Callable[[], loops.NumericalFlux],
         slopes: loops.Slopes,
         calls_python: bool,
     ) -> list[loops.AxisOperator]:
@@ -153,7 +159,7 @@ class PlaneStepper(Stepper):
 
     @property
     def _now(self) -> Array:
-        return self._rows[self._march.current]
+        return self._rows[self._integrator.current]
 
     @property
     def state(self) -> Array:
@@ -163,13 +169,16 @@ class PlaneStepper(Stepper):
         with threads(self._threads) as each:
             self._space.call = lambda stage: self._run(stage, each)
             try:
-                taken = self._march.advance(times, sizes)
+                taken = self._integrator.advance(times, sizes)
             finally:
                 self._space.call = None  # or the stepper would be in a cycle
         for c, u in enumerate(self._now if self._floor else ()):
             self._fill_walls(u)
-            self._spans[self._march.current][c] = extent(u[self._inner])
-        if not self._may_retry(times[taken], taken, len(sizes)) and self._march.failed_row >= 0:
+            self._spans[self._integrator.current][c] = extent(u[self._inner])
+        if (
+            not self._may_retry(times[taken], taken, len(sizes))
+            and self._integrator.failed_row >= 0
+        ):
             raise blow_up(self._problem, self._failed[self._inner], times[taken + 1])
         return taken
 
@@ -192,7 +201,7 @@ class PlaneStepper(Stepper):
 
     def _prepare(self, u: Array, t: float, each: Each) -> None:
         for c, own in enumerate(u):
-            if self._floor and self._recipe.reconstructs:  # whose limiter looks some cells around
+            if self._floor and self._spec.reconstructs:  # whose limiter looks some cells around
                 self._fill_walls(own)
             self._fill_ghosts(c, own, t)
         self._average(u, t, each)
@@ -216,7 +225,7 @@ class PlaneStepper(Stepper):
     def _sweeps(
         self, c: int, u: Array, out: Array, t: float, dt: float, each: Each
     ) -> Range | None:
-        splits = not self._recipe.reconstructs
+        splits = not self._spec.reconstructs
         between = self._rows[2, c] if splits else out
         if self._sweep(c, 0, (u, u, between), t, dt, each) is None:
             return None

@@ -16,7 +16,7 @@ from .._core import loops
 from .._errors import warn_unstable
 from .._functions.inflections import inflections
 from .._functions.lattice import Lattice
-from .._functions.scalar_function import Curve, hull
+from .._functions.scalar_function import ScalarFunction, hull
 
 # The weight of one cell above which a nonlocal scheme has the shocks of the local one.
 NEARLY_LOCAL = 0.8
@@ -48,7 +48,7 @@ def slope_reach(cells: int) -> int:
     return max(3, math.ceil((cells / 16) ** (1 / 3) - 1e-9))
 
 
-def sonic_points(flux: Curve, span: Range) -> Array:
+def sonic_points(flux: ScalarFunction, span: Range) -> Array:
     """Return rows of an extremum's place, and 1 for a maximum or -1 for a minimum."""
     places, values = flux.extrema(span).T
     low, high = flux(np.array(span))
@@ -70,10 +70,10 @@ class Reconstruction:
     def __init__(
         self,
         limiting: Limiting,
-        fluxes: list[Curve],
+        fluxes: list[ScalarFunction],
         cells: int,
-        fanned: Curve | None = None,
-        product: Curve | None = None,
+        fanned: ScalarFunction | None = None,
+        product: ScalarFunction | None = None,
         jumps_inside: bool = False,
     ) -> None:
         self._limiting, self._fanned, self._product = limiting, fanned, product

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from .._checks import Range
 from .._core import loops
 from .._functions.registry import UserFunction
-from .._functions.scalar_function import Curve
+from .._functions.scalar_function import ScalarFunction
 from .._functions.tracing.program import program_of
-from .._time.tableaux import EULER, Method
+from .._time.tableaux import EULER, Tableau
 from .compiled import unless_identity
 from .reconstruction import FLAT, Limiting
 
-_VISCOUS = loops.Rule.LAX_FRIEDRICHS, loops.Rule.CELL_LAX_FRIEDRICHS
+_VISCOUS = loops.FluxRule.LAX_FRIEDRICHS, loops.FluxRule.CELL_LAX_FRIEDRICHS
 
 
 class Speeds(NamedTuple):
@@ -32,18 +32,18 @@ class Speeds(NamedTuple):
         return self.advection + self.coupling * self.peak
 
 
-class Recipe(NamedTuple):
+class SchemeSpec(NamedTuple):
     """A finite-volume scheme, as the flux steppers need it.
 
     ``rule`` is the numerical flux: one of the core's, or a formula that can be traced. That takes
     the speed at a face, the states to its left and its right, and the values of f for those.
     """
 
-    rule: loops.Rule | Callable[..., Any]
+    rule: loops.FluxRule | Callable[..., Any]
     rate: Callable[[Speeds, float], float]  # dx over the largest safe step, given alpha
     quadrature: str = "exact"
     limiting: Limiting = FLAT
-    method: Method = EULER  # the only one for flat cells
+    method: Tableau = EULER  # the only one for flat cells
     alpha: float | None = None
     merges: bool = False  # whether a local law is always taken as one flux
     epsilon: float | None = None  # of WENO's weights
@@ -56,22 +56,24 @@ class Recipe(NamedTuple):
     def reconstructs(self) -> bool:
         return self.limiting != FLAT
 
-    def is_upwind(self, flux: Curve) -> bool:
-        return self.rule == loops.Rule.GODUNOV and flux.is_identity
+    def is_upwind(self, flux: ScalarFunction) -> bool:
+        return self.rule == loops.FluxRule.GODUNOV and flux.is_identity
 
     def transport(
-        self, flux: Curve, velocity: loops.Function | None = None, sums: Range = (1, 0)
-    ) -> loops.Transport:
+        self, flux: ScalarFunction, velocity: loops.Function | None = None, sums: Range = (1, 0)
+    ) -> loops.NumericalFlux:
         """Return the core's numerical flux, for one thread."""
         given = unless_identity(flux), velocity, *sums
-        if isinstance(self.rule, loops.Rule):
-            return loops.Transport(loops.Rule.UPWIND if self.is_upwind(flux) else self.rule, *given)
+        if isinstance(self.rule, loops.FluxRule):
+            return loops.NumericalFlux(
+                loops.FluxRule.UPWIND if self.is_upwind(flux) else self.rule, *given
+            )
         trace = UserFunction(self.rule, "the numerical flux", "vabfg").trace
         if trace is None:
             raise TypeError(f"the numerical flux {self.rule!r} cannot be traced; use NumPy alone")
-        return loops.Transport(loops.Rule.FORMULA, *given, program_of(trace).interpreter())
+        return loops.NumericalFlux(loops.FluxRule.FORMULA, *given, program_of(trace).interpreter())
 
-    def met_within(self, span: Range, flux: Curve) -> Range:
+    def met_within(self, span: Range, flux: ScalarFunction) -> Range:
         """Return the states that a flux may meet while the cells keep a range."""
         margin = (span[1] - span[0]) / 4 if self.method.sums else 0
         for low, high in [(margin, 0), (0, margin)] if margin else ():

@@ -10,7 +10,7 @@ from .._checks import Array, Range
 from .._errors import BlowUpError
 from .._functions.lattice import Lattice
 from .._mesh.problem import Past, Problem
-from .forcing import Influences
+from .forcing import ForcingBounds
 
 TOTALS = ("inflow", "outflow", "source")
 EVACUATED = "evacuated"
@@ -24,7 +24,7 @@ class Stepper(ABC):
     order: int  # in time
     at_faces: tuple[str, ...] = ()  # the fields that are second-order values at the left faces
     flux_is_mean = False  # whether it is a mean over the cell, and not that through its left face
-    forcing: Influences | None = None
+    forcing: ForcingBounds | None = None
     batch: int  # steps for one call of `advance`; never from a clock, so that runs repeat exactly
     fields: dict[str, tuple[str, ...]]  # what `observe` can give, with its dims besides time
 

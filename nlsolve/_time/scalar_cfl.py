@@ -1,4 +1,4 @@
-"""The step bound and the viscosity of a scalar law, as its state develops.
+"""The CFL condition and the viscosity of a scalar law, as its state develops.
 
 Under a maximum principle both follow from the data, once. Otherwise they are computed for
 ranges a little wider than the present ones; the core refuses a step that leaves those ranges,
@@ -21,8 +21,8 @@ from .._mesh.problem import Problem
 from .._spatial.flux_record import SLOPE
 from .._spatial.forcing import Forcing
 from .._spatial.law.axis import FluxAxis, Ranges
-from .._spatial.scheme_spec import Recipe, Speeds
-from .cfl import BaseGovernor, GovernedStepper, largest_step, warn_of_low_viscosity
+from .._spatial.scheme_spec import SchemeSpec, Speeds
+from .cfl import CFLController, CFLStepper, largest_step, warn_of_low_viscosity
 
 _HEADROOM = 1.001  # above the error of a sampled slope, so that alpha rises only for a reason
 
@@ -56,13 +56,16 @@ def _sized_average(axis: FluxAxis, span: Range) -> Range:
     return own
 
 
-class Governor(BaseGovernor):
-    """``allowed[axis]`` holds the ranges for which ``bound`` and the viscosity are valid."""
+class ScalarCFL(CFLController):
+    """The CFL bound. For Godunov and LWR, dt <= dx / (max |v| + (2 w0 - w1) max u max |v'|).
+
+    ``allowed[axis]`` holds the ranges over which those maxima were taken.
+    """
 
     def __init__(
-        self, problem: Problem, axes: list[FluxAxis], recipe: Recipe, forcing: Forcing
+        self, problem: Problem, axes: list[FluxAxis], spec: SchemeSpec, forcing: Forcing
     ) -> None:
-        super().__init__(problem, recipe)
+        super().__init__(problem, spec)
         self._axes, self._forcing, resumed = axes, forcing, self._resumes_alpha
         self._warned = self._stalled = self.steps_singly = False
         self._boxes: list[Ranges] = []
@@ -208,7 +211,7 @@ class Governor(BaseGovernor):
 
     def obey(self, dt: float) -> None:
         """Take note that the step is given."""
-        tunes = self._recipe.viscous or self._recipe.reconstructs
+        tunes = self._spec.viscous or self._spec.reconstructs
         if self.watches and not tunes and all(axis.needs_no_tuning for axis in self._axes):
             self._given_step = dt
             self._relax()
@@ -253,13 +256,13 @@ class Governor(BaseGovernor):
 
     def _settle(self, boxes: list[Ranges], raises_alpha: bool) -> None:
         alphas = list(self._alphas)
-        if self._recipe.viscous and raises_alpha:
+        if self._spec.viscous and raises_alpha:
             self._check_viscosity(boxes)
         wide = list(map(_merged, boxes, self._coming))
         if wide != self._boxes or alphas != self._alphas:
             self._boxes = wide
             for axis, box, alpha in zip(self._axes, wide, self._alphas, strict=True):
-                viscosity = alpha if self._recipe.viscous else None
+                viscosity = alpha if self._spec.viscous else None
                 axis.tune(box.state, viscosity, self.lattice or Lattice(box.state))
             # The step that outgrows the form of a local law must be the last to use it.
             self.steps_singly = self.watches and not all(
@@ -286,7 +289,7 @@ class Governor(BaseGovernor):
                 self._speeds_on(boxes), self._alphas, self._problem.grid, strict=True
             )
         ]
-        return largest_step(rates, stiffness, self._recipe)
+        return largest_step(rates, stiffness, self._spec)
 
     def _exact(self) -> list[Ranges]:
         return list(map(_merged, self._seen, self._coming))
@@ -310,26 +313,26 @@ class Governor(BaseGovernor):
         return attributes
 
 
-class ScalarStepper(GovernedStepper):
-    _governor: Governor
+class ScalarStepper(CFLStepper):
+    _controller: ScalarCFL
 
     def warn_of_held_fans(self, t: float) -> None:
-        self._governor.warn_of_held_fans(t, self.state)
+        self._controller.warn_of_held_fans(t, self.state)
 
     def prepare_for(self, dt: float, is_given: bool) -> None:
         super().prepare_for(dt, is_given)
         if is_given:
-            self._governor.obey(dt)
+            self._controller.obey(dt)
 
     def foresee(self, problem: Problem) -> bool:
-        return self._governor.foresee(problem)
+        return self._controller.foresee(problem)
 
     def outgrown(self) -> Range | None:
-        return self._governor.outgrown
+        return self._controller.outgrown
 
     @property
     def lattice(self) -> Lattice | None:
-        return self._governor.lattice
+        return self._controller.lattice
 
 
 def as_ranges(rows: np.typing.ArrayLike) -> Ranges:

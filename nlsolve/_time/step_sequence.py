@@ -17,7 +17,7 @@ def _whole_steps(length: float, dt: float, slack: float) -> int | None:
     return steps if abs(length - steps * dt) <= 1e-12 * dt + slack else None
 
 
-class Leg:
+class StepSequence:
     """Steps of dt from ``start`` to ``stop``, the last one shortened, or else all ``equal``."""
 
     def __init__(self, start: float, stop: float, dt: float, equal: bool) -> None:

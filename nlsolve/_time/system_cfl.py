@@ -1,4 +1,4 @@
-"""The step bound and the viscosity of a system, as its state develops.
+"""The CFL condition and the viscosity of a system, as its state develops.
 
 The core watches the range of each component, of its velocity and of its speed factor. The
 bound holds for ranges a little wider than the present ones, and a step that leaves those is
@@ -16,14 +16,14 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._core import loops
-from .._functions.scalar_function import ROUNDING, Curve, extent, hull, magnitude
+from .._functions.scalar_function import ROUNDING, ScalarFunction, extent, hull, magnitude
 from .._mesh.problem import Problem
-from .._spatial.scheme_spec import Recipe, Speeds
-from .._spatial.system.coupling import Coupling, Look, Slopes
-from .._spatial.system.discrete_equations import Equations
-from .._spatial.system.forcing import SystemInfluences
+from .._spatial.scheme_spec import SchemeSpec, Speeds
+from .._spatial.system.coupling import Coupling, Slopes, Snapshot
+from .._spatial.system.discrete_equations import DiscreteEquations
+from .._spatial.system.forcing import SystemForcing
 from .._spatial.system.whole_law import UniformLaw, VaryingLaw
-from .cfl import BaseGovernor, largest_step, warn_of_low_viscosity
+from .cfl import CFLController, largest_step, warn_of_low_viscosity
 
 _STATE, _VELOCITY, _FACTOR = range(3)
 _STATE_MARGIN = 1 / 8
@@ -34,7 +34,7 @@ def _joined(a: Array, b: Array) -> Array:
     return np.stack([np.fmin(a[..., 0], b[..., 0]), np.fmax(a[..., 1], b[..., 1])], -1)
 
 
-def _widened_state(flux: Curve, span: Range) -> Range:
+def _widened_state(flux: ScalarFunction, span: Range) -> Range:
     """Widen a range, but not across 0, nor to where the flux is much steeper or has no value."""
     (low, high), steepest = span, flux.profile(span).steepest
     for size in magnitude(span), (high - low) / 2:
@@ -52,46 +52,46 @@ def _widened_state(flux: Curve, span: Range) -> Range:
     return span
 
 
-class SystemGovernor(BaseGovernor):
+class SystemCFL(CFLController):
     """``allowed`` is over the component, the axis, the three ranges, and their two ends."""
 
     def __init__(
         self,
         problem: Problem,
-        equations: Equations,
-        recipe: Recipe,
-        look: Look,
+        discrete: DiscreteEquations,
+        spec: SchemeSpec,
+        snapshot: Snapshot,
         whole_laws: Mapping[int, UniformLaw | VaryingLaw],
     ) -> None:
-        super().__init__(problem, recipe)
+        super().__init__(problem, spec)
         self._has_whole_laws = bool(whole_laws)
         self._whole_laws = {c: w for c, w in whole_laws.items() if isinstance(w, UniformLaw)}
-        self._equations, self._axes = equations, range(len(problem.grid))
-        self.influences = SystemInfluences(problem, equations)
+        self._discrete, self._axes = discrete, range(len(problem.grid))
+        self.forcing = SystemForcing(problem, discrete)
         self._warned = False
         self._tried: Array | None = None
-        self._look = look
-        self._exact = self._ranges_of(look)
+        self._snapshot = snapshot
+        self._exact = self._ranges_of(snapshot)
         self._covered = self._recorded_cover()
-        self._check_start(look)
-        self.review(look)
+        self._check_start(snapshot)
+        self.review(snapshot)
 
     def _recorded_cover(self) -> Array | None:
         """Return the ranges for which an earlier run had raised its viscosity."""
         stored = np.asarray(self._problem.carried.get("alpha_ranges", ()), float)
-        count, shape = len(self._axes), (self._equations.count, len(self._axes), 3, 2)
+        count, shape = len(self._axes), (self._discrete.count, len(self._axes), 3, 2)
         fits = len(stored) == count + math.prod(shape) and stored[:count].tolist() == self._alphas
         return stored[count:].reshape(shape) if fits and self._chooses_alpha else None
 
-    def _check_start(self, look: Look) -> None:
-        form = self._equations.form
-        named = [(a.of.name, w) for a, w in zip(form.averages, look.averages, strict=True)]
+    def _check_start(self, snapshot: Snapshot) -> None:
+        equations = self._discrete.equations
+        named = [(a.of.name, w) for a, w in zip(equations.averages, snapshot.averages, strict=True)]
         for own, source, speeds in zip(
-            form.components, self._equations.sources, look.velocities, strict=True
+            equations.components, self._discrete.sources, snapshot.velocities, strict=True
         ):
             named += [(own.velocities[0].name, values) for values in speeds]
             if source is not None:
-                named.append((source.function.name, source.of(look.t, look.signals)))
+                named.append((source.function.name, source.of(snapshot.t, snapshot.signals)))
         for name, values in named:
             if not np.isfinite(values).all():
                 raise ValueError(
@@ -102,18 +102,22 @@ class SystemGovernor(BaseGovernor):
     def refuses(self, seen: Array) -> bool:
         return bool((_joined(self.allowed, seen) != self.allowed).any())
 
-    def review(self, look: Look, refused: tuple[Array, Array] | None = None) -> None:
+    def review(self, snapshot: Snapshot, refused: tuple[Array, Array] | None = None) -> None:
         """Follow the present, and the ranges and the state of a step that was ``refused``."""
-        ranges = self._ranges_of(look)
+        ranges = self._ranges_of(snapshot)
         if refused is not None:
             ranges = _joined(ranges, refused[0])
             # Without the earlier tries from this state, two could alternate for ever.
-            if self._tried is not None and self._look.t == look.t:
+            if self._tried is not None and self._snapshot.t == snapshot.t:
                 ranges = _joined(ranges, self._tried)
         before = self._exact
-        self._tried, self._look, self._exact = None if refused is None else ranges, look, ranges
-        coupling = Coupling(self._problem, self._equations, look, refused and refused[1])
-        self.influences.note(look, coupling)
+        self._tried, self._snapshot, self._exact = (
+            None if refused is None else ranges,
+            snapshot,
+            ranges,
+        )
+        coupling = Coupling(self._problem, self._discrete, snapshot, refused and refused[1])
+        self.forcing.note(snapshot, coupling)
         slopes = [coupling.velocity_slopes(k) for k in self._axes]
         self._couplings = [coupling.speeds(k, slopes[k]) for k in self._axes]
         with np.errstate(all="ignore"):
@@ -133,14 +137,14 @@ class SystemGovernor(BaseGovernor):
             self._check_viscosity()
             self._check_local_averages(coupling, slopes[0])
 
-    def _ranges_of(self, look: Look) -> Array:
-        ranges = np.ones((self._equations.count, len(self._axes), 3, 2))
+    def _ranges_of(self, snapshot: Snapshot) -> Array:
+        ranges = np.ones((self._discrete.count, len(self._axes), 3, 2))
         for c, own in enumerate(self._problem.boundary.by_component):
             ranges[c, :, _STATE] = hull(
-                extent(look.signals[c]), *own.ranges_at(look.t), *self._problem.crowded(c)
+                extent(snapshot.signals[c]), *own.ranges_at(snapshot.t), *self._problem.crowded(c)
             )
             for k, (velocity, factor) in enumerate(
-                zip(look.velocities[c], look.factors[c], strict=True)
+                zip(snapshot.velocities[c], snapshot.factors[c], strict=True)
             ):
                 ranges[c, k, _VELOCITY] = extent(velocity)
                 ranges[c, k, _FACTOR] = 1 if factor is None else extent(factor)
@@ -154,12 +158,12 @@ class SystemGovernor(BaseGovernor):
         for k, along in enumerate(speeds):
             fastest = max(s.viscosity for s in along)
             for c, box in enumerate(boxes[:, k]):
-                flux = self._equations.carriers[c][k].flux
+                flux = self._discrete.carriers[c][k].flux
                 box[_STATE] = _widened_state(flux, tuple(box[_STATE].tolist()))
                 pace = flux.profile(tuple(box[_STATE].tolist())).steepest
                 size = max(abs(box[_VELOCITY]).max(), fastest / pace if pace else 0)
                 box[_VELOCITY] += _SPEED_MARGIN * size * np.array([-1, 1])
-                factor = self._equations.factors[c][k]
+                factor = self._discrete.factors[c][k]
                 if factor is not None and factor.fixed is None:
                     box[_FACTOR] += _SPEED_MARGIN * along[c].factor * np.array([-1, 1])
         return boxes
@@ -184,12 +188,12 @@ class SystemGovernor(BaseGovernor):
     def _speeds_on(self, boxes: Array, accurate: bool) -> list[list[Speeds]]:
         """Return the bounds by axis and component. The weights are a part of the coupling."""
         found: list[list[Speeds]] = [[] for _ in self._axes]
-        is_local = len(self._whole_laws) == self._equations.count
+        is_local = len(self._whole_laws) == self._discrete.count
         for c, k in np.ndindex(boxes.shape[:2]):
             state, velocity, factor = map(tuple, boxes[c, k].tolist())
             steepest = math.nan
             if is_finite := np.isfinite(boxes[c, k]).all():
-                steepest = self._equations.carriers[c][k].flux.profile(state).steepest
+                steepest = self._discrete.carriers[c][k].flux.profile(state).steepest
             coupling = self._couplings[k][accurate]
             if is_local and is_finite:  # the bound of the scalar law
                 steepest, velocity, coupling = self._whole_laws[c].steepest(state), (1, 1), 0
@@ -205,7 +209,7 @@ class SystemGovernor(BaseGovernor):
             float(np.max([self._rate(own, alpha) for own in along])) / axis.dx
             for along, alpha, axis in zip(speeds, self._alphas, self._problem.grid, strict=True)
         ]
-        return largest_step(rates, max(stiffness, self.influences.present_stiffness), self._recipe)
+        return largest_step(rates, max(stiffness, self.forcing.present_stiffness), self._spec)
 
     def bound_if(self, factors: list[Range], stiffness: float) -> float:
         """The factors are left to the core, which refuses a step that outgrows them."""
@@ -216,7 +220,7 @@ class SystemGovernor(BaseGovernor):
         speeds = self._speeds_on(self._exact, accurate=False)
         for k, along in enumerate(() if self._has_whole_laws else speeds):
             for c, own in enumerate(along):
-                velocity, factor = self._look.velocities[c][k], self._look.factors[c][k]
+                velocity, factor = self._snapshot.velocities[c][k], self._snapshot.factors[c][k]
                 v = np.moveaxis(velocity, k, 0)[-self._problem.grid[k].cells - 1 :]
                 v = v if factor is None else v * np.moveaxis(factor, k, 0)
                 both = max(v.max(), 0) - min(v.min(), 0)
@@ -228,34 +232,36 @@ class SystemGovernor(BaseGovernor):
     def _tune(self, boxes: Array) -> None:
         for c, law in self._whole_laws.items():
             law.tune(tuple(boxes[c, 0, _STATE].tolist()))
-        for c, own in enumerate(self._equations.carriers):
+        for c, own in enumerate(self._discrete.carriers):
             for k, carrier in enumerate(own):
                 carrier.tune(tuple(boxes[c, k, _STATE].tolist()), self._alphas[k])
                 if carrier.reconstruction.may_mislead:
                     carrier.reconstruction.warn_if_misled(tuple(self._exact[c, k, _STATE].tolist()))
                 if carrier.held_fans.is_possible:
-                    speed, factor = self._look.velocities[c][k], self._look.factors[c][k]
+                    speed, factor = self._snapshot.velocities[c][k], self._snapshot.factors[c][k]
                     speed = speed[1:] if len(own) == 1 else speed
                     speed = speed if factor is None else speed * factor
-                    carrier.held_fans.warn_if_held(self._look.t, self._look.signals[c], speed)
+                    carrier.held_fans.warn_if_held(
+                        self._snapshot.t, self._snapshot.signals[c], speed
+                    )
 
     def _check_viscosity(self) -> None:
-        if self._recipe.alpha is not None and not self._warned:
+        if self._spec.alpha is not None and not self._warned:
             speeds = self._speeds_on(self._exact, accurate=False)
             least = max(own.viscosity for along in speeds for own in along)
-            if self._recipe.alpha < least * (1 - 1e-5):
+            if self._spec.alpha < least * (1 - 1e-5):
                 self._warned = True
-                warn_of_low_viscosity(self._recipe.alpha, least)
+                warn_of_low_viscosity(self._spec.alpha, least)
 
     def _check_local_averages(self, coupling: Coupling, slopes: list[Slopes]) -> None:
         """The value just ahead of a face gives a monotone flux only to those who brake for it."""
-        if self._recipe.rule == loops.Rule.CELL_LAX_FRIEDRICHS:  # each cell has its own velocity
+        if self._spec.rule == loops.FluxRule.CELL_LAX_FRIEDRICHS:  # each cell has its own velocity
             return
         by_average: dict[int, dict[int, Array]] = {}
         for c, own in enumerate(slopes):
             is_exact = c in self._whole_laws and self._whole_laws[c].is_alone
             for k, slope in () if is_exact else own.items():
-                average = self._equations.form.averages[k]
+                average = self._discrete.equations.averages[k]
                 if average.kernel is None and average.derivative is None and slope.any():
                     by_average.setdefault(k, {})[c] = slope
         for k, readers in by_average.items():
@@ -264,16 +270,16 @@ class SystemGovernor(BaseGovernor):
             noise = 1e-6 * max(abs(speeds).max(), self._couplings[0][0])
             reverses = speeds.min() < -noise or ranges[:, _FACTOR].min() < 0
             if reverses or coupling.rises_with(k, readers):
-                other = ", or use scheme='lax-friedrichs'" * self._equations.form.is_traffic
+                other = ", or use scheme='lax-friedrichs'" * self._discrete.equations.is_traffic
                 raise ValueError(
                     "an average with kernel=None is the value just ahead, which suits only a "
                     "velocity that is positive and falls as the state rises, and at "
-                    f"t = {self._look.t:g} this one is not; give the average a kernel, or put the "
-                    f"dependence on a component's own value into its flux{other}"
+                    f"t = {self._snapshot.t:g} this one is not; give the average a kernel, or "
+                    f"put the dependence on a component's own value into its flux{other}"
                 )
 
     def attributes(self) -> dict[str, Any]:
-        found = super().attributes() | {"component_ranges": self._equations.first_ranges.ravel()}
+        found = super().attributes() | {"component_ranges": self._discrete.first_ranges.ravel()}
         if self._covered is not None and np.isfinite(self._covered).all():
             found["alpha_ranges"] = np.append(self._alphas, self._covered)
         return found

@@ -1,4 +1,4 @@
-"""Methods in time, as tables for the core's one loop."""
+"""Explicit Runge-Kutta methods, as tableaux for the core's time integrator."""
 
 import functools
 import math
@@ -11,10 +11,9 @@ from .._checks import Array
 
 
 class Stage(NamedTuple):
-    """A forward Euler step from the last stage's result, mixed with the step's first state.
+    """A stage in Shu and Osher's form: v becomes keep u + (1 - keep) (v + length dt L(v)).
 
-    It begins at ``time`` and has a ``length``, both as shares of the step. The first state has
-    the share ``keep`` in the mixture. This is the form of Shu and Osher.
+    u is the step's first state, and L is taken at t + time dt.
     """
 
     time: float
@@ -23,10 +22,10 @@ class Stage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Method:
-    """With ``sums`` it is in Butcher's form, and a stage only finds an increment, dt times a slope.
+class Tableau:
+    """A Runge-Kutta method, in Shu and Osher's form unless it has ``sums``.
 
-    Its result is then the step's first state, plus those shares of all the increments so far.
+    Those are the rows of Butcher's a, and then b: stage i gives u + dt sum_j sums[i][j] k[j].
     """
 
     order: int
@@ -58,12 +57,12 @@ class Method:
         return np.union1d(times, times[:-1] + np.outer(inner, np.diff(times))) if inner else times
 
 
-EULER = Method(1, (Stage(0),))
-HEUN = Method(2, (Stage(0), Stage(1, keep=1 / 2)))
+EULER = Tableau(1, (Stage(0),))
+HEUN = Tableau(2, (Stage(0), Stage(1, keep=1 / 2)))
 # To the staggered grid and back. Each half has a predictor of its own.
-STAGGERED = Method(2, (Stage(0, 1 / 2), Stage(0, 1 / 2)))
+STAGGERED = Tableau(2, (Stage(0, 1 / 2), Stage(0, 1 / 2)))
 # Butcher's, of 1964. Its weights are Boole's, of which none is negative.
-BUTCHER = Method(
+BUTCHER = Tableau(
     5,
     tuple(Stage(time) for time in (0, 1 / 4, 1 / 4, 1 / 2, 3 / 4, 1)),
     (

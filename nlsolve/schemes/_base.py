@@ -5,12 +5,12 @@ from .._core import loops
 from .._mesh.boundary import Boundary
 from .._mesh.problem import Problem
 from .._models.base import Model
-from .._models.equations import Form
+from .._models.equations import Equations
 from .._spatial.law.line import FaceFluxes, FluxLineStepper
 from .._spatial.law.plane import FluxPlaneStepper
 from .._spatial.network.stepper import NetworkStepper
 from .._spatial.reconstruction import Limiting, slope_reach
-from .._spatial.scheme_spec import Recipe
+from .._spatial.scheme_spec import SchemeSpec
 from .._spatial.stepper import Stepper
 from .._spatial.system.line import SystemLineStepper
 from .._spatial.system.plane import SystemPlaneStepper
@@ -32,11 +32,13 @@ class Scheme:
     _state_labels: tuple[tuple[str, str], ...] = ()  # attributes that diagnostics need on a state
     _resolves_peaks = False  # whether a smooth extremum may rightly pass the first cell means
 
-    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
+    def _unsupported_reason(
+        self, model: Model, equations: Equations | None, boundary: Boundary
+    ) -> str | None:
         """Return what this scheme cannot handle in a problem, if anything."""
         raise NotImplementedError
 
-    def _margin(self, form: Form | None, cells: int) -> int:
+    def _margin(self, equations: Equations | None, cells: int) -> int:
         """Return how many cells beyond the kernel's reach it may read."""
         return 1 + slope_reach(cells)
 
@@ -47,42 +49,44 @@ class Scheme:
 class FaceScheme(Scheme):
     """A scheme with one numerical flux through each face."""
 
-    def _recipe(self, form: Form) -> Recipe:
+    def _spec(self, equations: Equations) -> SchemeSpec:
         raise NotImplementedError
 
-    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
-        if form is None:
+    def _unsupported_reason(
+        self, model: Model, equations: Equations | None, boundary: Boundary
+    ) -> str | None:
+        if equations is None:
             return type(model).__name__
-        if form.has_exits and self._recipe(form).viscous:
+        if equations.has_exits and self._spec(equations).viscous:
             return "a Crowd, since its viscosity would change what a door passes"
-        if len(boundary.axes) > 1 and self._recipe(form).quadrature not in PLANE_QUADRATURES:
+        if len(boundary.axes) > 1 and self._spec(equations).quadrature not in PLANE_QUADRATURES:
             known = " and ".join(map(repr, PLANE_QUADRATURES))
             return f"two dimensions, where the quadratures are {known}"
-        if not form.laws and self._recipe(form).quadrature != "exact":
+        if not equations.laws and self._spec(equations).quadrature != "exact":
             if len(boundary.axes) > 1:
                 return "a system or a delay in two dimensions, whose quadrature is 'exact'"
-            if form.has_gradient:
+            if equations.has_gradient:
                 return "a gradient, whose quadrature is 'exact'"
         return None
 
-    def _margin(self, form: Form | None, cells: int) -> int:
-        assert form is not None
-        recipe = self._recipe(form)
-        if recipe.reconstructs:
-            return super()._margin(form, cells) + form.has_gradient
-        is_centred = recipe.rule != loops.Rule.GODUNOV
-        return form.has_gradient + is_centred + (recipe.quadrature not in ("exact", "midpoint"))
+    def _margin(self, equations: Equations | None, cells: int) -> int:
+        assert equations is not None
+        spec = self._spec(equations)
+        if spec.reconstructs:
+            return super()._margin(equations, cells) + equations.has_gradient
+        is_centred = spec.rule != loops.FluxRule.GODUNOV
+        return equations.has_gradient + is_centred + (spec.quadrature not in ("exact", "midpoint"))
 
     def _stepper(self, problem: Problem) -> Stepper:
         if problem.roads is not None:
             return NetworkStepper(problem)
-        assert problem.form is not None
-        recipe = self._recipe(problem.form)
-        if recipe.method != EULER and not recipe.reconstructs:
+        assert problem.equations is not None
+        spec = self._spec(problem.equations)
+        if spec.method != EULER and not spec.reconstructs:
             raise NotImplementedError("flat cells are stepped by Euler's method; add a limiter")
-        if not problem.form.laws:
+        if not problem.equations.laws:
             kind = SystemPlaneStepper if len(problem.grid) > 1 else SystemLineStepper
-            return kind(problem, recipe)
+            return kind(problem, spec)
         if len(problem.grid) > 1:
-            return FluxPlaneStepper(problem, recipe)
-        return FluxLineStepper(problem, FaceFluxes(problem, recipe))
+            return FluxPlaneStepper(problem, spec)
+        return FluxLineStepper(problem, FaceFluxes(problem, spec))

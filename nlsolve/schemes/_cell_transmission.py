@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from .._mesh.boundary import Boundary
 from .._models.base import Model
-from .._models.equations import Form
+from .._models.equations import Equations
 from .._models.network import Network
-from .._spatial.scheme_spec import Recipe
+from .._spatial.scheme_spec import SchemeSpec
 from ._base import FaceScheme
 from ._godunov import Godunov
 
@@ -24,16 +24,18 @@ class CellTransmission(FaceScheme):
 
     _state_labels = (WHOLE_FLUX,)
 
-    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
+    def _unsupported_reason(
+        self, model: Model, equations: Equations | None, boundary: Boundary
+    ) -> str | None:
         if isinstance(model, Network):
             return None if model.kernel is None else "a Network with a kernel"
-        if form is None:
+        if equations is None:
             return type(model).__name__
-        if form.has_local_law:
+        if equations.has_local_law:
             return None
-        if any(average.kernel is not None for average in form.averages):
+        if any(average.kernel is not None for average in equations.averages):
             return "a model with a kernel, since it solves the local law of kernel=None"
         return "a system in which no velocity reads a local density of its own component"
 
-    def _recipe(self, form: Form) -> Recipe:
-        return Godunov()._recipe(form)._replace(merges=True)
+    def _spec(self, equations: Equations) -> SchemeSpec:
+        return Godunov()._spec(equations)._replace(merges=True)

@@ -12,12 +12,12 @@ from .._functions.kernel import Kernel
 from .._mesh.boundary import Boundary
 from .._mesh.problem import Problem
 from .._models.base import Model
-from .._models.equations import Form
+from .._models.equations import Equations
 from .._spatial.compiled import compiled
 from .._spatial.law.central import CentralStepper
 from .._spatial.law.line import FaceFluxes
 from .._spatial.reconstruction import Limiting
-from .._spatial.scheme_spec import Recipe, Speeds
+from .._spatial.scheme_spec import SchemeSpec, Speeds
 from .._spatial.stepper import Stepper
 from .._time.tableaux import STAGGERED
 from ..kernels import _as_called
@@ -64,25 +64,27 @@ class Central(Scheme):
             raise ValueError(f"theta must be between 1 and 2, not {self.theta!r}")
         _checks.settle(self, theta=theta)
 
-    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
-        if form is None or not form.is_traffic:
+    def _unsupported_reason(
+        self, model: Model, equations: Equations | None, boundary: Boundary
+    ) -> str | None:
+        if equations is None or not equations.is_traffic:
             return type(model).__name__
-        if not form.laws:
+        if not equations.laws:
             return "a system or a delay"
-        (law,) = form.laws
+        (law,) = equations.laws
         lacking = {
             "an average of a function" if model._components else "average='velocity'": law.beta
             is not None,
             "a speed_factor": law.speed_factor is not None,
-            "a source": form.components[0].has_source,
+            "a source": equations.components[0].has_source,
             "a wall as the boundary": boundary.has("wall"),
             "boundary data": boundary.has("data"),
         }
         return next((what for what, present in lacking.items() if present), None)
 
     def _stepper(self, problem: Problem) -> Stepper:
-        assert problem.form is not None
-        (law,) = problem.form.laws
+        assert problem.equations is not None
+        (law,) = problem.equations.laws
         kernel = None if law.kernel is None else _as_called(law.kernel)
         dx = problem.grid[0].dx
         beside = np.array([-1e-12, 1e-12]) * dx
@@ -93,8 +95,8 @@ class Central(Scheme):
 
         kind, way_out = loops.Limiter.THETA_MINMOD, "leave theta out, or use scheme='muscl'"
         limiting = Limiting(kind, self.theta or 2, repr(self), way_out, yields=self.theta is None)
-        recipe = Recipe(loops.Rule.GODUNOV, rate, limiting=limiting, method=STAGGERED)
-        faces = FaceFluxes(problem, recipe, always_product=True)
+        spec = SchemeSpec(loops.FluxRule.GODUNOV, rate, limiting=limiting, method=STAGGERED)
+        faces = FaceFluxes(problem, spec, always_product=True)
         stencils = (
             [Stencil(0, np.ones(1))] if kernel is None else _stencils(kernel, dx, problem.reach)
         )

@@ -7,9 +7,9 @@ from .._convolution.weights import QUADRATURES
 from .._core import loops
 from .._mesh.boundary import Boundary
 from .._models.base import Model
-from .._models.equations import Form
+from .._models.equations import Equations
 from .._models.network import Network
-from .._spatial.scheme_spec import Recipe, Speeds
+from .._spatial.scheme_spec import SchemeSpec, Speeds
 from ._base import FaceScheme
 
 
@@ -35,10 +35,12 @@ class Godunov(FaceScheme):
     def __post_init__(self) -> None:
         _checks.choice("quadrature", self.quadrature, QUADRATURES)
 
-    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
+    def _unsupported_reason(
+        self, model: Model, equations: Equations | None, boundary: Boundary
+    ) -> str | None:
         if isinstance(model, Network):
             return None if self.quadrature == "exact" else "a Network, whose quadrature is 'exact'"
-        return super()._misfit(model, form, boundary)
+        return super()._unsupported_reason(model, equations, boundary)
 
-    def _recipe(self, form: Form) -> Recipe:
-        return Recipe(loops.Rule.GODUNOV, _rate, self.quadrature)
+    def _spec(self, equations: Equations) -> SchemeSpec:
+        return SchemeSpec(loops.FluxRule.GODUNOV, _rate, self.quadrature)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from .. import _checks
 from .._convolution.weights import QUADRATURES
 from .._core import loops
-from .._models.equations import Form
-from .._spatial.scheme_spec import Recipe, Speeds
+from .._models.equations import Equations
+from .._spatial.scheme_spec import SchemeSpec, Speeds
 from ._base import FaceScheme
 
 
@@ -24,8 +24,8 @@ class _Viscous(FaceScheme):
             _checks.settle(self, alpha=_checks.number("alpha", self.alpha, above=0))
         _checks.choice("quadrature", self.quadrature, QUADRATURES)
 
-    def _recipe(self, form: Form) -> Recipe:
-        return Recipe(loops.Rule.LAX_FRIEDRICHS, _rate, self.quadrature, alpha=self.alpha)
+    def _spec(self, equations: Equations) -> SchemeSpec:
+        return SchemeSpec(loops.FluxRule.LAX_FRIEDRICHS, _rate, self.quadrature, alpha=self.alpha)
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,11 @@ class LaxFriedrichs(_Viscous):
         How the kernel becomes weights; see `nlsolve.stencil`.
     """
 
-    def _recipe(self, form: Form) -> Recipe:
-        recipe = super()._recipe(form)
-        return recipe._replace(rule=loops.Rule.CELL_LAX_FRIEDRICHS) if form.is_traffic else recipe
+    def _spec(self, equations: Equations) -> SchemeSpec:
+        spec = super()._spec(equations)
+        return (
+            spec._replace(rule=loops.FluxRule.CELL_LAX_FRIEDRICHS) if equations.is_traffic else spec
+        )
 
 
 @dataclass(frozen=True)

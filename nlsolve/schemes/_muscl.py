@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from .. import _checks
 from .._core import loops
-from .._models.equations import Form
+from .._models.equations import Equations
 from .._spatial.reconstruction import Limiting
-from .._spatial.scheme_spec import Recipe, Speeds
+from .._spatial.scheme_spec import SchemeSpec, Speeds
 from .._time.tableaux import HEUN
 from ._base import LIMITERS, FaceScheme, named_limiter
 
@@ -36,9 +36,9 @@ class MUSCL(FaceScheme):
     def __post_init__(self) -> None:
         _checks.choice("limiter", self.limiter, ["auto", *LIMITERS])
 
-    def _recipe(self, form: Form) -> Recipe:
+    def _spec(self, equations: Equations) -> SchemeSpec:
         if self.limiter == "auto":
             limiting = Limiting(*LIMITERS["mc"], yields=True)
         else:
             limiting = named_limiter(self.limiter, "leave the limiter out, or use 'minmod'")
-        return Recipe(loops.Rule.GODUNOV, _rate, limiting=limiting, method=HEUN)
+        return SchemeSpec(loops.FluxRule.GODUNOV, _rate, limiting=limiting, method=HEUN)

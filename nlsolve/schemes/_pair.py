@@ -6,7 +6,7 @@ from .. import _checks
 from .._mesh.boundary import Boundary
 from .._mesh.problem import Problem
 from .._models.base import Model
-from .._models.equations import Form
+from .._models.equations import Equations
 from .._models.pair import PairInteraction
 from .._spatial.pair.stepper import PairStepper
 from .._spatial.reconstruction import FLAT
@@ -35,7 +35,9 @@ class Pair(Scheme):
             raise ValueError(f"order must be 1 or 2, not {self.order!r}")
         _checks.choice("limiter", self.limiter, LIMITERS)
 
-    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
+    def _unsupported_reason(
+        self, model: Model, equations: Equations | None, boundary: Boundary
+    ) -> str | None:
         if not isinstance(model, PairInteraction):
             return type(model).__name__
         if len(boundary.axes) > 1:

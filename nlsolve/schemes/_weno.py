@@ -6,9 +6,9 @@ from .. import _checks
 from .._mesh.boundary import Boundary
 from .._mesh.problem import Problem
 from .._models.base import Model
-from .._models.equations import Form
+from .._models.equations import Equations
 from .._spatial.reconstruction import slope_reach
-from .._spatial.scheme_spec import Recipe
+from .._spatial.scheme_spec import SchemeSpec
 from .._spatial.stepper import Stepper
 from .._spatial.weno.law import WenoLawStepper
 from .._spatial.weno.system import WenoSystemStepper
@@ -41,23 +41,25 @@ class WENO(FaceScheme):
         if self.epsilon is not None:
             _checks.settle(self, epsilon=_checks.number("epsilon", self.epsilon, above=0))
 
-    def _misfit(self, model: Model, form: Form | None, boundary: Boundary) -> str | None:
-        if form is not None and len(boundary.axes) > 1:
+    def _unsupported_reason(
+        self, model: Model, equations: Equations | None, boundary: Boundary
+    ) -> str | None:
+        if equations is not None and len(boundary.axes) > 1:
             return "two dimensions"
-        return super()._misfit(model, form, boundary)
+        return super()._unsupported_reason(model, equations, boundary)
 
-    def _recipe(self, form: Form) -> Recipe:
+    def _spec(self, equations: Equations) -> SchemeSpec:
         # The default limiter of MUSCL knows where a shock needs minmod.
-        limiting = MUSCL()._recipe(form).limiting
-        first_order = Godunov()._recipe(form)
+        limiting = MUSCL()._spec(equations).limiting
+        first_order = Godunov()._spec(equations)
         return first_order._replace(
             limiting=limiting, merges=True, method=BUTCHER, epsilon=self.epsilon
         )
 
-    def _margin(self, form: Form | None, cells: int) -> int:
+    def _margin(self, equations: Equations | None, cells: int) -> int:
         return 9 + slope_reach(cells)
 
     def _stepper(self, problem: Problem) -> Stepper:
-        assert problem.form is not None
-        kind = WenoLawStepper if problem.form.laws else WenoSystemStepper
-        return kind(problem, self._recipe(problem.form))
+        assert problem.equations is not None
+        kind = WenoLawStepper if problem.equations.laws else WenoSystemStepper
+        return kind(problem, self._spec(problem.equations))

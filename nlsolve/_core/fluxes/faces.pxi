@@ -2,7 +2,7 @@
 #
 # Needs: arrays/packed, arrays/elementwise, functions/function.
 
-cpdef enum Rule:
+cpdef enum FluxRule:
     UPWIND  # Godunov's flux for f(u) = u
     GODUNOV
     LAX_FRIEDRICHS  # one speed at the face

@@ -4,7 +4,7 @@
 # fluxes/faces.
 
 @cython.final
-cdef class Transport:
+cdef class NumericalFlux:
     """The numerical flux of f(u) * velocity(w) * factor. None stands for the identity.
 
     It `clamps` the averages if asked to: rounding leaves them a few ulp outside the range of
@@ -12,7 +12,7 @@ cdef class Transport:
     `positive` and `negative` are the sums of the weights of each sign.
     """
 
-    cdef Rule rule
+    cdef FluxRule rule
     cdef Function flux, velocity
     cdef Interpreter formula  # of that rule
     cdef Quadratic parabola  # the flux, if it is one and its rule is Godunov's
@@ -25,7 +25,7 @@ cdef class Transport:
     cdef double[::1] speed, left, right, f_left, f_right
 
     def __init__(
-        self, Rule rule, Function flux, Function velocity, double positive, double negative,
+        self, FluxRule rule, Function flux, Function velocity, double positive, double negative,
         Interpreter formula=None
     ):
         self.rule, self.formula = rule, formula

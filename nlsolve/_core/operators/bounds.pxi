@@ -6,7 +6,7 @@
 #
 # Needs: arrays/elementwise.
 
-cdef double spill(
+cdef double redistribute(
     double* u, Py_ssize_t count, double sign, double bound, Py_ssize_t* starts
 ) noexcept nogil:
     """Level cells between two closed faces, and return what has no room. `sign` is 1 for a top.
@@ -35,8 +35,11 @@ cdef double spill(
 
 
 @cython.final
-cdef class Leveller:
-    """For a line of `cells`, whose two ends may be `open` to what has no room, or form a ring."""
+cdef class BoundLimiter:
+    """A conservative limiter: minimise sum dF^2 subject to m <= u[j] - dF[j + 1] + dF[j] <= M.
+
+    The line of `cells` may be a ring. What has no room at all leaves through an `open` end.
+    """
 
     cdef Py_ssize_t cells
     cdef bint is_ring
@@ -80,7 +83,7 @@ cdef class Leveller:
             stop = cells if speeds == NULL else start + 1
             while stop < cells and speeds[cut + stop - cells * (cut + stop >= cells)] > least:
                 stop += 1
-            rest = spill(u + start, stop - start, sign, bound, &self.starts[0])
+            rest = redistribute(u + start, stop - start, sign, bound, &self.starts[0])
             left = self.open[0] and start == 0 and (speeds == NULL or speeds[0] > least)
             right = self.open[1] and stop == cells and (speeds == NULL or speeds[cells] > least)
             if left or right:
@@ -103,7 +106,7 @@ cdef class Leveller:
                 return
             self.turn(u, cut)
             self.turned[cells] = u[cut]
-            rest = spill(&self.turned[0], cells + 1, sign, bound, &self.starts[0])
+            rest = redistribute(&self.turned[0], cells + 1, sign, bound, &self.starts[0])
             self.turned[0] += (self.turned[cells] - u[cut]) + rest
             self.turn_back(u, cut)
             if not sign * u[cut] > sign * bound:

@@ -22,7 +22,7 @@ cdef void mean_and_change(double[::1] left, double[::1] right) noexcept nogil:
 cdef class FluxOperator(Operator):
     """w = average(beta(u)) + slope_average(slopes of beta(u)), then the transport's flux."""
 
-    cdef Transport transport
+    cdef NumericalFlux transport
     cdef Function beta
     cdef SlopedAverage average
     cdef Slopes slopes
@@ -39,7 +39,7 @@ cdef class FluxOperator(Operator):
     cdef double[::1] w, flux, slope, edge, other_edge, speed, averaged, averaged_slope
 
     def __init__(
-        self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, Transport transport,
+        self, Py_ssize_t cells, double dx, Py_ssize_t tile, double cost, *, NumericalFlux transport,
         Function beta, Average average, Average slope_average, Slopes slopes, walls,
         bint forward
     ):

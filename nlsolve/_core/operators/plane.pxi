@@ -46,7 +46,7 @@ cdef class AxisOperator:
     On a floor, `apertures` lie as a state does, with the open share of each cell's low face.
     """
 
-    cdef Transport transport
+    cdef NumericalFlux transport
     cdef Slopes slopes
     cdef Py_ssize_t nx, ny, axis, ghosts, pitch, stride, band
     cdef bint low_wall, high_wall, finite, observes
@@ -57,7 +57,7 @@ cdef class AxisOperator:
     cdef double[::1] w, factor, slope, flux
 
     def __init__(
-        self, shape, Py_ssize_t axis, Py_ssize_t band, *, Transport transport, Slopes slopes,
+        self, shape, Py_ssize_t axis, Py_ssize_t band, *, NumericalFlux transport, Slopes slopes,
         Py_ssize_t ghosts, walls, apertures
     ):
         self.apertures = apertures

@@ -18,7 +18,7 @@ cdef struct Tile:
 
 
 @cython.final
-cdef class Quantity:
+cdef class Integrand:
     """A component, or else a `field` of them, whose places begin with the first ghost cell."""
 
     cdef Py_ssize_t component, serial
@@ -66,13 +66,13 @@ cdef class Quantity:
 cdef class Convolution:
     """The present average `w` at a tile's faces, from the one before its first."""
 
-    cdef Quantity quantity
+    cdef Integrand quantity
     cdef SlopedAverage both
     cdef Py_ssize_t serial
     cdef double[::1] own
     cdef const double* w
 
-    def __init__(self, Quantity quantity, Average average, Average slope_average):
+    def __init__(self, Integrand quantity, Average average, Average slope_average):
         self.quantity, self.both = quantity, SlopedAverage(average, slope_average)
 
     cdef reserve(self, Py_ssize_t tile, Py_ssize_t wide):
@@ -96,7 +96,7 @@ cdef class Convolution:
 
 
 @cython.final
-cdef class Signal:
+cdef class AverageTerm:
     """An average as functions read it, perhaps through a `history`.
 
     In a cell it is the mean of the two faces, unless the left face has the cell's `own` value.

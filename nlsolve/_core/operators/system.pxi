@@ -14,20 +14,20 @@ cdef class Balance:
     of the transport, and the velocity then only bounds the step.
     """
 
-    cdef Transport transport
+    cdef NumericalFlux transport
     cdef WholeLaw whole_law
     cdef Slopes slopes
     cdef Field velocity, factor, source
     cdef bint left_wall, right_wall
     cdef bint fuses  # whether one pass can take it from the speed to the new state
     cdef readonly bint is_one_pass  # and needs no array of speeds
-    cdef Signal signal
+    cdef AverageTerm signal
     cdef double gain, offset, floor
     cdef double[::1] slope, flux, left, right
 
     def __init__(
-        self, *, Transport transport, Slopes slopes, Field velocity, Field factor, Field source,
-        walls, Signal signal, line, WholeLaw whole_law
+        self, *, NumericalFlux transport, Slopes slopes, Field velocity, Field factor, Field source,
+        walls, AverageTerm signal, line, WholeLaw whole_law
     ):
         self.signal, self.whole_law = signal, whole_law
         if whole_law is not None:
@@ -148,7 +148,7 @@ cdef class SystemOperator(Operator):
         list signals, Py_ssize_t block, ghosts
     ):
         cdef Balance balance
-        cdef Signal signal
+        cdef AverageTerm signal
         components = len(balances)
         Operator.__init__(self, cells, dx, tile, cost, components, WATCHED * components)
         self.balances, self.signals, self.averages = balances, signals, len(signals)
@@ -203,7 +203,7 @@ cdef class SystemOperator(Operator):
             self.in_cells[k] = self.cell(row, k, start - self.behind)
         for k in range(self.averages):
             signal = item_of(<void*>self.signals, k)
-            (<Signal>signal).begin_tile(&self.here, self.states[row * self.components:])
+            (<AverageTerm>signal).begin_tile(&self.here, self.states[row * self.components:])
         return 0
 
     cdef void read_signals(
@@ -215,9 +215,9 @@ cdef class SystemOperator(Operator):
             self.at_faces[k] = self.cell(row, k, self.here.start + at - 1)
         for k in range(self.averages):
             signal, place = item_of(<void*>self.signals, k), self.components + k
-            self.at_faces[place] = (<Signal>signal).at_faces(&self.here, at, count, may_defer)
+            self.at_faces[place] = (<AverageTerm>signal).at_faces(&self.here, at, count, may_defer)
             if self.produces:
-                self.in_cells[place] = (<Signal>signal).in_cells(self.at_faces[place], count)
+                self.in_cells[place] = (<AverageTerm>signal).in_cells(self.at_faces[place], count)
 
     cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t c, size, at = 0

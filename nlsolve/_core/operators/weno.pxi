@@ -102,8 +102,8 @@ cdef class WenoOperator(Operator):
         for own in balances:
             (<WenoBalance>own).reserve(block, wide)
         for own in signals:
-            (<WenoSignal>own).reserve(self.tile, wide)
-            self.reads_nodes |= (<WenoSignal>own).quantity.nodes > 1
+            (<WenoAverageTerm>own).reserve(self.tile, wide)
+            self.reads_nodes |= (<WenoAverageTerm>own).quantity.nodes > 1
         self.means = <const double**>PyMem_Malloc((2 + NODES) * self.readable * sizeof(double*))
         if self.means == NULL:
             raise MemoryError
@@ -202,9 +202,9 @@ cdef class WenoOperator(Operator):
                 self.nodes[node * self.readable + k] = &(<WenoBalance>own).nodes[node, 0]
         for k in range(self.distinct):
             own = item_of(<void*>self.signals, k)
-            (<WenoSignal>own).compute(&self.here, self.nodes, self.readable)
+            (<WenoAverageTerm>own).compute(&self.here, self.nodes, self.readable)
             if at_nodes:
-                (<WenoSignal>own).find_nodes(&self.here)
+                (<WenoAverageTerm>own).find_nodes(&self.here)
         return 0
 
     cdef void point_at(self, Py_ssize_t at) noexcept nogil:
@@ -219,9 +219,9 @@ cdef class WenoOperator(Operator):
                 self.nodes[node * self.readable + k] = values
         for k in range(self.components, self.readable):
             own = item_of(<void*>self.places, k - self.components)
-            self.faces[k] = (<WenoSignal>own).faces + at
+            self.faces[k] = (<WenoAverageTerm>own).faces + at
             for node in range(NODES):
-                self.nodes[node * self.readable + k] = &(<WenoSignal>own).nodes[node, at]
+                self.nodes[node * self.readable + k] = &(<WenoAverageTerm>own).nodes[node, at]
 
     cdef int update(self, const Stage* stage, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t c, size, at = 0

@@ -23,7 +23,7 @@ cdef class WenoShared:
     cdef double[:, ::1] increments
     cdef double[::1] speeds
     cdef const double[::1] barriers
-    cdef Leveller leveller
+    cdef BoundLimiter bound_limiter
     cdef double epsilon
     cdef Interval admitted
     cdef Smoothness smoothness
@@ -31,11 +31,12 @@ cdef class WenoShared:
     cdef bint leaks[2]
 
     def __init__(
-        self, Leveller leveller, Py_ssize_t stages, barriers, given, double epsilon, bint may_close
+        self, BoundLimiter bound_limiter, Py_ssize_t stages, barriers, given, double epsilon,
+        bint may_close
     ):
-        self.increments = scratch(stages, leveller.cells + 8)
-        self.speeds = np.zeros(leveller.cells + 1 if may_close else 0)
-        self.leveller, self.given, self.epsilon = leveller, given, epsilon
+        self.increments = scratch(stages, bound_limiter.cells + 8)
+        self.speeds = np.zeros(bound_limiter.cells + 1 if may_close else 0)
+        self.bound_limiter, self.given, self.epsilon = bound_limiter, given, epsilon
         self.set_barriers(barriers)
 
     def set_barriers(self, barriers):
@@ -72,7 +73,7 @@ cdef class WenoShared:
 
     cdef Interval end_step(self, double* u, Interval span, double* expelled) noexcept nogil:
         """Return the state's new `span`, and add what has left through each end to `expelled`."""
-        cdef Py_ssize_t side, end, cells = self.leveller.cells
+        cdef Py_ssize_t side, end, cells = self.bound_limiter.cells
         cdef Interval kept = self.kept()
         cdef const double* speeds = &self.speeds[0] if self.speeds.shape[0] else NULL
         # A state that lay on one barrier has left it to the side of its mean.
@@ -83,10 +84,10 @@ cdef class WenoShared:
                 kept.low = -INFINITY
         for side in range(2):
             if span.high > kept.high if side else span.low < kept.low:
-                self.leveller.level(u, 2 * side - 1, kept.high if side else kept.low, speeds)
+                self.bound_limiter.level(u, 2 * side - 1, kept.high if side else kept.low, speeds)
                 span = extent_at(u, cells)
                 for end in range(2):
-                    expelled[end] += self.leveller.expelled[end]
+                    expelled[end] += self.bound_limiter.expelled[end]
         return span
 
 
@@ -99,7 +100,7 @@ cdef class WenoBalance:
     """
 
     cdef WenoShared shared
-    cdef Transport transport
+    cdef NumericalFlux transport
     cdef Slopes slopes
     cdef Field velocity, factor
     cdef list sources
@@ -111,7 +112,7 @@ cdef class WenoBalance:
     cdef double[::1] flux, low, high, source, probe
 
     def __init__(
-        self, *, WenoShared shared, Transport transport, Slopes slopes, Field velocity,
+        self, *, WenoShared shared, NumericalFlux transport, Slopes slopes, Field velocity,
         Field factor, list sources, domain, ends, bint always
     ):
         self.shared, self.transport, self.slopes, self.always = shared, transport, slopes, always
@@ -139,7 +140,7 @@ cdef class WenoBalance:
     ) except -1 nogil:
         """Fill `flux` for some cells. w begins at their first face, and is not always read."""
         cdef Py_ssize_t at, faces = count + 1
-        cdef bint is_first = start == 0, is_last = start + count == self.shared.leveller.cells
+        cdef bint is_first = start == 0, is_last = start + count == self.shared.bound_limiter.cells
         cdef const double* factor = NULL
         if self.velocity is not None:
             w = &self.velocity.values[self.velocity.prepare(start, faces + 1, signals) + 1]

@@ -40,7 +40,7 @@ cdef void find_nodes(
 
 
 @cython.final
-cdef class WenoQuantity:
+cdef class WenoIntegrand:
     """The cell means of what is averaged: a component, or else `fields` of the components.
 
     There is one of those for each node, or only one for a function that is affine.
@@ -77,14 +77,14 @@ cdef class WenoQuantity:
 
 
 @cython.final
-cdef class WenoSignal:
+cdef class WenoAverageTerm:
     """An average at the faces of a tile, and at `BESIDE` more on each side.
 
     Beside a jump it falls back on the `plain` one, if that is given. `to_nodes` has the weights of
     six faces for each node. A local average has the quantity's own nodes.
     """
 
-    cdef WenoQuantity quantity
+    cdef WenoIntegrand quantity
     cdef Average average, plain
     cdef History history
     cdef bint is_local
@@ -95,7 +95,7 @@ cdef class WenoSignal:
     cdef const double* faces  # from the one before the first
 
     def __init__(
-        self, *, WenoQuantity quantity, Average average, Average plain, History history,
+        self, *, WenoIntegrand quantity, Average average, Average plain, History history,
         bint is_local, domain, to_nodes
     ):
         self.quantity, self.average, self.plain, self.history = quantity, average, plain, history

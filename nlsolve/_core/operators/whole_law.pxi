@@ -34,11 +34,11 @@ cdef inline void take_shares(
 @cython.final
 cdef class UniformLaw(WholeLaw):
     """g is the `transport`'s flux. The `shares` of r are by the signal, and without any r = u."""
-    cdef Transport transport
+    cdef NumericalFlux transport
     cdef Load load
     cdef double[::1] r, ones
 
-    def __init__(self, Transport transport, shares, Py_ssize_t block):
+    def __init__(self, NumericalFlux transport, shares, Py_ssize_t block):
         self.transport, self.load = transport, Load(shares)
         transport.reserve(block + 2)
         self.r, self.ones = np.ones((2, block + 2))

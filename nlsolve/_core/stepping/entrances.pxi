@@ -39,8 +39,11 @@ cdef class Entrance:
         self.queue[stage.target] = before + share * vehicles
 
 
-cdef class CountedEnd(Entrance):
-    """It couples to the outermost cell by the supply and the demand of the model's local `flux`."""
+cdef class DemandSupplyEnd(Entrance):
+    """An end with a counted flow q, under the model's local `flux` f.
+
+    Inflow = min(q + queue / dt, f(max(u, critical))), and outflow = min(q, f(min(u, critical))).
+    """
 
     cdef bint is_high, is_entry
     cdef Function flux
@@ -112,7 +115,7 @@ cdef class CountedEnd(Entrance):
 
 
 @cython.final
-cdef class PairedEnd(CountedEnd):
+cdef class PairedEnd(DemandSupplyEnd):
     """The pairs that reach over an end, whose `weights` are by the cell, from the outermost on.
 
     Each carries its share of the count, as far as its own cell's supply or demand goes.
@@ -126,7 +129,7 @@ cdef class PairedEnd(CountedEnd):
     def __init__(
         self, bint is_high, Function flux, double heading, double critical, PairFlux pairs, weights
     ):
-        CountedEnd.__init__(self, 0, {0: 1}, is_high, flux, heading, critical)
+        DemandSupplyEnd.__init__(self, 0, {0: 1}, is_high, flux, heading, critical)
         self.is_entry = (heading < 0) == is_high
         self.pairs, self.weights, self.total = pairs, weights, weights.sum()
         pairs.reserve(len(weights))
@@ -231,14 +234,14 @@ cdef class FreeExit(Entrance):
 
 
 @cython.final
-cdef class Entrances:
+cdef class DemandSupplyBoundary:
     """All those of one line. `step` counts the steps of the present batch."""
     cdef list ends, ramps, exits
     cdef Py_ssize_t end_count, ramp_count, exit_count, step
     cdef double[:, ::1] claims  # wanted / allowed at the entries, by end and component
 
     def __init__(self, list parts, Py_ssize_t components):
-        self.ends = [part for part in parts if isinstance(part, CountedEnd)]
+        self.ends = [part for part in parts if isinstance(part, DemandSupplyEnd)]
         self.ramps = [part for part in parts if isinstance(part, Ramp)]
         self.exits = [part for part in parts if isinstance(part, FreeExit)]
         self.end_count, self.ramp_count = len(self.ends), len(self.ramps)
@@ -264,23 +267,24 @@ cdef class Entrances:
         for k in range(self.end_count):
             part = item_of(<void*>self.ends, k)
             if is_staggered:
-                (<CountedEnd>part).defer(operator, stage)
+                (<DemandSupplyEnd>part).defer(operator, stage)
             else:
-                face = (<CountedEnd>part).is_high * operator.cells
+                face = (<DemandSupplyEnd>part).is_high * operator.cells
                 self.weigh(
-                    <CountedEnd>part, operator, stage, (<CountedEnd>part).flows[self.step],
-                    operator.factor_at((<CountedEnd>part).component, face),
+                    <DemandSupplyEnd>part, operator, stage,
+                    (<DemandSupplyEnd>part).flows[self.step],
+                    operator.factor_at((<DemandSupplyEnd>part).component, face),
                 )
         for k in range(0 if is_staggered else self.end_count):
             part = item_of(<void*>self.ends, k)
-            (<CountedEnd>part).settle(operator, stage, self.pressure_on(<CountedEnd>part))
+            (<DemandSupplyEnd>part).settle(operator, stage, self.pressure_on(<DemandSupplyEnd>part))
         for k in range(self.ramp_count):
             part = item_of(<void*>self.ramps, k)
             produced[(<Ramp>part).component] += (<Ramp>part).feed(operator, stage, self.step)
         return 0
 
     cdef inline int weigh(
-        self, CountedEnd end, Operator operator, const Stage* stage, double flow, double factor
+        self, DemandSupplyEnd end, Operator operator, const Stage* stage, double flow, double factor
     ) except -1 nogil:
         end.weigh(operator, stage, flow, factor)
         self.claims[end.is_high, end.component] = (
@@ -288,7 +292,7 @@ cdef class Entrances:
         )
         return 0
 
-    cdef double pressure_on(self, CountedEnd end) noexcept nogil:
+    cdef double pressure_on(self, DemandSupplyEnd end) noexcept nogil:
         """Components that share a road share its supply, in proportion to those who wait."""
         cdef Py_ssize_t k
         cdef double total = 0
@@ -298,7 +302,7 @@ cdef class Entrances:
 
     cdef observe(self, Operator operator, int row, double dt, factors, double[:, ::1] fluxes):
         cdef Stage stage = Stage(0, row, row, row, 0, 1, 0, dt, 0)
-        cdef CountedEnd end
+        cdef DemandSupplyEnd end
         cdef double rate
         for end in self.ends:
             factor = factors[end.component]

@@ -17,7 +17,7 @@ cdef class Line(Space):
     cdef Operator lead
     cdef Worker workers
     cdef list ends
-    cdef Entrances entrances
+    cdef DemandSupplyBoundary entrances
     cdef bint periodic
     cdef object force, arrays
     cdef readonly object rows
@@ -30,7 +30,7 @@ cdef class Line(Space):
         self.force = force
         components, behind, cells = self.lead.components, self.lead.behind, self.lead.cells
         Space.__init__(self, components, self.lead.watched)
-        self.entrances = Entrances(entrances, components) if entrances else None
+        self.entrances = DemandSupplyBoundary(entrances, components) if entrances else None
         self.ends, self.periodic = ends, not ends
         self.length = behind + cells + 1 + self.lead.ahead
         room = WIDTH * (behind + self.lead.ahead + 2) + 8 if self.lead.has_strips else 0

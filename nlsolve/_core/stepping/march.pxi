@@ -9,7 +9,7 @@ cdef struct Coefficients:  # a row of the table
     double weight  # of its fluxes and sources in the whole step
 
 
-cdef class March:
+cdef class TimeIntegrator:
     """Steps a space, and counts the mass that has entered, left and been produced.
 
     A step never writes over the state that it starts from, in the row `current`. So a step that

@@ -23,7 +23,7 @@ cdef class Space:
         self.moved = np.zeros((3, components))
 
     def watch(self):
-        """Have steps refused that leave the march's allowed ranges."""
+        """Have steps refused that leave the time integrator's allowed ranges."""
         self.watches = True
 
     cdef begin_batch(self, int row):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import _checks
 from ..._checks import Array
-from ..._functions.registry import Gate
+from ..._functions.registry import FunctionRegistry
 from ..._functions.units import per_time
 from ..._io.foreign import check_rate, native, units_of, without_units
 from ..._io.read import is_table
@@ -17,7 +17,7 @@ from ..._io.timeline import Timeline
 from ..._mesh.counts import Count, CountedRamp
 from ..._mesh.grid import Grid
 from ..._models.base import Model
-from ..._models.equations import Form
+from ..._models.equations import Equations
 from ..._models.flows import not_a_flow
 from ..components import about
 from .tables import Table, read_table, rows_in_use
@@ -45,7 +45,7 @@ class GivenFlow:
     def stamps(self) -> Stamps | None:
         return None if self._table is None else self._table.stamps
 
-    def read(self, timeline: Timeline, gate: Gate) -> Count:
+    def read(self, timeline: Timeline, registry: FunctionRegistry) -> Count:
         check_rate(self._name, self._units, timeline.clock.units)
         if self._table is not None:
             times, values = rows_in_use(self._name, self._table, timeline)
@@ -54,7 +54,9 @@ class GivenFlow:
         if not callable(self._flow):
             times = np.array([timeline.start])
             return Count(self._name, times, self._checked(timeline, times, np.array([self._flow])))
-        sample = functools.partial(self._sample, timeline, gate.admit(self._flow, self._name, "t"))
+        sample = functools.partial(
+            self._sample, timeline, registry.register(self._flow, self._name, "t")
+        )
         times = timeline.samples
         return Count(self._name, times, sample(times), sample)
 
@@ -75,9 +77,9 @@ class GivenFlow:
 
 
 class GivenRamps:
-    def __init__(self, model: Model, form: Form | None, grid: Grid) -> None:
+    def __init__(self, model: Model, equations: Equations | None, grid: Grid) -> None:
         self._names, self._each = model._components, []
-        for c, own in enumerate(form.components if form else ()):
+        for c, own in enumerate(equations.components if equations else ()):
             with about(self._names, c):
                 for k, ramp in enumerate(own.ramps):
                     ends = _ends_within(f"source={ramp!r}", ramp.start, ramp.end, grid)
@@ -88,11 +90,11 @@ class GivenRamps:
     def stamps(self) -> list[Stamps]:
         return [flow.stamps for *_, flow in self._each if flow.stamps]
 
-    def read(self, timeline: Timeline, gate: Gate) -> list[CountedRamp]:
+    def read(self, timeline: Timeline, registry: FunctionRegistry) -> list[CountedRamp]:
         ramps = []
         for c, k, ends, flow in self._each:
             with about(self._names, c):
-                ramps.append(CountedRamp(c, k, ends, flow.read(timeline, gate)))
+                ramps.append(CountedRamp(c, k, ends, flow.read(timeline, registry)))
         return ramps
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..._functions.registry import Gate
+from ..._functions.registry import FunctionRegistry
 from ..._io.roads import ROAD
 from ..._io.stamps import Stamps
 from ..._io.timeline import Timeline
@@ -102,7 +102,7 @@ class GivenEnds:
     def stamps(self) -> list[Stamps]:
         return stamps_of([{key: side for key, (_, side) in self._classified.items()}])
 
-    def read(self, roads: Roads, timeline: Timeline, gate: Gate) -> NetworkBoundary:
+    def read(self, roads: Roads, timeline: Timeline, registry: FunctionRegistry) -> NetworkBoundary:
         """Roads with the same law and the same data share one side."""
         grid, sides = roads.grid, [Side.plain("outflow")]
         numbers, known = np.where(self._ends < 0, 0, -1), {}
@@ -118,7 +118,7 @@ class GivenEnds:
                 law = roads.laws.of(road)
                 with about(self._names, road, ROAD):
                     side = read_side(
-                        _ENDS[end], given, (axis,), not end, timeline, self._model, gate, 0, law
+                        _ENDS[end], given, (axis,), not end, timeline, self._model, registry, 0, law
                     )
                 sides.append(side)
             numbers[road, end] = known[key]

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _checks
 from ..._checks import Array, is_quantity
 from ..._functions.callables import describe
-from ..._functions.registry import Gate, UserFunction
+from ..._functions.registry import FunctionRegistry, UserFunction
 from ..._functions.scalar_function import extent
 from ..._io.foreign import native, without_units
 from ..._io.read import is_table
@@ -116,13 +116,18 @@ def _paired(each: list[list[Side]]) -> Boundary:
 
 
 def read_boundary(
-    each: list[Sides], grid: Grid, timeline: Timeline, model: Model, gate: Gate, margin: int
+    each: list[Sides],
+    grid: Grid,
+    timeline: Timeline,
+    model: Model,
+    registry: FunctionRegistry,
+    margin: int,
 ) -> Boundary:
     """``margin`` is the number of cells that the scheme reads beyond the kernel's reach."""
     read = []
     for c, sides in enumerate(each):
         with about(model._components, c):
-            rest = timeline, model, gate, margin, model._part(c)
+            rest = timeline, model, registry, margin, model._part(c)
             given = enumerate(sides.items())
             read.append([read_side(name, own, grid, k % 2 == 0, *rest) for k, (name, own) in given])
     return _paired(read)
@@ -135,7 +140,7 @@ def read_side(
     is_left: bool,
     timeline: Timeline,
     model: Model,
-    gate: Gate,
+    registry: FunctionRegistry,
     margin: int,
     part: Model,
 ) -> Side:
@@ -147,11 +152,11 @@ def read_side(
         side.times[:] = timeline.start
     elif isinstance(given, GivenFlow):
         side = Side.plain("flow")
-        side.label, side.flow = given.label, given.read(timeline, gate)
+        side.label, side.flow = given.label, given.read(timeline, registry)
     elif isinstance(given, Table):
         side = measured_side(name, given, grid, is_left, timeline, model, margin)
     else:
-        function = gate.admit(given, name, "t")
+        function = registry.register(given, name, "t")
         sample = _sampler(name, function, part)
         times = timeline.samples
         side = Side("data", describe(given), times, sample(times)[:, None], sample, None, function)

@@ -13,7 +13,7 @@ from ..._functions.formula import is_called_as
 from ..._functions.steps import Steps, regrid
 from ..._io.coordinates import recorded_axis
 from ..._io.foreign import common_units, native, units_of
-from ..._io.restart import Earlier, joined, read_earlier
+from ..._io.restart import Restart, joined, read_restart
 from ..._io.roads import LENGTH, ROAD, closed_ends, has_roads, is_on_roads
 from ..._mesh.demand_supply import QUEUE
 from ..._mesh.grid import Axis
@@ -34,19 +34,19 @@ def _is_plain(value: Any) -> bool:
     return isinstance(value, int | float | np.number) or type(value) is np.ndarray
 
 
-def _last_frame(initial: xr.Dataset | xr.DataArray) -> tuple[Earlier, Any]:
+def _last_frame(initial: xr.Dataset | xr.DataArray) -> tuple[Restart, Any]:
     """Read a whole network's data once, for they may lie in a store."""
-    earlier = read_earlier(initial.isel({ROAD: 0}), False)
+    restart = read_restart(initial.isel({ROAD: 0}), False)
     if "time" in initial.dims:
         times = initial["time"].values
         initial = initial.isel(time=-1 if times[0] <= times[-1] else 0)
     if isinstance(initial, xr.Dataset):
         initial = initial[[name for name in ("u", *_COUNTS) if name in initial]]
-    return earlier, initial.compute()
+    return restart, initial.compute()
 
 
 class NetworkStart:
-    """``earlier`` is what the data bring along.
+    """``restart`` is what the data bring along.
 
     ``closed`` has the walls and rings of their run, and ``labels`` what else it says of its roads.
     """
@@ -58,15 +58,15 @@ class NetworkStart:
         initial = native(initial)
         if isinstance(initial, xr.DataArray | xr.Dataset) and ROAD in initial.indexes:
             check_names("initial", initial[ROAD].values.tolist(), names, ROAD)
-            self.earlier, initial = _last_frame(initial)
+            self.restart, initial = _last_frame(initial)
             self._take_whole(initial.sel({ROAD: list(names)}))
         else:
             self._take_parts(initial)
         labelled = [part for part in self._parts if isinstance(part, xr.DataArray)]
-        labelled += [self.earlier.frame] * isinstance(self.earlier.frame, xr.DataArray)
+        labelled += [self.restart.frame] * isinstance(self.restart.frame, xr.DataArray)
         self.units = common_units("the roads of initial", list(map(units_of, labelled)))
         results = [part[LENGTH] for part in labelled if is_on_roads(part)]
-        is_continued = results and self.earlier.stamp is not None
+        is_continued = results and self.restart.stamp is not None
         self.closed = closed_ends(results[0]) if is_continued else {}
         self.labels = results[0].attrs if is_continued else {}
         length = [units_of(part["x"]) for part in labelled if "x" in part.coords]
@@ -79,7 +79,7 @@ class NetworkStart:
     def _take_whole(self, frame: xr.Dataset | xr.DataArray) -> None:
         is_result = isinstance(frame, xr.Dataset)
         counts = {name: frame[name].values for name in _COUNTS if is_result and name in frame}
-        self.earlier = replace(self.earlier, running=counts)
+        self.restart = replace(self.restart, running=counts)
         u = frame["u"] if isinstance(frame, xr.Dataset) else frame
         if u.ndim == 1:
             self._parts = list(u.values)
@@ -88,7 +88,7 @@ class NetworkStart:
             rows = enumerate(u.transpose(ROAD, "x").values)
             self._parts = [(row[: grid.cells[r]], grid.edges(r)) for r, row in rows]
         else:
-            self._parts = [read_earlier(one, False).frame for one in u.transpose(ROAD, ...)]
+            self._parts = [read_restart(one, False).frame for one in u.transpose(ROAD, ...)]
 
     def _is_own_result(self, u: xr.DataArray) -> bool:
         if not has_roads(u) or set(u.dims) != {ROAD, "x"} or "dx" not in u[LENGTH].attrs:
@@ -114,15 +114,15 @@ class NetworkStart:
                 f"are: pass a dict by road, or data with the dim or the column {ROAD!r}"
             )
         parts = parts or [initial] * len(names)
-        read: dict[int, Earlier] = {}
+        read: dict[int, Restart] = {}
         for r, part in enumerate(parts):
             if not _is_plain(part) and id(part) not in read:
                 with about(names, r, ROAD):
-                    read[id(part)] = read_earlier(part, False)
+                    read[id(part)] = read_restart(part, False)
         self._parts = [read[id(part)].frame if id(part) in read else part for part in parts]
-        self.earlier = plain = Earlier(0)
+        self.restart = plain = Restart(0)
         if read:
-            self.earlier = joined([read.get(id(part), plain) for part in parts], "roads")
+            self.restart = joined([read.get(id(part), plain) for part in parts], "roads")
 
     def state(self, laws: RoadLaws) -> Array:
         grid, state = self.grid, np.empty(self.grid.offsets[-1])

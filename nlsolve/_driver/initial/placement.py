@@ -20,7 +20,7 @@ from .state import Initial
 _SLIVER = 8  # data with more cells than this are not meant to be cut down to under two
 
 
-class Wish(NamedTuple):
+class AxisSpec(NamedTuple):
     """What the arguments ask of one axis."""
 
     span: Range | None
@@ -69,7 +69,7 @@ def read_dx(dx: Any, dimensions: int, units: str | None) -> tuple[list[float], s
     return [_checks.number("dx", size, above=0) for size in sizes.tolist()], units
 
 
-def _read_wishes(shape: tuple[int, ...], domain: Any, cells: Any, dx: Any) -> list[Wish]:
+def _read_wishes(shape: tuple[int, ...], domain: Any, cells: Any, dx: Any) -> list[AxisSpec]:
     if cells is not None and dx is not None:
         raise ValueError(f"cells={cells!r} and dx={dx!r} both set the grid; give only one")
     if domain is None and not shape:
@@ -82,7 +82,7 @@ def _read_wishes(shape: tuple[int, ...], domain: Any, cells: Any, dx: Any) -> li
     unset = [None] * len(spans)
     counts = unset if cells is None else _read_cells(cells, len(spans))
     sizes, units = (unset, units) if dx is None else read_dx(dx, len(spans), units)
-    return [Wish(*wish, units) for wish in zip(spans, counts, sizes, strict=True)]
+    return [AxisSpec(*wish, units) for wish in zip(spans, counts, sizes, strict=True)]
 
 
 def _domain_is_needed() -> ValueError:
@@ -138,7 +138,7 @@ def _checked_values(data: xr.DataArray, rows: tuple[slice, ...] = (), gaps: bool
     return values
 
 
-def _plain_axis(name: str, wish: Wish, size: int | None) -> Axis:
+def _plain_axis(name: str, wish: AxisSpec, size: int | None) -> Axis:
     if wish.span is None:
         raise _domain_is_needed()
     cells = wish.cells_in(wish.span) or size
@@ -164,7 +164,7 @@ def _resolved(axis: Axis) -> Axis:
     return axis
 
 
-def _are_positions(centres: xr.DataArray, wish: Wish) -> bool:
+def _are_positions(centres: xr.DataArray, wish: AxisSpec) -> bool:
     """Judge labels that have no name and disagree with the domain, or refuse them."""
     doubt = centres.attrs.get(DOUBT)
     if not doubt or wish.span is None or centres.size == 1:
@@ -184,7 +184,7 @@ def _are_positions(centres: xr.DataArray, wish: Wish) -> bool:
     return cuts
 
 
-def _labelled_axis(centres: xr.DataArray, wish: Wish) -> tuple[slice, Axis, Array | None]:
+def _labelled_axis(centres: xr.DataArray, wish: AxisSpec) -> tuple[slice, Axis, Array | None]:
     """Return the rows that are used, the grid's axis, and their faces if those are others."""
     name, span = str(centres.name), wish.span
     units = common_units("initial and domain or dx", [units_of(centres), wish.units])

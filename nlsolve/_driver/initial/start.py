@@ -12,7 +12,7 @@ from ..._checks import Array
 from ..._io.floors import FLOOR, Plan, has_floor, read_plan, recorded_plan
 from ..._io.foreign import common_units, units_of
 from ..._io.past import ATTRIBUTE, read_past
-from ..._io.restart import Earlier, joined, read_earlier
+from ..._io.restart import Restart, joined, read_restart
 from ..._mesh.floor import Floor
 from ..._mesh.grid import Axis, Grid, shape_of
 from ..._mesh.problem import Past
@@ -33,7 +33,7 @@ def _labelled_as(axis: Axis, mask: Axis) -> Axis:
 
 
 class Start:
-    """``parts`` has each component's data on the grid, and ``earlier`` what they bring along.
+    """``parts`` has each component's data on the grid, and ``restart`` what they bring along.
 
     ``plan`` is that of the floor, if there is one.
     """
@@ -45,11 +45,11 @@ class Start:
             domain = self.plan.spans
             cells = shape_of(self.plan.grid) or None if cells is None and dx is None else cells
         in_plane = domain is not None and len(read_domain(domain)[0]) > 1
-        self._each: list[Earlier] = []
+        self._each: list[Restart] = []
         for c, part in enumerate(split_initial(initial, names)):
             with about(names, c):
-                self._each.append(read_earlier(part, in_plane))
-        self.earlier = joined(self._each)
+                self._each.append(read_restart(part, in_plane))
+        self.restart = joined(self._each)
         self._inherited = None if self.plan else self._inherited_plan(domain)
         self.plan = self.plan or self._inherited
         self.parts = self._placed(domain, cells, dx)
@@ -81,9 +81,9 @@ class Start:
 
     def boundary_from(self, given: Any) -> Any:
         """What is left out is a wall on a new floor, and else as in the run that is continued."""
-        recorded = self.earlier.default_boundary(self.grid)
+        recorded = self.restart.default_boundary(self.grid)
         if self.plan is None or (
-            given is None and self._inherited and self.earlier.stamp is not None
+            given is None and self._inherited and self.restart.stamp is not None
         ):
             return recorded if given is None else given
         walls = {"x": "wall", "y": "wall"}
@@ -128,7 +128,7 @@ class Start:
 
     @property
     def units(self) -> list[str | None]:
-        frames = (earlier.frame for earlier in self._each)
+        frames = (restart.frame for restart in self._each)
         return [units_of(frame) if isinstance(frame, xr.DataArray) else None for frame in frames]
 
     def states(self, floor: Floor | None, rings: list[bool]) -> list[Array]:
@@ -148,6 +148,6 @@ class Start:
         It is empty if the result has lost it, or has it on another grid.
         """
         is_moved = any(edges is not None for part in self.parts for edges in part.faces)
-        description = None if is_moved else self.earlier.attrs.get(ATTRIBUTE)
-        past = read_past(self.earlier.past, description, start)
-        return past if past.of or (start and self.earlier.is_of_a_run) else None
+        description = None if is_moved else self.restart.attrs.get(ATTRIBUTE)
+        past = read_past(self.restart.past, description, start)
+        return past if past.of or (start and self.restart.is_of_a_run) else None

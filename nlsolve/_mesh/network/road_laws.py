@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import Range
 from ..._functions.formula import check_densities, is_built_in
-from ..._functions.registry import Gate, Product, UserFunction
+from ..._functions.registry import FunctionRegistry, Product, UserFunction
 from ..._functions.scalar_function import ROUNDING
 from ..._functions.traffic import Traffic
 from ..._models.base import Model
@@ -61,7 +61,7 @@ class RoadLaws(NamedTuple):
         return self.each[self.numbers[road]]
 
 
-def laws_of(network: Network, gate: Gate) -> RoadLaws:
+def laws_of(network: Network, registry: FunctionRegistry) -> RoadLaws:
     known: dict[Hashable, int] = {}
     each: list[RoadLaw] = []
     numbers = []
@@ -69,6 +69,8 @@ def laws_of(network: Network, gate: Gate) -> RoadLaws:
         key = road.velocity if is_built_in(road.velocity) else id(road.velocity)
         if key not in known:
             known[key] = len(each)
-            each.append(RoadLaw(gate.admit(road.velocity, f"the velocity of road {name!r}", "u")))
+            each.append(
+                RoadLaw(registry.register(road.velocity, f"the velocity of road {name!r}", "u"))
+            )
         numbers.append(known[key])
     return RoadLaws(each, np.array(numbers))

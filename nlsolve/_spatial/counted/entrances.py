@@ -12,7 +12,7 @@ from ..._functions.diagram import fastest_wave
 from ..._functions.scalar_function import covers, hull
 from ..._functions.traffic import Traffic
 from ..._mesh.counts import Count, CountedRamp
-from ..._mesh.demand_supply import QUEUE, Entrance, Entrances
+from ..._mesh.demand_supply import QUEUE, DemandSupplyBoundary, Entrance
 from ..._mesh.problem import Problem
 from ..._models.pair import PairInteraction
 from ..compiled import compiled
@@ -23,7 +23,7 @@ from .uniform_state import ComponentTraffic
 _UNLIKELY, _ABSURD = 10, 100
 
 
-class FluxEntrances(Entrances):
+class FluxEntrances(DemandSupplyBoundary):
     """Those of a model with a flux through each face."""
 
     def __init__(self, problem: Problem) -> None:
@@ -31,34 +31,34 @@ class FluxEntrances(Entrances):
         self._problem = problem
         super().__init__(problem.boundary, problem.model._is_reversed)
         self._each += map(self._ramp, problem.ramps)
-        assert problem.form is not None
+        assert problem.equations is not None
         jam = max(traffic.diagram.jam for traffic in self._traffic)
         # Beyond the jam traffic may back up, and a counted end then holds it as a wall does.
-        if problem.form.laws and jam < math.inf and covers((0, jam), problem.whole_span):
+        if problem.equations.laws and jam < math.inf and covers((0, jam), problem.whole_span):
             self.span = (0, jam) if all(traffic.has_vacuum for traffic in self._traffic) else None
 
     def _traffic_at(self, component: int, x: float) -> ComponentTraffic:
-        assert self._problem.form is not None
-        if not (self._traffic and self._problem.form.laws):  # which are the same everywhere
+        assert self._problem.equations is not None
+        if not (self._traffic and self._problem.equations.laws):  # which are the same everywhere
             self._traffic.append(ComponentTraffic(self._problem, component, x))
         return self._traffic[-1]
 
     def _end(self, component: int, is_high: bool, flow: Count) -> Entrance:
-        problem, form = self._problem, self._problem.form
-        assert form is not None
+        problem, equations = self._problem, self._problem.equations
+        assert equations is not None
         traffic = self._traffic_at(component, float(problem.grid[0].edges[-is_high]))
         _check_end(traffic, flow)
-        (factor,), diagram = form.components[component].factors, traffic.diagram
+        (factor,), diagram = equations.components[component].factors, traffic.diagram
         heading = diagram.heading * (-1 if isinstance(factor, float) and factor < 0 else 1)
         may_enter, may_leave = (
             callable(factor) or (heading < 0) == is_in for is_in in (is_high, not is_high)
         )
-        is_seen = may_leave and not (form.laws and form.laws[0].kernel is None)
+        is_seen = may_leave and not (equations.laws and equations.laws[0].kernel is None)
         self.fastest = max(self.fastest, fastest_wave(traffic.flux, diagram, is_seen))
         flux = traffic.curve()
 
         def build() -> loops.Entrance:
-            return loops.CountedEnd(
+            return loops.DemandSupplyEnd(
                 component,
                 traffic.shares,
                 is_high,
@@ -70,12 +70,12 @@ class FluxEntrances(Entrances):
         return Entrance(component, self._queue_at(is_high) if may_enter else None, flow, build)
 
     def _free_exit(self, component: int, is_high: bool) -> loops.FreeExit | None:
-        problem, form = self._problem, self._problem.form
-        assert form is not None
+        problem, equations = self._problem, self._problem.equations
+        assert equations is not None
         traffic = self._traffic_at(component, float(problem.grid[0].edges[-is_high]))
         if traffic.diagram.critical == math.inf or not traffic.moves_alone:
             return None
-        factor = factor_on_grid(problem, form.factors(problem.gate, component)[0], 0)
+        factor = factor_on_grid(problem, equations.factors(problem.registry, component)[0], 0)
         is_turned = factor is not None and factor(problem.start)[-is_high] < 0
         if ((traffic.diagram.heading > 0) != is_turned) != is_high:
             return None
@@ -100,7 +100,7 @@ class FluxEntrances(Entrances):
         return Entrance(ramp.component, name, ramp.flow, build)
 
 
-class PairEntrances(Entrances):
+class PairEntrances(DemandSupplyBoundary):
     """The counted ends of pair interaction. The scheme gives them its ``pairs`` and ``weights``."""
 
     pairs: Callable[[], loops.PairFlux]
@@ -108,7 +108,7 @@ class PairEntrances(Entrances):
 
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.model, PairInteraction)
-        self._traffic = Traffic(problem.model._functions(problem.gate)[0], problem.span)
+        self._traffic = Traffic(problem.model._functions(problem.registry)[0], problem.span)
         self._problem = problem
         super().__init__(problem.boundary, problem.model._is_reversed)
         self.span = 0, self._traffic.diagram.jam
@@ -179,7 +179,7 @@ def check_plausible(traffic: Traffic, flow: Count) -> None:
 def with_entrances(problem: Problem) -> Problem:
     """Find the entrances of a problem, if it has any, and let its range hold what they bring."""
     if problem.roads is None and (problem.ramps or problem.boundary.has("flow")):
-        entrances = (FluxEntrances if problem.form else PairEntrances)(problem)
+        entrances = (FluxEntrances if problem.equations else PairEntrances)(problem)
         span = hull(problem.data_range, entrances.span or problem.data_range)
         problem = dataclasses.replace(problem, entrances=entrances, data_range=span)
     _check_queues(problem)

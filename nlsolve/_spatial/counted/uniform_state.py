@@ -38,15 +38,19 @@ class Uniform:
         masses: dict[int, float],
         speed_in: int | None = None,
     ) -> None:
-        assert problem.form is not None
-        self._problem, self._form = problem, problem.form
+        assert problem.equations is not None
+        self._problem, self._equations = problem, problem.equations
         self._component, self._where = component, where
         self._masses, self._speed_in = masses, speed_in
 
     def _formula(
         self, u: Any, number: Callable[[float], Any], times: Callable[[Any, Any], Any], call: Any
     ) -> Any:
-        form, gate, count = self._form, self._problem.gate, len(self._form.components)
+        equations, registry, count = (
+            self._equations,
+            self._problem.registry,
+            len(self._equations.components),
+        )
         present = self._component if self._speed_in is None else self._speed_in
         zero = number(0)
         signals = defaultdict(lambda: zero, {present: u})
@@ -55,22 +59,22 @@ class Uniform:
             read = [signals[k] for k in term.signals]
             if term.function is None:
                 return read[0]
-            return call(form.function(gate, term, term.signals), *self._where, *read)
+            return call(equations.function(registry, term, term.signals), *self._where, *read)
 
         def averaged(of: Term) -> Any:
             """Of a total over many components, only one term is not 0."""
-            if len(of.signals) > 1 and (sizes := form.coefficients(gate, of)):
+            if len(of.signals) > 1 and (sizes := equations.coefficients(registry, of)):
                 return times(number(sizes.get(present, 0)), u)
             return value(of)
 
-        (velocity,) = form.components[self._component].velocities
+        (velocity,) = equations.components[self._component].velocities
         for k in velocity.signals:
-            average, mass = form.averages[k - count], self._masses[k]
+            average, mass = equations.averages[k - count], self._masses[k]
             is_slope = average.derivative is not None
             signals[k] = zero if is_slope else times(number(mass), averaged(average.of))
         if self._speed_in is not None:
             return value(velocity)
-        flux = form.flux(gate, self._component, 0)
+        flux = equations.flux(registry, self._component, 0)
         return times(u if flux is None else call(flux, None, None, u), value(velocity))
 
     def __call__(self, *arguments: Any) -> Array:
@@ -103,19 +107,24 @@ class ComponentTraffic(Traffic):
     """That of one component of a flux model, at one place."""
 
     def __init__(self, problem: Problem, component: int, x: float) -> None:
-        assert problem.form is not None
-        self._problem, self._form, self._component, self._x = problem, problem.form, component, x
-        read = self._form.components[component].velocities[0].signals
-        count = len(self._form.components)
+        assert problem.equations is not None
+        self._problem, self._equations, self._component, self._x = (
+            problem,
+            problem.equations,
+            component,
+            x,
+        )
+        read = self._equations.components[component].velocities[0].signals
+        count = len(self._equations.components)
         self._masses = {
             k: exact_weights(_as_called(kernel), problem.grid[0].dx, problem.reach).total
-            if (kernel := self._form.averages[k - count].kernel) and not kernel._has_unit_mass
+            if (kernel := self._equations.averages[k - count].kernel) and not kernel._has_unit_mass
             else 1.0
             for k in read
         }
         function: Pointwise = Uniform(problem, component, (problem.start, x), self._masses)
-        if self._form.laws and self._masses == {1: 1}:  # whose functions are already traced
-            function = Product(self._form.laws[0].functions(problem.gate))
+        if self._equations.laws and self._masses == {1: 1}:  # whose functions are already traced
+            function = Product(self._equations.laws[0].functions(problem.registry))
         super().__init__(function, problem.span_of(component))
 
     def _speed(self, present: int, t: float | None = None) -> Callable[[Array], Array]:
@@ -127,7 +136,7 @@ class ComponentTraffic(Traffic):
     @property
     def moves_alone(self) -> bool:
         """Tell whether it has a speed of its own on an empty road, as vehicles do."""
-        if len(self._form.components) == 1:
+        if len(self._equations.components) == 1:
             return bool(self.diagram.heading)
         least, more = abs(self._speed(self._component)(DENSITIES[[0, 16]]))
         return bool(self.diagram.heading) and least > more / 2
@@ -135,7 +144,7 @@ class ComponentTraffic(Traffic):
     @property
     def varies(self) -> bool:
         """Tell whether its velocity here changes in time, apart from a speed factor."""
-        if "t" not in self._form.components[self._component].velocities[0].reads:
+        if "t" not in self._equations.components[self._component].velocities[0].reads:
             return False
         times = self._problem.start + (self._problem.end - self._problem.start) * _TIMES
         u = np.array([0, min(self.diagram.critical, self._problem.span[1])])
@@ -144,10 +153,10 @@ class ComponentTraffic(Traffic):
     @property
     def sizes(self) -> dict[int, float] | None:
         """Return a[k] > 0, if its velocity reads just one average, of the sum of a[k] u[k]."""
-        read = [self._form.averages[k - len(self._form.components)] for k in self._masses]
+        read = [self._equations.averages[k - len(self._equations.components)] for k in self._masses]
         if len(read) != 1 or read[0].derivative is not None:
             return None
-        sizes = self._form.coefficients(self._problem.gate, read[0].of)
+        sizes = self._equations.coefficients(self._problem.registry, read[0].of)
         return sizes if sizes and self._component in sizes and min(sizes.values()) > 0 else None
 
     @functools.cached_property
@@ -157,7 +166,7 @@ class ComponentTraffic(Traffic):
         Two densities count the same if each alone halves its speed at the critical one.
         """
         own = self._component
-        felt = sorted({own, *self._form.felt_by(own)})
+        felt = sorted({own, *self._equations.felt_by(own)})
         if len(felt) == 1 or self.diagram.critical == math.inf:
             return {own: 1.0}
         if sizes := self.sizes:

@@ -11,14 +11,14 @@ from ..._core import loops
 from ..._functions.lattice import Lattice
 from ..._functions.monotonicity import LawFunctions
 from ..._functions.registry import Product, UserFunction
-from ..._functions.scalar_function import SHARES, Curve, spread
+from ..._functions.scalar_function import SHARES, ScalarFunction, spread
 from ..._mesh.problem import Problem
 from ..._models.equations import Law
 from ..compiled import unless_identity
 from ..flux_record import FluxRecord
 from ..held_fans import HeldFans
 from ..reconstruction import NEARLY_LOCAL, Limiting, Reconstruction
-from ..scheme_spec import Recipe, Speeds
+from ..scheme_spec import SchemeSpec, Speeds
 
 EASING_PAYS = 8  # how much less the coupling must become, to give up the simple bound
 _UNIT_SPEED = UserFunction(lambda w: 1, "velocity", "u")
@@ -45,19 +45,19 @@ class FluxAxis:
         problem: Problem,
         law: Law,
         stencil: Stencil | None,
-        recipe: Recipe,
+        spec: SchemeSpec,
         along: int = 0,
         always_product: bool = False,
     ) -> None:
         self.law, span = law, problem.whole_span
         self.stencil = stencil or Stencil(0, np.ones(1))
         self.sums = self.stencil.signed_sums()
-        flux, velocity, beta = functions = law.functions(problem.gate)
-        self.flux, self.beta = Curve(flux, span), Curve(beta, span)
+        flux, velocity, beta = functions = law.functions(problem.registry)
+        self.flux, self.beta = ScalarFunction(flux, span), ScalarFunction(beta, span)
         self.flux.checked_profile(span)
         self.beta.checked_profile(span)
         averages = self.average_range(span)
-        self.velocity = Curve(velocity, averages)
+        self.velocity = ScalarFunction(velocity, averages)
         self.velocity.checked_profile(averages)
         self._as_given = LawFunctions(self.flux, self.velocity, self.beta)
         self.record = FluxRecord(self.flux)
@@ -65,17 +65,17 @@ class FluxAxis:
         self._upwinds_product = 0  # the direction in which the local law takes v, if that matters
         self._heading = 0  # that in which it moves, if it is taken as a product
         if stencil is None and not always_product:
-            self._make_local(problem, functions, recipe)
+            self._make_local(problem, functions, spec)
         self.direction = self.stencil.direction()
         if stencil is None and always_product and self._brakes(-1, problem.span):
             self.direction = -1  # a centred scheme takes the one weight either way
         self._peak, self._edge = self._sharpness()
-        self._transports: list[loops.Transport] = []
+        self._transports: list[loops.NumericalFlux] = []
         self._speeds: dict[Ranges, Speeds] = {}
-        self._recipe = recipe
+        self._spec = spec
         # The slopes along two axes add up at a cell's corner, which may so leave the state's range.
-        self._may_overshoot = len(problem.grid) > 1 and stencil is not None and recipe.reconstructs
-        self._limit(problem, recipe.limiting, functions, along)
+        self._may_overshoot = len(problem.grid) > 1 and stencil is not None and spec.reconstructs
+        self._limit(problem, spec.limiting, functions, along)
 
     def _limit(
         self, problem: Problem, limiting: Limiting, functions: list[UserFunction | None], along: int
@@ -83,7 +83,7 @@ class FluxAxis:
         """Let the default limiter open the fans at a jump that stays, and watch any other."""
         cells, fluxes, product = problem.grid[along].cells, [self.flux], None
         if limiting.is_sharp and self._peak > NEARLY_LOCAL and not self.merged:
-            fluxes.append(product := Curve(Product(functions), problem.whole_span))
+            fluxes.append(product := ScalarFunction(Product(functions), problem.whole_span))
         jumps_inside = callable(self.law.speed_factor)
         has_data = any(side.kind == "data" for side in problem.boundary.axes[along])
         may_hold = limiting.is_sharp and (jumps_inside or has_data)
@@ -99,17 +99,20 @@ class FluxAxis:
         return low, high
 
     def _make_local(
-        self, problem: Problem, functions: list[UserFunction | None], recipe: Recipe
+        self, problem: Problem, functions: list[UserFunction | None], spec: SchemeSpec
     ) -> None:
-        for direction in (1, -1) if self.law.speed_factor is None and not recipe.merges else ():
-            self._upwinds_product = 0 if recipe.viscous else direction
+        for direction in (1, -1) if self.law.speed_factor is None and not spec.merges else ():
+            self._upwinds_product = 0 if spec.viscous else direction
             self._heading = direction
             if self.keeps_its_form(problem):
                 self.stencil = self.stencil._replace(first=min(direction, 0))
                 return
         self.merged, self._upwinds_product, self._heading = True, 0, 0
-        self.flux = Curve(Product(functions), problem.whole_span)
-        self.velocity, self.beta = Curve(_UNIT_SPEED, problem.span), Curve(None, problem.span)
+        self.flux = ScalarFunction(Product(functions), problem.whole_span)
+        self.velocity, self.beta = (
+            ScalarFunction(_UNIT_SPEED, problem.span),
+            ScalarFunction(None, problem.span),
+        )
 
     def keeps_its_form(self, problem: Problem) -> bool:
         """Tell whether a local law that is taken as a product is monotone on the data so far."""
@@ -121,7 +124,9 @@ class FluxAxis:
     def suits(self, span: Range) -> bool:
         """Tell whether the form that the local law was given stays monotone over a range."""
         direction = self._upwinds_product
-        return not direction or self._as_given.slows(direction, span, self.average_range(span))
+        return not direction or self._as_given.speed_decreases(
+            direction, span, self.average_range(span)
+        )
 
     def _sharpness(self) -> Range:
         weights = self.stencil.weights[:: self.direction or 1]
@@ -132,7 +137,7 @@ class FluxAxis:
         return peak, 2 * peak
 
     def _brakes(self, direction: int, span: Range) -> bool:
-        return self._as_given.brakes(direction, span, self.average_range(span))
+        return self._as_given.is_monotone(direction, span, self.average_range(span))
 
     def keeps_range(self, span: Range) -> bool:
         """Tell whether the maximum principle holds, in the absence of walls and sources."""
@@ -214,9 +219,9 @@ class FluxAxis:
     def calls_python(self) -> bool:
         return any(curve.calls_python for curve in (self.flux, self.velocity, self.beta))
 
-    def transport(self) -> loops.Transport:
+    def transport(self) -> loops.NumericalFlux:
         """Return a transport for one thread, which `tune` keeps up to date."""
-        transport = self._recipe.transport(self.flux, unless_identity(self.velocity), self.sums)
+        transport = self._spec.transport(self.flux, unless_identity(self.velocity), self.sums)
         transport.clamps = self.clamps
         self._transports.append(transport)
         return transport
@@ -230,7 +235,7 @@ class FluxAxis:
 
     def tune(self, span: Range, alpha: float | None, lattice: Lattice) -> None:
         """Set the slopes, and the viscosity of a Lax-Friedrichs flux or Godunov's extrema."""
-        span = self._recipe.met_within(span, self.flux)
+        span = self._spec.met_within(span, self.flux)
         self.reconstruction.tune(span, lattice)
         self.held_fans.tune(span)
         extrema = None if alpha is not None or self.flux.is_identity else self.flux.extrema(span)
@@ -248,7 +253,7 @@ class FluxAxis:
             return {"w": w, "velocity": velocity(w) if factor is None else velocity(w) * factor}
 
 
-def _local_speed(velocity: Curve, span: Range) -> float:
+def _local_speed(velocity: ScalarFunction, span: Range) -> float:
     """Return dx / dt for which the flux u[j - 1] v(u[j]) keeps a range, and is linearly stable."""
     u = spread(span, SHARES)
     v = abs(velocity(u))

@@ -38,7 +38,7 @@ class CentralStepper(FluxLineStepper):
 
     def _passed_in_a_step(self, t: float) -> Array:
         """The scheme has no flux through a face, so take a step, count, and take it back."""
-        march, dt = self._march, self._last_size
+        march, dt = self._integrator, self._last_size
         before, totals = self.state.copy(), np.asarray(march.totals)
         kept, queues = totals.copy(), [part.queue[march.current] for part in self._entrances]
         if self._problem.entrances:

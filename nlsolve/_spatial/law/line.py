@@ -10,43 +10,43 @@ from ..._convolution.convolution import Plan, Tiling, plan_average, plan_for_str
 from ..._convolution.weights import Stencil, face_weights, slope_weights, warn_unless_normalized
 from ..._core import loops
 from ..._mesh.problem import Problem
-from ..._time.scalar_cfl import Governor, ScalarStepper, as_ranges
+from ..._time.scalar_cfl import ScalarCFL, ScalarStepper, as_ranges
 from ...kernels import _as_called
 from ..compiled import unless_identity
 from ..forcing import Forcing
 from ..line import LineStepper
-from ..scheme_spec import Recipe
+from ..scheme_spec import SchemeSpec
 from .axis import FluxAxis
 
 _SMALL_GRID = 4096  # cells
 _NO_FACTOR = np.empty(0)
 
 
-def flux_axis(problem: Problem, recipe: Recipe, always_product: bool = False) -> FluxAxis:
-    assert problem.form is not None
-    (law,), stencil = problem.form.laws, None
+def flux_axis(problem: Problem, spec: SchemeSpec, always_product: bool = False) -> FluxAxis:
+    assert problem.equations is not None
+    (law,), stencil = problem.equations.laws, None
     if law.kernel is not None:
         law = law._replace(kernel=(kernel := _as_called(law.kernel)))
-        stencil = face_weights(kernel, problem.grid[0].dx, recipe.quadrature, problem.reach)
+        stencil = face_weights(kernel, problem.grid[0].dx, spec.quadrature, problem.reach)
         if law.is_mean:
-            warn_unless_normalized(stencil.total, kernel, recipe.quadrature)
-    return FluxAxis(problem, law, stencil, recipe, always_product=always_product)
+            warn_unless_normalized(stencil.total, kernel, spec.quadrature)
+    return FluxAxis(problem, law, stencil, spec, always_product=always_product)
 
 
 class FaceFluxes:
-    """A flux model on a line under a finite-volume recipe: its plans, and their operators."""
+    """A flux model on a line under a finite-volume scheme: its plans, and their operators."""
 
-    def __init__(self, problem: Problem, recipe: Recipe, always_product: bool = False) -> None:
-        assert problem.form is not None
-        self.recipe = recipe
-        self.forcing = Forcing(problem, problem.form)
+    def __init__(self, problem: Problem, spec: SchemeSpec, always_product: bool = False) -> None:
+        assert problem.equations is not None
+        self.spec = spec
+        self.forcing = Forcing(problem, problem.equations)
         self._walls = problem.boundary.walls(0)
-        self.axis, dx = flux_axis(problem, recipe, always_product), problem.grid[0].dx
+        self.axis, dx = flux_axis(problem, spec, always_product), problem.grid[0].dx
         self.mass = self.axis.sums[0] - self.axis.sums[1] or 1.0
         stencils = [self.axis.stencil]
-        if recipe.reconstructs and (kernel := self.axis.law.kernel) is not None:
+        if spec.reconstructs and (kernel := self.axis.law.kernel) is not None:
             stencils.append(slope_weights(kernel, dx, problem.reach))
-        elif recipe.reconstructs and not self.axis.merged:
+        elif spec.reconstructs and not self.axis.merged:
             first = self.axis.stencil.first
             stencils.append(Stencil(first, np.array([-0.5 - first])))  # the value at the face
         plan = plan_for_strips if self._may_take_strips(problem) else plan_average
@@ -55,12 +55,12 @@ class FaceFluxes:
 
     def _may_take_strips(self, problem: Problem) -> bool:
         """Tell whether it is upwinding at first order, with nothing that needs cells in order."""
-        axis, recipe = self.axis, self.recipe
+        axis, spec = self.axis, self.spec
         return (
             axis.direction == 1
-            and recipe.is_upwind(axis.flux)
+            and spec.is_upwind(axis.flux)
             and axis.beta.is_identity
-            and not (recipe.reconstructs or axis.calls_python)
+            and not (spec.reconstructs or axis.calls_python)
             and not (problem.entrances or self.forcing.has_source)
         )
 
@@ -79,11 +79,11 @@ class FaceFluxes:
 
 
 class LawStepper(LineStepper, ScalarStepper):
-    """A scalar law under its governor."""
+    """A scalar law on a line, with its CFL condition."""
 
-    def _govern(self, axis: FluxAxis, recipe: Recipe, forcing: Forcing) -> None:
-        self._axis, self._governor = axis, Governor(self._problem, [axis], recipe, forcing)
-        if self._governor.watches:
+    def _control(self, axis: FluxAxis, spec: SchemeSpec, forcing: Forcing) -> None:
+        self._axis, self._controller = axis, ScalarCFL(self._problem, [axis], spec, forcing)
+        if self._controller.watches:
             self._line.watch()
         else:
             axis.trust(self._problem.span)
@@ -93,7 +93,7 @@ class LawStepper(LineStepper, ScalarStepper):
     def foresee(self, problem: Problem) -> bool:
         if not super().foresee(problem):
             return False
-        if not self._governor.watches:
+        if not self._controller.watches:
             self._axis.trust(problem.span)
         return True
 
@@ -106,12 +106,12 @@ class LawStepper(LineStepper, ScalarStepper):
         return super().given_batch * (16 if is_small and not looks_often else 1)
 
     def advance(self, times: Array, sizes: Array) -> int:
-        if self._governor.watches:
-            np.asarray(self._march.allowed)[:] = self._governor.allowed[0]
-        return super().advance(times, sizes[:1] if self._governor.steps_singly else sizes)
+        if self._controller.watches:
+            np.asarray(self._integrator.allowed)[:] = self._controller.allowed[0]
+        return super().advance(times, sizes[:1] if self._controller.steps_singly else sizes)
 
     def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
-        return self._governor.review_step([as_ranges(self._line.seen)], t, self.state, taken)
+        return self._controller.review_step([as_ranges(self._line.seen)], t, self.state, taken)
 
 
 class FluxLineStepper(LawStepper):
@@ -124,20 +124,20 @@ class FluxLineStepper(LawStepper):
         other: tuple[Tiling, Callable[[], loops.Operator]] | None = None,
     ) -> None:
         own = faces.tiles, faces.make_operator
-        super().__init__(problem, faces.recipe.method, *(other or own), faces.forcing)
+        super().__init__(problem, faces.spec.method, *(other or own), faces.forcing)
         self._faces = faces
-        if faces.recipe.reconstructs:
+        if faces.spec.reconstructs:
             self.at_faces = ("flux",) if faces.axis.merged else ("flux", "w", "velocity")
         lead = self._operators[0]
         self._observer = lead if isinstance(lead, loops.FluxOperator) else faces.make_operator()
-        self._govern(faces.axis, faces.recipe, faces.forcing)
+        self._control(faces.axis, faces.spec, faces.forcing)
 
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
         fields: dict[str, Any] = super().observe(t, names)
         if not {"w", "velocity", "flux"}.isdisjoint(names):
             u, factor = self.state, self._faces.forcing.factor(0, t)
             w, flux = np.empty((2, len(u) + 1))
-            (padded,) = self._line.padded(self._march.current, t)
+            (padded,) = self._line.padded(self._integrator.current, t)
             padded = padded[self._operators[0].behind - self._observer.behind :]
             self._observer.observe(padded, _NO_FACTOR if factor is None else factor, w, flux)
             self._faces.axis.record.note(u)
@@ -146,4 +146,4 @@ class FluxLineStepper(LawStepper):
         return fields
 
     def attributes(self) -> dict[str, Any]:
-        return {"convolution": self._faces.plans[0].method, **self._governor.attributes()}
+        return {"convolution": self._faces.plans[0].method, **self._controller.attributes()}

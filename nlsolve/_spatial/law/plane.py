@@ -18,28 +18,28 @@ from ..._functions.scalar_function import extent
 from ..._mesh.grid import between
 from ..._mesh.problem import Problem
 from ..._models.equations import Law
-from ..._time.scalar_cfl import Governor, ScalarStepper, as_ranges
+from ..._time.scalar_cfl import ScalarCFL, ScalarStepper, as_ranges
 from ..forcing import Forcing
 from ..plane import Motion, PlaneStepper, threads
-from ..scheme_spec import Recipe
+from ..scheme_spec import SchemeSpec
 from .axis import FluxAxis
 
 
 class FluxPlaneStepper(PlaneStepper, ScalarStepper):
     forcing: Forcing
 
-    def __init__(self, problem: Problem, recipe: Recipe) -> None:
-        assert problem.form is not None
-        self._problem, self._recipe = problem, recipe
-        self.forcing = Forcing(problem, problem.form)
-        laws = problem.form.laws
+    def __init__(self, problem: Problem, spec: SchemeSpec) -> None:
+        assert problem.equations is not None
+        self._problem, self._spec = problem, spec
+        self.forcing = Forcing(problem, problem.equations)
+        laws = problem.equations.laws
         stencils = self._stencils(laws)
         self._axes = [
-            FluxAxis(problem, law, None if stencil is None else stencil.along(k), recipe, k)
+            FluxAxis(problem, law, None if stencil is None else stencil.along(k), spec, k)
             for k, (law, stencil) in enumerate(zip(laws, stencils, strict=True))
         ]
         self._slopes = [axis.reconstruction.slopes for axis in self._axes]
-        super().__init__(problem, recipe, ghost_cells(self._slopes))
+        super().__init__(problem, spec, ghost_cells(self._slopes))
         self._averages = self._plan_averages(stencils)
         self._operators = [
             [
@@ -54,11 +54,11 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
             ]
         ]
         self._joined = self._join_sweeps()
-        self._governor = Governor(problem, self._axes, recipe, self.forcing)
-        if self._governor.watches:
+        self._controller = ScalarCFL(problem, self._axes, spec, self.forcing)
+        if self._controller.watches:
             self._space.watch()
         for operator in itertools.chain(*self._operators[0]):
-            operator.watches = self._governor.watches
+            operator.watches = self._controller.watches
         directed = ("direction", "x", "y")
         x, y = (axis.law for axis in self._axes)
         one_average = (x.kernel, x.beta) == (y.kernel, y.beta)
@@ -71,16 +71,16 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
 
     def _stencils(self, laws: list[Law]) -> list[PlaneStencil | None]:
         """Return each axis's weights: one object for both, if they can share it."""
-        recipe, grid = self._recipe, self._problem.grid
+        spec, grid = self._spec, self._problem.grid
         stencils: list[PlaneStencil | None] = []
         for k, law in enumerate(laws):
             if law.kernel is None:
                 stencils.append(None)
-            elif k and law.kernel == laws[0].kernel and recipe.quadrature == "exact":
+            elif k and law.kernel == laws[0].kernel and spec.quadrature == "exact":
                 stencils.append(stencils[0])
             else:
-                stencil = plane_weights(law.kernel, grid, recipe.quadrature, k, recipe.reconstructs)
-                warn_unless_normalized(stencil.layers[0].sum(), law.kernel, recipe.quadrature)
+                stencil = plane_weights(law.kernel, grid, spec.quadrature, k, spec.reconstructs)
+                warn_unless_normalized(stencil.layers[0].sum(), law.kernel, spec.quadrature)
                 stencils.append(stencil)
         return stencils
 
@@ -92,7 +92,7 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
             if shares and stencil is not None and (average := averages[0]):
                 average.tracks_range |= clamps
             elif not axis.merged:
-                stencil = stencil or local_weights(axis.stencil.first, k, self._recipe.reconstructs)
+                stencil = stencil or local_weights(axis.stencil.first, k, self._spec.reconstructs)
                 average = PlaneAverage(
                     self._problem, stencil, axis.beta, self._slopes, clamps, axis.law.is_mean
                 )
@@ -102,7 +102,7 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
     def _join_sweeps(self) -> list[loops.JoinedSweeps]:
         """Return one for each thread, if a step can take both axes in one pass."""
         (x, y), (along_x, along_y) = self._averages, self._operators[0]
-        is_plain = not (self._recipe.reconstructs or any(self.forcing.factors))
+        is_plain = not (self._spec.reconstructs or any(self.forcing.factors))
         if not (is_plain and x is y and x and x.corners):
             return []
         pairs, is_ring = zip(along_x, along_y, strict=True), self._problem.boundary.periodic(1)
@@ -126,12 +126,14 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
         return first and second
 
     def advance(self, times: Array, sizes: Array) -> int:
-        if self._governor.watches:
-            np.asarray(self._march.allowed)[:] = np.reshape(self._governor.allowed, (-1, 2))
-        return super().advance(times, sizes[:1] if self._governor.steps_singly else sizes)
+        if self._controller.watches:
+            np.asarray(self._integrator.allowed)[:] = np.reshape(self._controller.allowed, (-1, 2))
+        return super().advance(times, sizes[:1] if self._controller.steps_singly else sizes)
 
     def _may_retry(self, t: float, taken: int, wanted: int) -> bool:
-        return self._governor.review_step(list(map(as_ranges, self._seen[0])), t, self.state, taken)
+        return self._controller.review_step(
+            list(map(as_ranges, self._seen[0])), t, self.state, taken
+        )
 
     def _average(self, u: Array, t: float, each: Each) -> None:
         for average in dict.fromkeys(self._averages):
@@ -180,4 +182,4 @@ class FluxPlaneStepper(PlaneStepper, ScalarStepper):
 
     def attributes(self) -> dict[str, Any]:
         methods = sorted({average.method for average in self._averages if average}) or ["direct"]
-        return {"convolution": ", ".join(methods), **self._governor.attributes()}
+        return {"convolution": ", ".join(methods), **self._controller.attributes()}

@@ -9,7 +9,7 @@ from ..._checks import Range
 from ..._core import loops
 from ..._functions.diagram import Diagram, fastest_wave
 from ..._functions.formula import is_built_in
-from ..._functions.scalar_function import ROUNDING, SHARES, Curve, spread
+from ..._functions.scalar_function import ROUNDING, SHARES, ScalarFunction, spread
 from ..._mesh.network.road_laws import RoadLaw
 from ..compiled import compiled
 from ..law.axis import EASING_PAYS
@@ -24,7 +24,7 @@ class PreparedLaw:
     def __init__(self, law: RoadLaw, span: Range) -> None:
         if not is_built_in(law.velocity.function):  # its trace has been checked in vacuum only
             law.velocity.check(spread(span, SHARES[8::16]))
-        self.law, self.span, self.velocity = law, span, Curve(law.velocity, span)
+        self.law, self.span, self.velocity = law, span, ScalarFunction(law.velocity, span)
 
     @property
     def watched_span(self) -> Range:
@@ -54,8 +54,8 @@ class PreparedLaw:
         return high * slope
 
     @functools.cached_property
-    def flux(self) -> Curve:
-        return Curve(self.law.flux, self.span)
+    def flux(self) -> ScalarFunction:
+        return ScalarFunction(self.law.flux, self.span)
 
     @property
     def fastest_wave(self) -> float:

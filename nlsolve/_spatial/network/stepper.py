@@ -96,11 +96,11 @@ class NetworkStepper(Stepper):
             if self._plan is None
             else loops.LookAheadNetwork(self._plan.build(), self._weights.tails, *arguments)
         )
-        self._march = loops.March(self._space, EULER.table, EULER.rows, [])
-        counts = *np.asarray(self._march.totals)[:2], np.asarray(self._space.queues)
+        self._integrator = loops.TimeIntegrator(self._space, EULER.table, EULER.rows, [])
+        counts = *np.asarray(self._integrator.totals)[:2], np.asarray(self._space.queues)
         for name, count in zip([*_TOTALS, QUEUE], counts, strict=True):
             count[:] = np.broadcast_to(carried.get(name, 0), len(row.order))[row.order]
-        allowed = np.asarray(self._march.allowed)
+        allowed = np.asarray(self._integrator.allowed)
         allowed[:] = [own.watched_span for own in self._laws]
         if np.isfinite(allowed).any():
             self._space.watch()
@@ -130,15 +130,15 @@ class NetworkStepper(Stepper):
 
     @property
     def state(self) -> Array:
-        return self._cells_in(self._march.current)
+        return self._cells_in(self._integrator.current)
 
     def _cells_in(self, row: int) -> Array:
         return np.asarray(self._space.rows)[row, self._row.places]
 
     def totals(self) -> dict[str, Any]:
         counts = (
-            *np.asarray(self._march.totals)[:2],
-            np.asarray(self._space.queues)[self._march.current],
+            *np.asarray(self._integrator.totals)[:2],
+            np.asarray(self._space.queues)[self._integrator.current],
         )
         return dict(zip([*_TOTALS, QUEUE], map(self._row.by_road, counts), strict=True))
 
@@ -151,9 +151,11 @@ class NetworkStepper(Stepper):
         for end, side in zip(self._ends, self._boundary, strict=True):
             if side.flow is not None:
                 end.flows = side.flow.means(times[: len(sizes) + 1], sizes)
-        taken = self._march.advance(times, sizes)
-        if self._march.failed_row >= 0:
-            raise blow_up(self._problem, self._cells_in(self._march.failed_row), times[taken + 1])
+        taken = self._integrator.advance(times, sizes)
+        if self._integrator.failed_row >= 0:
+            raise blow_up(
+                self._problem, self._cells_in(self._integrator.failed_row), times[taken + 1]
+            )
         if taken < len(sizes):
             self._widen(times[taken + 1])
         return taken
@@ -163,7 +165,7 @@ class NetworkStepper(Stepper):
         for k, (low, high) in enumerate(self._space.seen.tolist()):
             own = self._laws[k]
             if low <= 0 and not own.law.has_vacuum:
-                attempt = self._cells_in(1 - self._march.current)
+                attempt = self._cells_in(1 - self._integrator.current)
                 attempt[attempt <= 0] = np.nan
                 raise blow_up(self._problem, attempt, t, "reached vacuum, which has no velocity,")
             if low < own.watched_span[0] or high > own.watched_span[1]:
@@ -190,12 +192,12 @@ class NetworkStepper(Stepper):
             if side.flow is not None:
                 end.flows = side.flow.at(t)
         fluxes = np.zeros(self._row.length)
-        self._space.observe_fluxes(self._march.current, t, self._usual_dt, fluxes)
+        self._space.observe_fluxes(self._integrator.current, t, self._usual_dt, fluxes)
         return fluxes
 
     def _speeds(self, t: float) -> Array:
         """Return the average and the speed, over the row."""
-        found, current = np.zeros((2, self._row.length)), self._march.current
+        found, current = np.zeros((2, self._row.length)), self._integrator.current
         if isinstance(self._space, loops.LookAheadNetwork):
             self._space.observe(current, t, *found)
             return found

@@ -10,8 +10,8 @@ from ..._convolution.convolution import Plan
 from ..._core import loops
 from ..._core.fast_paths import is_on
 from ..._errors import warn_unstable
-from ..._functions.registry import Gate, UserFunction
-from ..._functions.scalar_function import ROUNDING, Curve, spread
+from ..._functions.registry import FunctionRegistry, UserFunction
+from ..._functions.scalar_function import ROUNDING, ScalarFunction, spread
 from ..._functions.tracing.program import program_of
 from ..._models.pair import PairInteraction
 from ..compiled import unless_identity
@@ -23,9 +23,11 @@ _UNSAMPLED = 1e-4  # by which samples of a function may miss its extremes
 class PairFlux:
     """If g ``splits``, its sums are convolutions. ``first`` is the range of the first data."""
 
-    def __init__(self, model: PairInteraction, gate: Gate, span: Range, first: Range) -> None:
-        flux, self._given = model._functions(gate)
-        self.flux = Curve(flux, span)
+    def __init__(
+        self, model: PairInteraction, registry: FunctionRegistry, span: Range, first: Range
+    ) -> None:
+        flux, self._given = model._functions(registry)
+        self.flux = ScalarFunction(flux, span)
         profile = self.flux.checked_profile(span)
         self.alpha: float | None = None
         self._extrema = np.empty((0, 2))

@@ -29,7 +29,7 @@ class PairStepper(LineStepper):
     def __init__(self, problem: Problem, limiting: Limiting) -> None:
         assert isinstance(problem.model, PairInteraction)
         (axis,), first = problem.grid, problem.first_range or problem.span
-        self._g = g = PairFlux(problem.model, problem.gate, problem.whole_span, first)
+        self._g = g = PairFlux(problem.model, problem.registry, problem.whole_span, first)
         order = 1 if limiting == FLAT else 2
         weights = pair_weights(problem.model.kernel, axis.dx, order)
         local, spread = float(weights[0]), weights[1:] / np.arange(1, len(weights))

@@ -18,10 +18,10 @@ from ..._convolution.weights import (
 )
 from ..._functions.kernel import Kernel
 from ..._mesh.problem import Problem
-from ..._models.equations import Averaged, Form
+from ..._models.equations import Equations, NonlocalTerm
 from ..._models.terms import Term
 from ...kernels import _as_called
-from ..scheme_spec import Recipe
+from ..scheme_spec import SchemeSpec
 
 
 class Weights(NamedTuple):
@@ -83,32 +83,32 @@ class Averages:
 
     ``quantities`` holds terms. A convolution is the number of a quantity and its weights. A
     signal is the number of a convolution and its definition. ``places`` has the number of the
-    signal for each average of the form.
+    signal for each of the model's averages.
     """
 
-    def __init__(self, problem: Problem, form: Form, recipe: Recipe) -> None:
-        given = form.averages
-        firsts, quantity = distinct([_meaning(problem, form, a.of) for a in given])
+    def __init__(self, problem: Problem, equations: Equations, spec: SchemeSpec) -> None:
+        given = equations.averages
+        firsts, quantity = distinct([_meaning(problem, equations, a.of) for a in given])
         self.quantities = [given[k].of for k in firsts]
         keys = [(q, a.kernel, a.derivative) for q, a in zip(quantity, given, strict=True)]
         firsts, convolution = distinct(keys)
         weigh = _on_line if len(problem.grid) == 1 else _in_plane
-        self.convolutions = [(quantity[k], weigh(problem, given[k], recipe)) for k in firsts]
+        self.convolutions = [(quantity[k], weigh(problem, given[k], spec)) for k in firsts]
         firsts, self.places = distinct(
             [(c, a.delay) for c, a in zip(convolution, given, strict=True)]
         )
         self.signals = [(convolution[k], given[k]) for k in firsts]
 
     def parts(self, average: int) -> tuple[int, Weights]:
-        """Return the quantity and the weights of one average of the form."""
+        """Return the quantity and the weights of one of the model's averages."""
         return self.convolutions[self.signals[self.places[average]][0]]
 
 
-def _meaning(problem: Problem, form: Form, of: Term) -> tuple[Any, ...]:
+def _meaning(problem: Problem, equations: Equations, of: Term) -> tuple[Any, ...]:
     """Return what is equal for two terms that compute the same."""
     if of.function is None:
         return (of.reads,)
-    return of.reads, form.function(problem.gate, of, of.signals).trace or id(of.function)
+    return of.reads, equations.function(problem.registry, of, of.signals).trace or id(of.function)
 
 
 def _differenced(centred: Stencil, dx: float) -> Stencil:
@@ -117,32 +117,30 @@ def _differenced(centred: Stencil, dx: float) -> Stencil:
     return Stencil(centred.first - 1, weights[:-1] if centred.decay else weights, centred.decay)
 
 
-def _on_line(problem: Problem, average: Averaged, recipe: Recipe) -> Weights:
+def _on_line(problem: Problem, average: NonlocalTerm, spec: SchemeSpec) -> Weights:
     dx, reach, is_slope = problem.grid[0].dx, problem.reach, average.derivative is not None
     if average.kernel is None:
         own, edge = Stencil(0, np.ones(1)), Stencil(0, np.array([-0.5]))
         return Weights(
-            [_differenced(own, dx)] if is_slope else [own, edge][: 1 + recipe.reconstructs]
+            [_differenced(own, dx)] if is_slope else [own, edge][: 1 + spec.reconstructs]
         )
     kernel: Kernel = _as_called(average.kernel)
     if is_slope:
-        kinds = [exact_weights, slope_weights][: 1 + recipe.reconstructs]
+        kinds = [exact_weights, slope_weights][: 1 + spec.reconstructs]
         return Weights([_differenced(kind(kernel, dx, reach, 0.5), dx) for kind in kinds])
-    stencil = face_weights(kernel, dx, recipe.quadrature, reach)
+    stencil = face_weights(kernel, dx, spec.quadrature, reach)
     if average.is_mean:
-        warn_unless_normalized(stencil.total, kernel, recipe.quadrature)
-    return Weights(
-        [stencil, slope_weights(kernel, dx, reach)] if recipe.reconstructs else [stencil]
-    )
+        warn_unless_normalized(stencil.total, kernel, spec.quadrature)
+    return Weights([stencil, slope_weights(kernel, dx, reach)] if spec.reconstructs else [stencil])
 
 
-def _in_plane(problem: Problem, average: Averaged, recipe: Recipe) -> Weights:
+def _in_plane(problem: Problem, average: NonlocalTerm, spec: SchemeSpec) -> Weights:
     if average.kernel is None:
         raise ValueError(
             "kernel=None has no meaning for a system or a delay in two dimensions; give a narrow "
             "kernel such as Bump, or put the dependence on a component's own value into its flux"
         )
-    stencil = plane_weights(average.kernel, problem.grid, "exact", 0, recipe.reconstructs)
+    stencil = plane_weights(average.kernel, problem.grid, "exact", 0, spec.reconstructs)
     if average.is_mean:
         warn_unless_normalized(stencil.layers[0].sum(), average.kernel, "exact")
     axis = average.derivative

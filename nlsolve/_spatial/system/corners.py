@@ -9,12 +9,12 @@ from ..._convolution.floor_weights import wall_densities
 from ..._convolution.plane_average import PlaneAverage
 from ..._convolution.plane_methods import Each
 from ..._core import loops
-from ..._functions.scalar_function import Curve
+from ..._functions.scalar_function import ScalarFunction
 from ..._mesh.grid import between
 from ..._mesh.problem import Problem
-from ..._models.equations import Averaged
+from ..._models.equations import NonlocalTerm
 from .averages import distinct
-from .discrete_equations import Equations
+from .discrete_equations import DiscreteEquations
 from .functions import Evaluated
 
 
@@ -22,11 +22,14 @@ class CornerAverages:
     """An average and its gradient share one convolution. ``signals`` are by their number."""
 
     def __init__(
-        self, problem: Problem, equations: Equations, histories: Sequence[loops.History | None]
+        self,
+        problem: Problem,
+        discrete: DiscreteEquations,
+        histories: Sequence[loops.History | None],
     ) -> None:
-        self._problem, self._equations, averages = problem, equations, equations.averages
-        self._ghosts, self._margin = equations.slope_reach + 1, int(equations.form.has_gradient)
-        self._quantities = equations.quantities(self._ghosts, self._ghosts)
+        self._problem, self._discrete, averages = problem, discrete, discrete.averages
+        self._ghosts, self._margin = discrete.slope_reach + 1, int(discrete.equations.has_gradient)
+        self._quantities = discrete.quantities(self._ghosts, self._ghosts)
         keys = [(averages.convolutions[n][0], given.kernel) for n, given in averages.signals]
         firsts, numbers = distinct(keys)
         self._convolutions = [(keys[k][0], self._plan(*averages.signals[k])) for k in firsts]
@@ -38,17 +41,20 @@ class CornerAverages:
                 numbers, averages.signals, histories, strict=True
             )
         ]
-        self.signals = {equations.count + k: signals[n] for k, n in enumerate(averages.places)}
+        self.signals = {discrete.count + k: signals[n] for k, n in enumerate(averages.places)}
 
-    def _plan(self, number: int, given: Averaged) -> PlaneAverage:
-        problem, equations, walls = self._problem, self._equations, None
-        stencil = equations.averages.convolutions[number][1].undifferenced
+    def _plan(self, number: int, given: NonlocalTerm) -> PlaneAverage:
+        problem, discrete, walls = self._problem, self._discrete, None
+        stencil = discrete.averages.convolutions[number][1].undifferenced
         assert stencil is not None
         if problem.floor is not None and given.wall_density is not None:
             walls = wall_densities(
-                problem.floor, problem.boundary, self._ghosts, given.wall_density, equations.exits
+                problem.floor, problem.boundary, self._ghosts, given.wall_density, discrete.exits
             )
-        slopes, identity = [equations.plain_slopes(self._ghosts - 1)] * 2, Curve(None, problem.span)
+        slopes, identity = (
+            [discrete.plain_slopes(self._ghosts - 1)] * 2,
+            ScalarFunction(None, problem.span),
+        )
         return PlaneAverage(
             problem, stencil, identity, slopes, False, given.is_mean, self._margin, walls
         )
@@ -88,11 +94,11 @@ class CornerAverages:
         """No velocity reads a component, so those only hold their places."""
         if axis not in self._at_faces:
             found = {signal: signal.at_faces(axis) for signal in set(self.signals.values())}
-            unread = [np.empty(0)] * self._equations.count
+            unread = [np.empty(0)] * self._discrete.count
             self._at_faces[axis] = [*unread, *(found[signal] for signal in self.signals.values())]
         return self._at_faces[axis]
 
     def in_cells(self) -> list[Array]:
         if self._in_cells is None:
-            self._in_cells = [between(w, 0) for w in self.at_faces(0)[self._equations.count :]]
+            self._in_cells = [between(w, 0) for w in self.at_faces(0)[self._discrete.count :]]
         return self._in_cells

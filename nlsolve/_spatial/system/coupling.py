@@ -15,7 +15,7 @@ from ..._functions.scalar_function import ROUNDING, extent, hull, magnitude, spr
 from ..._mesh.problem import Problem
 from ..._models.terms import Term
 from ..forcing import toward_middle
-from .discrete_equations import Equations
+from .discrete_equations import DiscreteEquations
 from .functions import Evaluated
 
 _EVEN_PICKS = (np.arange(16) + 0.5) / 16
@@ -32,7 +32,7 @@ _DENSE, _POWER_STEPS = 32, 50
 Slopes = dict[int, Array]
 
 
-class Look(NamedTuple):
+class Snapshot(NamedTuple):
     """The present: the signals in the cells, and the rest at the faces, by component and axis."""
 
     t: float
@@ -87,57 +87,61 @@ class Coupling:
     """
 
     def __init__(
-        self, problem: Problem, equations: Equations, look: Look, attempt: Array | None
+        self,
+        problem: Problem,
+        discrete: DiscreteEquations,
+        snapshot: Snapshot,
+        attempt: Array | None,
     ) -> None:
-        self._problem, self._equations, self._form = problem, equations, equations.form
-        self._t, self._count = look.t, equations.count
-        cells, self._signals = self._samples(look, attempt)
-        self._cells, self._places = cells, [centres.flat[cells] for centres in equations.centres]
+        self._problem, self._discrete, self._equations = problem, discrete, discrete.equations
+        self._t, self._count = snapshot.t, discrete.count
+        cells, self._signals = self._samples(snapshot, attempt)
+        self._cells, self._places = cells, [centres.flat[cells] for centres in discrete.centres]
         self._spans = list(map(_finite_extent, self._signals[: self._count]))
-        terms, state = equations.averages.quantities, dict(enumerate(self._signals))
+        terms, state = discrete.averages.quantities, dict(enumerate(self._signals))
         values = [self._quantity(term, state) for term in terms]
         # The slopes of each quantity at the samples, by the components that it reads.
         self._responses = [self._slopes(*both) for both in zip(terms, values, strict=True)]
-        parts = [equations.averages.parts(k) for k in range(len(self._form.averages))]
+        parts = [discrete.averages.parts(k) for k in range(len(self._equations.averages))]
         self._quantities, self._weights = [q for q, _ in parts], [weights for _, weights in parts]
-        self._widths = self._occupied(look) if self._form.has_gradient else [np.inf] * 2
+        self._widths = self._occupied(snapshot) if self._equations.has_gradient else [np.inf] * 2
         for k, (q, weights) in enumerate(parts):
             reached = _finite_extent(values[q] * weights.total)
-            if self._form.averages[k].derivative is not None:
+            if self._equations.averages[k].derivative is not None:
                 size = 1e-3 * weights.mass * magnitude(_finite_extent(values[q]))
                 reached = -size, size
             self._spans.append(hull(_finite_extent(self._signals[self._count + k]), reached))
 
-    def _samples(self, look: Look, attempt: Array | None) -> tuple[np.ndarray, Array]:
+    def _samples(self, snapshot: Snapshot, attempt: Array | None) -> tuple[np.ndarray, Array]:
         """Return cells, and the signals for each."""
-        size, count = look.signals[0].size, self._count
-        telling = [*look.signals, *self._source_tellers(look)]
+        size, count = snapshot.signals[0].size, self._count
+        telling = [*snapshot.signals, *self._source_tellers(snapshot)]
         cells = np.unique([*_extreme_cells(telling), *(_EVEN_PICKS * size).astype(int)])
-        blocks = [(cells, [values.flat[cells] for values in look.signals[:count]])]
+        blocks = [(cells, [values.flat[cells] for values in snapshot.signals[:count]])]
         if attempt is not None and np.isfinite(attempt).all():
             cells = np.unique(_extreme_cells(attempt))
             blocks.append((cells, [u.flat[cells] for u in attempt]))
         for end, sides in enumerate(zip(*self._problem.boundary.by_component, strict=True)):
             cell = np.array([end % 2 * (size - 1)])
             data = [
-                np.array([side.value_at(look.t)]) if side.kind == "data" else u.flat[cell]
-                for side, u in zip(sides, look.signals, strict=False)
+                np.array([side.value_at(snapshot.t)]) if side.kind == "data" else u.flat[cell]
+                for side, u in zip(sides, snapshot.signals, strict=False)
             ]
             blocks.append((cell, data))
         cells = np.concatenate([own for own, _ in blocks])
         state = np.concatenate([values for _, values in blocks], axis=1)
-        signals = np.array([*state, *(values.flat[cells] for values in look.signals[count:])])
+        signals = np.array([*state, *(values.flat[cells] for values in snapshot.signals[count:])])
         between = signals[..., None] + _BETWEEN * (np.roll(signals, -1, 1) - signals)[..., None]
         return np.repeat(cells, len(_BETWEEN)), between.reshape(len(signals), -1)
 
-    def _occupied(self, look: Look) -> list[float]:
+    def _occupied(self, snapshot: Snapshot) -> list[float]:
         """Return the cells across all that can move. A weight further out feeds nothing back.
 
         That spares a cluster the steps for the far end of its potential, where the slope jumps.
         """
-        boundary, sizes = self._problem.boundary, map(abs, look.signals[: self._count])
+        boundary, sizes = self._problem.boundary, map(abs, snapshot.signals[: self._count])
         filled = np.nonzero(np.any([u > _TRACE * u.max() for u in sizes], axis=0))
-        fluxes = [carrier.flux for own in self._equations.carriers for carrier in own]
+        fluxes = [carrier.flux for own in self._discrete.carriers for carrier in own]
         moves_in_vacuum = any(f.polynomial is None or f(np.zeros(1))[0] for f in fluxes)
         return [
             np.inf
@@ -146,30 +150,30 @@ class Coupling:
             for k, cells in enumerate(filled)
         ]
 
-    def _source_tellers(self, look: Look) -> list[Array]:
+    def _source_tellers(self, snapshot: Snapshot) -> list[Array]:
         """Return each source and its change with its own component, which show a narrow ramp."""
         found = []
-        for c, source in enumerate(self._equations.sources):
+        for c, source in enumerate(self._discrete.sources):
             if source is not None:
-                values, u = source.of(look.t, look.signals), look.signals[c]
+                values, u = source.of(snapshot.t, snapshot.signals), snapshot.signals[c]
                 shifted = u - toward_middle(u, extent(u), 1 / 32)
-                moved = (shifted if k == c else look.signals[k] for k in source.reads)
+                moved = (shifted if k == c else snapshot.signals[k] for k in source.reads)
                 with np.errstate(all="ignore"):
-                    found += [values, values - source(look.t, *moved)]
+                    found += [values, values - source(snapshot.t, *moved)]
         return found
 
     def _function(self, term: Term) -> UserFunction:
-        return self._form.function(self._problem.gate, term, term.signals)
+        return self._equations.function(self._problem.registry, term, term.signals)
 
     def _quantity(self, term: Term, state: dict[int, Array]) -> Array:
         try:
-            return self._equations.quantity_at(term, self._places, state)
+            return self._discrete.quantity_at(term, self._places, state)
         except (ValueError, ArithmeticError):  # as math.sqrt of a state that does not occur
             return np.full(self._signals.shape[1], np.nan)
 
     def _slopes(self, term: Term, values: Array) -> dict[int, Array]:
         """Return a quantity's slope in each component that it reads, at each sample."""
-        if exact := self._form.coefficients(self._problem.gate, term):
+        if exact := self._equations.coefficients(self._problem.registry, term):
             return {c: np.full(len(values), slope) for c, slope in exact.items()}
         slopes, state = {}, {c: self._signals[c] for c in term.signals}
         for c in term.signals:
@@ -210,7 +214,7 @@ class Coupling:
     def velocity_slopes(self, axis: int) -> list[Slopes]:
         """Return those of each component's velocity."""
         found = []
-        for term in (own.velocities[axis] for own in self._form.components):
+        for term in (own.velocities[axis] for own in self._equations.components):
             slopes = self._secants(term, [(k, self._spans[k]) for k in term.signals], [self._t])
             found.append(
                 {k - self._count: own for k, own in zip(term.signals, slopes, strict=True)}
@@ -224,7 +228,7 @@ class Coupling:
         """
         fluxes = [
             own[axis].flux(u)
-            for own, u in zip(self._equations.carriers, self._signals, strict=False)
+            for own, u in zip(self._discrete.carriers, self._signals, strict=False)
         ]
         with np.errstate(all="ignore"):
             links = [
@@ -252,7 +256,7 @@ class Coupling:
     def stiffness(self, times: Sequence[float]) -> float:
         """Return the spectral radius of the sizes of the sources' slopes."""
         entries = []
-        for c, term in enumerate(own.source for own in self._form.components):
+        for c, term in enumerate(own.source for own in self._equations.components):
             if term is None:
                 continue
             spans = [(k, self._spans[k]) for k in term.signals]
@@ -260,7 +264,7 @@ class Coupling:
                 spans.append((c, (0, self._spans[c][1])))  # which keeps a density positive
             sizes: dict[int, float] = {}
             for (k, _), own in zip(
-                spans, self._secants(term, spans, times, self._equations.sources[c]), strict=True
+                spans, self._secants(term, spans, times, self._discrete.sources[c]), strict=True
             ):
                 sizes[k] = max(sizes.get(k, 0), abs(own).max())
             for k, size in sizes.items():

@@ -10,7 +10,7 @@ from ..._core import loops
 from ..._functions.callables import describe
 from ..._functions.kernel import Kernel
 from ..._mesh.problem import Past, Problem
-from ..._models.equations import Averaged
+from ..._models.equations import NonlocalTerm
 from ...kernels import _as_called
 
 _PIECES = 2048  # of a kernel over the past, in each of which its density is taken as straight
@@ -37,16 +37,18 @@ def _history(delay: float | Kernel, nodes: int) -> loops.History:
     return loops.Memory(nodes, low, high, integrals / scale, ramps / scale)
 
 
-def _description(average: Averaged, shape: tuple[int, ...]) -> str:
+def _description(average: NonlocalTerm, shape: tuple[int, ...]) -> str:
     slope = "" if average.derivative is None else ", gradient"
     name = "w" if average.label is None else average.label
     return f"{name}: {describe(average.kernel)}{slope}, delay={average.delay!r}, nodes={shape}"
 
 
-class Pasts:
-    """``each`` has a history for every average that is delayed, over nodes of that ``shape``."""
+class DelayHistory:
+    """The past values of the delayed averages, over nodes of that ``shape``. ``each`` has them."""
 
-    def __init__(self, problem: Problem, averages: list[Averaged], shape: tuple[int, ...]) -> None:
+    def __init__(
+        self, problem: Problem, averages: list[NonlocalTerm], shape: tuple[int, ...]
+    ) -> None:
         self._nodes, self._length = math.prod(shape), problem.end - problem.start
         self._end = problem.end
         self.each = [None if a.delay is None else _history(a.delay, self._nodes) for a in averages]

@@ -7,17 +7,17 @@ import numpy as np
 from ..._checks import Array, Range
 from ..._core import loops
 from ..._functions.lattice import Lattice
-from ..._functions.scalar_function import Curve, hull, magnitude
+from ..._functions.scalar_function import ScalarFunction, hull, magnitude
 from ..._mesh.floor import Exits, headings
 from ..._mesh.grid import Axis
 from ..._mesh.problem import Problem
-from ..._models.equations import Form
+from ..._models.equations import Equations
 from ..._models.terms import Term
 from ..flux_record import FluxRecord
 from ..forcing import factor_on_grid
 from ..held_fans import HeldFans
 from ..reconstruction import NEARLY_LOCAL, Limiting, Reconstruction
-from ..scheme_spec import Recipe
+from ..scheme_spec import SchemeSpec
 from ..subcell.places import Cells, cells_of
 from .averages import Averages
 from .functions import Evaluated
@@ -32,15 +32,17 @@ class Carrier:
     def __init__(
         self,
         problem: Problem,
-        recipe: Recipe,
+        spec: SchemeSpec,
         limiting: Limiting,
         place: tuple[int, int],
         first: Range,
     ) -> None:
-        assert problem.form is not None
-        (component, axis), self._first, self._recipe = place, first, recipe
+        assert problem.equations is not None
+        (component, axis), self._first, self._spec = place, first, spec
         span = problem.span_of(component)
-        self.flux = Curve(problem.form.flux(problem.gate, *place), hull(span, first))
+        self.flux = ScalarFunction(
+            problem.equations.flux(problem.registry, *place), hull(span, first)
+        )
         self.flux.checked_profile(problem.span_of(component, until=problem.end))
         may_hold = limiting.is_sharp and self.flux.proportion is None
         fanned = self.flux if may_hold and limiting.yields else None
@@ -52,21 +54,21 @@ class Carrier:
         self.held_fans = HeldFans(
             limiting, [(flux, lambda _: (1, 1)) for flux in watched], own, axis
         )
-        self._transports: list[loops.Transport] = []
+        self._transports: list[loops.NumericalFlux] = []
         self._tuned: Range | None = None
         self.record = FluxRecord(self.flux)
 
-    def transport(self) -> loops.Transport:
+    def transport(self) -> loops.NumericalFlux:
         """Return one for a thread, which is given speeds and which `tune` keeps up to date."""
-        self._transports.append(self._recipe.transport(self.flux))
+        self._transports.append(self._spec.transport(self.flux))
         return self._transports[-1]
 
     def tune(self, span: Range, alpha: float) -> None:
         for transport in self._transports:
             transport.alpha = alpha
-        span = self._recipe.met_within(span, self.flux)
+        span = self._spec.met_within(span, self.flux)
         span = hull(span, self._tuned or span)
-        if span == self._tuned or self._recipe.viscous or self._recipe.is_upwind(self.flux):
+        if span == self._tuned or self._spec.viscous or self._spec.is_upwind(self.flux):
             return
         self._tuned, extrema = span, self.flux.extrema(span)
         self.reconstruction.tune(span, Lattice(self._first if magnitude(self._first) else span))
@@ -75,38 +77,41 @@ class Carrier:
             transport.extrema = extrema
 
 
-class Equations:
+class DiscreteEquations:
     """All but the sources are listed by component, and then by axis.
 
     On a line, the velocities begin one face before the first.
     """
 
-    def __init__(self, problem: Problem, form: Form, recipe: Recipe) -> None:
-        self._problem, self.form, grid = problem, form, problem.grid
-        self.averages = Averages(problem, form, recipe)
+    def __init__(self, problem: Problem, equations: Equations, spec: SchemeSpec) -> None:
+        self._problem, self.equations, grid = problem, equations, problem.grid
+        self.averages = Averages(problem, equations, spec)
         self.centres = problem.points()
-        self.count = len(form.components)
+        self.count = len(equations.components)
         spans = [problem.span_of(c) for c in range(self.count)]
         self.first_ranges = np.reshape(problem.carried.get("component_ranges", spans), (-1, 2))
-        self.limiting = self._limiting(recipe.limiting)
+        self.limiting = self._limiting(spec.limiting)
         self.carriers = [
-            [Carrier(problem, recipe, self.limiting, (c, k), (low, high)) for k in range(len(grid))]
+            [Carrier(problem, spec, self.limiting, (c, k), (low, high)) for k in range(len(grid))]
             for c, (low, high) in enumerate(self.first_ranges.tolist())
         ]
         self._check_traces()
         faces = [self._faces(along) for along in range(len(grid))]
         self.velocities = [
-            list(map(self._evaluated, own.velocities, faces)) for own in form.components
+            list(map(self._evaluated, own.velocities, faces)) for own in equations.components
         ]
-        self.exits = self._find_exits() if form.has_exits else []
+        self.exits = self._find_exits() if equations.has_exits else []
         self.sources = [
             None
             if own.source is None
             else self._evaluated(own.source, self.centres, cells_of(problem))
-            for own in form.components
+            for own in equations.components
         ]
         self.factors = [
-            [factor_on_grid(problem, f, k) for k, f in enumerate(form.factors(problem.gate, c))]
+            [
+                factor_on_grid(problem, f, k)
+                for k, f in enumerate(equations.factors(problem.registry, c))
+            ]
             for c in range(self.count)
         ]
 
@@ -115,7 +120,7 @@ class Equations:
         problem, names, found = self._problem, self._problem.model._components, []
         kernels = list(filter(None, problem.model._kernels))
         assert problem.floor is not None
-        for c, own in enumerate(self.form.components):
+        for c, own in enumerate(self.equations.components):
             exits = Exits(problem.floor, own.exits, f"exits[{names[c]!r}]" if names else "exits")
             exits.check_reached_by(problem.state[c])
             for velocity, drift in zip(self.velocities[c], headings(exits, kernels), strict=True):
@@ -125,10 +130,10 @@ class Equations:
 
     def _limiting(self, given: Limiting) -> Limiting:
         """A nearly local average gives the shocks of a local system, which only minmod splits."""
-        moving = {k for own in self.form.components for v in own.velocities for k in v.signals}
+        moving = {k for own in self.equations.components for v in own.velocities for k in v.signals}
         is_local = any(
             average.derivative is None and weights.sharpness(0)[0] > NEARLY_LOCAL * weights.mass
-            for k, average in enumerate(self.form.averages)
+            for k, average in enumerate(self.equations.averages)
             if self.count + k in moving
             for _, weights in [self.averages.parts(k)]
         )
@@ -139,7 +144,7 @@ class Equations:
         problem, signals = self._problem, list(self._problem.state)
 
         def checked(term: Term) -> None:
-            function = self.form.function(problem.gate, term, term.signals)
+            function = self.equations.function(problem.registry, term, term.signals)
             read = (signals[k] for k in term.signals)
             function.check_during(problem.start, problem.end, *self.centres, *read)
 
@@ -148,7 +153,7 @@ class Equations:
             if term.function is not None:
                 checked(term)
             quantities.append(self.quantity_at(term, self.centres, signals))
-        for k, average in enumerate(self.form.averages):
+        for k, average in enumerate(self.equations.averages):
             number, weights = self.averages.parts(k)
             values = quantities[number]
             is_slope = average.derivative is not None
@@ -157,7 +162,7 @@ class Equations:
                     (values - values.mean()) * weights.mass if is_slope else values * weights.total
                 )
         self.first_signals = signals
-        for own in self.form.components:
+        for own in self.equations.components:
             for term in filter(None, [*own.velocities, own.source]):
                 checked(term)
 
@@ -167,11 +172,11 @@ class Equations:
         read = [state[k] for k in term.signals]
         if term.function is None:
             return read[0]
-        function = self.form.function(self._problem.gate, term, term.signals)
+        function = self.equations.function(self._problem.registry, term, term.signals)
         return function(self._problem.start, *places, *read)
 
     def _evaluated(self, term: Term, points: list[Array], cells: Cells | None = None) -> Evaluated:
-        function = self.form.function(self._problem.gate, term, term.signals)
+        function = self.equations.function(self._problem.registry, term, term.signals)
         found = Evaluated(function, points, term.signals, magnitude(self._problem.span), cells)
         found.depends_on_time &= "t" in term.reads
         return found

@@ -10,10 +10,10 @@ from ..._convolution.convolution import Tiling, plan_average, tiling
 from ..._core import loops
 from ..._mesh.problem import Problem
 from ..line import LineStepper
-from ..scheme_spec import Recipe
-from .coupling import Look
-from .delay_history import Pasts
-from .discrete_equations import Equations
+from ..scheme_spec import SchemeSpec
+from .coupling import Snapshot
+from .delay_history import DelayHistory
+from .discrete_equations import DiscreteEquations
 from .functions import Evaluated
 from .stepper import SystemStepper
 from .whole_law import whole_law
@@ -24,37 +24,37 @@ _STREAMED_BLOCK = 4096  # for a single pass, which keeps nothing in the cache fo
 class LineOfEquations(SystemStepper, LineStepper):
     """What a system's steppers on a line share, whatever their operator."""
 
-    def _read(self, problem: Problem, recipe: Recipe) -> None:
-        assert problem.form is not None
-        self._problem, self._equations = problem, Equations(problem, problem.form, recipe)
-        signals = [given for _, given in self._equations.averages.signals]
-        self._pasts = Pasts(problem, signals, (problem.grid[0].cells + 2,))
+    def _read(self, problem: Problem, spec: SchemeSpec) -> None:
+        assert problem.equations is not None
+        self._problem, self._discrete = problem, DiscreteEquations(problem, problem.equations, spec)
+        signals = [given for _, given in self._discrete.averages.signals]
+        self._history = DelayHistory(problem, signals, (problem.grid[0].cells + 2,))
         self._is_own = [
-            given.kernel is None and given.derivative is None and not recipe.reconstructs
-            for given in problem.form.averages
+            given.kernel is None and given.derivative is None and not spec.reconstructs
+            for given in problem.equations.averages
         ]
 
     def _start(
         self,
-        recipe: Recipe,
+        spec: SchemeSpec,
         tiles: Tiling,
         make_operator: Callable[[], loops.Operator],
         reflects: Sequence[bool] = (),
     ) -> None:
-        self._tiles, histories = tiles, self._pasts.histories
+        self._tiles, histories = tiles, self._history.histories
         super().__init__(
-            self._problem, recipe.method, tiles, make_operator, None, histories, reflects
+            self._problem, spec.method, tiles, make_operator, None, histories, reflects
         )
         self._line.watch()
         self.fields |= dict.fromkeys(["w", "velocity", "flux"][not self._is_own :], ("x",))
-        self._begin(recipe)
-        self._count_masses(self._governor.influences.has_source)
+        self._begin(spec)
+        self._count_masses(self._controller.forcing.has_source)
 
-    def _look(self) -> Look:
-        operator, row = self._operators[0], self._march.current
+    def _snapshot(self) -> Snapshot:
+        operator, row = self._operators[0], self._integrator.current
         assert isinstance(operator, loops.SystemOperator | loops.WenoOperator)
         w = np.empty((len(self._is_own), self._tiles.cells + 2))
-        self._pasts.look_at(self._t)
+        self._history.look_at(self._t)
         self._line.padded(row, self._t)
         operator.observe(row, self._t, w)
         with np.errstate(all="ignore"):
@@ -63,10 +63,10 @@ class LineOfEquations(SystemStepper, LineStepper):
                 for own, is_own in zip(w, self._is_own, strict=True)
             ]
         state = list(self.state.copy())
-        return self._look_with([*state, *centred], list(w[:, 1:-1]), [[*state, *w]])
+        return self._snapshot_with([*state, *centred], list(w[:, 1:-1]), [[*state, *w]])
 
     def _last_try(self) -> tuple[Array, Array]:
-        attempt = self._line.rows[(self._march.current + 1) % len(self._line.rows)]
+        attempt = self._line.rows[(self._integrator.current + 1) % len(self._line.rows)]
         return self._line.seen.reshape(-1, 1, 3, 2), attempt
 
     def _in_result(self, at_faces: Array, axis: int) -> Array:
@@ -74,16 +74,16 @@ class LineOfEquations(SystemStepper, LineStepper):
 
     def _face_fluxes(self) -> Array:
         """Return each component's numerical flux through all faces."""
-        operator, row, t = self._operators[0], self._march.current, self._t
-        fluxes = np.empty((self._equations.count, self._tiles.cells + 1))
-        self._pasts.look_at(t)
+        operator, row, t = self._operators[0], self._integrator.current, self._t
+        fluxes = np.empty((self._discrete.count, self._tiles.cells + 1))
+        self._history.look_at(t)
         self._line.padded(row, t)
         if isinstance(operator, loops.WenoOperator):
             operator.observe_fluxes(row, t, fluxes)
         else:
             assert isinstance(operator, loops.SystemOperator)
             operator.observe(row, t, np.empty((len(self._is_own), self._tiles.cells + 2)), fluxes)
-        factors = (factor(t) if factor else None for (factor,) in self._equations.factors)
+        factors = (factor(t) if factor else None for (factor,) in self._discrete.factors)
         return self._with_counts(fluxes, t, factors)
 
     def _fluxes(self) -> Array:
@@ -91,9 +91,9 @@ class LineOfEquations(SystemStepper, LineStepper):
 
 
 class SystemLineStepper(LineOfEquations):
-    def __init__(self, problem: Problem, recipe: Recipe) -> None:
-        self._read(problem, recipe)
-        (axis,), equations, averages = problem.grid, self._equations, self._equations.averages
+    def __init__(self, problem: Problem, spec: SchemeSpec) -> None:
+        self._read(problem, spec)
+        (axis,), discrete, averages = problem.grid, self._discrete, self._discrete.averages
         self._plans = [
             [plan_average(stencil, problem, weights.mass or 1) for stencil in weights.line]
             for _, weights in averages.convolutions
@@ -101,36 +101,36 @@ class SystemLineStepper(LineOfEquations):
         plans = [plan for own in self._plans for plan in own]
         # One more for the face before the first, and those that the outermost slope reads.
         self._ghosts = (
-            max([0, *(-plan.stencil.first for plan in plans)]) + 1 + equations.slope_reach,
-            max([0, *(plan.stencil.last for plan in plans)]) + 1 + equations.slope_reach,
+            max([0, *(-plan.stencil.first for plan in plans)]) + 1 + discrete.slope_reach,
+            max([0, *(plan.stencil.last for plan in plans)]) + 1 + discrete.slope_reach,
         )
-        self._quantities = equations.quantities(*self._ghosts)
-        if recipe.merges:
-            laws = (whole_law(problem, equations, c) for c in range(equations.count))
+        self._quantities = discrete.quantities(*self._ghosts)
+        if spec.merges:
+            laws = (whole_law(problem, discrete, c) for c in range(discrete.count))
             self._whole_laws = {c: law for c, law in enumerate(laws) if law}
         calls_python = self._calls_python()
-        self._tiles = tiling(problem, plans, calls_python, equations.count)
+        self._tiles = tiling(problem, plans, calls_python, discrete.count)
         self._block: int = loops.Block.FLUX_BLOCK
         if calls_python:  # which may mean the whole grid, as in u.mean()
             self._tiles, self._block = self._tiles._replace(tile=axis.cells + 1), axis.cells
-        self.at_faces = ("flux", "w", "velocity") if recipe.reconstructs else ()
-        self._start(recipe, self._tiles, self._make_operator)
+        self.at_faces = ("flux", "w", "velocity") if spec.reconstructs else ()
+        self._start(spec, self._tiles, self._make_operator)
 
     def _calls_python(self) -> bool:
-        equations = self._equations
-        factors = [factor.on_grid for (factor,) in equations.factors if factor]
+        discrete = self._discrete
+        factors = [factor.on_grid for (factor,) in discrete.factors if factor]
         functions = [
             *self._quantities,
-            *(v for (v,) in equations.velocities),
-            *equations.sources,
+            *(v for (v,) in discrete.velocities),
+            *discrete.sources,
             *factors,
         ]
-        return any(c.flux.calls_python for (c,) in equations.carriers) or any(
+        return any(c.flux.calls_python for (c,) in discrete.carriers) or any(
             getattr(function, "trace", True) is None for function in functions
         )
 
     def _make_operator(self) -> loops.SystemOperator:
-        equations, block, signals = self._equations, self._block, self._make_signals()
+        discrete, block, signals = self._discrete, self._block, self._make_signals()
         balances = [
             loops.Balance(
                 transport=carrier.transport(),
@@ -139,16 +139,16 @@ class SystemLineStepper(LineOfEquations):
                 factor=factor.field(self._problem.start, block) if factor else None,
                 source=None if source is None else source.field(block, is_sparse=True),
                 walls=boundary.walls(0),
-                signal=signals[velocity.reads[0] - equations.count] if velocity.line else None,
+                signal=signals[velocity.reads[0] - discrete.count] if velocity.line else None,
                 line=velocity.line or (0, 0, 0),
                 whole_law=self._whole_laws[c].build(block) if c in self._whole_laws else None,
             )
             for c, (carrier,), (velocity,), (factor,), source, boundary in zip(
-                range(equations.count),
-                equations.carriers,
-                equations.velocities,
-                equations.factors,
-                equations.sources,
+                range(discrete.count),
+                discrete.carriers,
+                discrete.velocities,
+                discrete.factors,
+                discrete.sources,
                 self._problem.boundary.by_component,
                 strict=True,
             )
@@ -163,16 +163,16 @@ class SystemLineStepper(LineOfEquations):
             ghosts=self._ghosts,
         )
 
-    def _make_signals(self) -> list[loops.Signal]:
-        averages, wide = self._equations.averages, self._tiles.tile + 8 + sum(self._ghosts)
+    def _make_signals(self) -> list[loops.AverageTerm]:
+        averages, wide = self._discrete.averages, self._tiles.tile + 8 + sum(self._ghosts)
         wide = min(wide, self._tiles.cells + sum(self._ghosts))
         slopes = (
-            self._equations.plain_slopes(1) if any(len(own) > 1 for own in self._plans) else None
+            self._discrete.plain_slopes(1) if any(len(own) > 1 for own in self._plans) else None
         )
         quantities = [
-            loops.Quantity(0, q.field(wide), slopes)
+            loops.Integrand(0, q.field(wide), slopes)
             if isinstance(q, Evaluated)
-            else loops.Quantity(q, None, slopes)
+            else loops.Integrand(q, None, slopes)
             for q in self._quantities
         ]
         convolutions = [
@@ -180,7 +180,9 @@ class SystemLineStepper(LineOfEquations):
             for (q, _), (first, *others) in zip(averages.convolutions, self._plans, strict=True)
         ]
         return [
-            loops.Signal(convolutions[averages.signals[place][0]], self._pasts.each[place], is_own)
+            loops.AverageTerm(
+                convolutions[averages.signals[place][0]], self._history.each[place], is_own
+            )
             for place, is_own in zip(averages.places, self._is_own, strict=True)
         ]
 

@@ -10,12 +10,12 @@ import numpy as np
 from ..._checks import Range
 from ..._core import loops
 from ..._functions.python_calls import scattered
-from ..._functions.scalar_function import NOTHING, Curve, hull
+from ..._functions.scalar_function import NOTHING, ScalarFunction, hull
 from ..._mesh.problem import Problem
 from ..._models.terms import Term
 from ..compiled import compiled, unless_identity
 from ..counted.uniform_state import ComponentTraffic
-from .discrete_equations import Equations
+from .discrete_equations import DiscreteEquations
 
 _SAMPLES = 16
 
@@ -26,15 +26,15 @@ class UniformLaw:
     They are by the number of the signal. Without any, r is the component itself.
     """
 
-    def __init__(self, shares: dict[int, float], flux: Curve) -> None:
+    def __init__(self, shares: dict[int, float], flux: ScalarFunction) -> None:
         self._shares, self.flux, self.is_alone = shares, flux, not shares
-        self._transports: list[loops.Transport] = []
+        self._transports: list[loops.NumericalFlux] = []
         self._tuned = NOTHING
 
     def build(self, block: int) -> loops.WholeLaw:
         """Return it for one thread, which `tune` keeps up to date."""
         self._transports.append(
-            loops.Transport(loops.Rule.GODUNOV, compiled(self.flux), None, 1, 0)
+            loops.NumericalFlux(loops.FluxRule.GODUNOV, compiled(self.flux), None, 1, 0)
         )
         return loops.UniformLaw(self._transports[-1], self._shares, block)
 
@@ -57,7 +57,7 @@ class VaryingLaw(NamedTuple):
     r is the ``signal`` of that number, among all. g = flux(r) velocity.
     """
 
-    flux: Curve
+    flux: ScalarFunction
     signal: int
     count_of_signals: int
 
@@ -68,66 +68,68 @@ class VaryingLaw(NamedTuple):
 
 
 def whole_law(
-    problem: Problem, equations: Equations, component: int
+    problem: Problem, discrete: DiscreteEquations, component: int
 ) -> UniformLaw | VaryingLaw | None:
     """Return None unless the component's velocity is a function of one linear local density."""
-    form = equations.form
-    if not (densities := form.local_densities(component)):
+    equations = discrete.equations
+    if not (densities := equations.local_densities(component)):
         return None
-    if form.is_uniform_law(component):
-        return _uniform_law(problem, equations, component)
-    (signal, *others), (carrier,) = densities, equations.carriers[component]
-    average = form.averages[signal - equations.count]
-    is_itself = average.delay is None and form.coefficients(problem.gate, average.of) == {
+    if equations.is_uniform_law(component):
+        return _uniform_law(problem, discrete, component)
+    (signal, *others), (carrier,) = densities, discrete.carriers[component]
+    average = equations.averages[signal - discrete.count]
+    is_itself = average.delay is None and equations.coefficients(problem.registry, average.of) == {
         component: 1
     }
-    if others or not (is_itself or (carrier.flux.is_identity and _scales(equations, average.of))):
+    if others or not (is_itself or (carrier.flux.is_identity and _scales(discrete, average.of))):
         return None
-    return VaryingLaw(carrier.flux, signal, equations.count + len(form.averages))
+    return VaryingLaw(carrier.flux, signal, discrete.count + len(equations.averages))
 
 
-def _scales(equations: Equations, density: Term) -> bool:
+def _scales(discrete: DiscreteEquations, density: Term) -> bool:
     """Tell whether half of every component gives half of a density, which is positive."""
-    (x,), tops = equations.centres, equations.first_ranges[:, 1]
+    (x,), tops = discrete.centres, discrete.first_ranges[:, 1]
     places = [x[np.linspace(0, len(x) - 1, _SAMPLES).astype(int)]]
-    parts = scattered(equations.count * _SAMPLES).reshape(-1, _SAMPLES) + 0.01
-    state = parts * (tops.max() or 1) / equations.count
-    whole, half = (equations.quantity_at(density, places, list(u)) for u in (state, state / 2))
+    parts = scattered(discrete.count * _SAMPLES).reshape(-1, _SAMPLES) + 0.01
+    state = parts * (tops.max() or 1) / discrete.count
+    whole, half = (discrete.quantity_at(density, places, list(u)) for u in (state, state / 2))
     return bool((abs(whole - 2 * half) < 1e-12 * whole).all())
 
 
-def _uniform_law(problem: Problem, equations: Equations, component: int) -> UniformLaw | None:
-    form = equations.form
+def _uniform_law(
+    problem: Problem, discrete: DiscreteEquations, component: int
+) -> UniformLaw | None:
+    equations = discrete.equations
     traffic = ComponentTraffic(problem, component, problem.grid[0].centres[0])
-    if form.felt_by(component) == [component]:
-        return UniformLaw({}, Curve(traffic.function, problem.span_of(component)))
+    if equations.felt_by(component) == [component]:
+        return UniformLaw({}, ScalarFunction(traffic.function, problem.span_of(component)))
     _, critical, _, jam = traffic.diagram
     if critical == np.inf or not traffic.moves_alone:
         return None
-    flux = Curve(traffic.function, (0, jam if jam < np.inf else 8 * critical))
+    flux = ScalarFunction(traffic.function, (0, jam if jam < np.inf else 8 * critical))
     if sizes := traffic.sizes:
-        (signal,) = form.components[component].velocities[0].signals
+        (signal,) = equations.components[component].velocities[0].signals
         return UniformLaw({signal: 1 / sizes[component]}, flux)
-    if _feels_a_sum(problem, equations, component, traffic):
+    if _feels_a_sum(problem, discrete, component, traffic):
         return UniformLaw(traffic.shares, flux)
     return None
 
 
 def _feels_a_sum(
-    problem: Problem, equations: Equations, component: int, traffic: ComponentTraffic
+    problem: Problem, discrete: DiscreteEquations, component: int, traffic: ComponentTraffic
 ) -> bool:
     """Compare the velocity with g(r) / r, in mixtures on both sides of the critical density."""
-    shares, form, diagram = traffic.shares, equations.form, traffic.diagram
-    if list(shares) != form.felt_by(component):
+    shares, equations, diagram = traffic.shares, discrete.equations, traffic.diagram
+    if list(shares) != equations.felt_by(component):
         return False
     parts = scattered(len(shares) * _SAMPLES).reshape(-1, _SAMPLES) + 0.01
     r = min(diagram.jam, 4 * diagram.critical) * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     state = {c: r * part / shares[c] for c, part in zip(shares, parts / parts.sum(0), strict=True)}
-    (velocity,) = form.components[component].velocities
+    (velocity,) = equations.components[component].velocities
     places = [np.full(_SAMPLES, problem.grid[0].centres[0])]
     averages = {
-        k: equations.quantity_at(form.averages[k - equations.count].of, places, state)
+        k: discrete.quantity_at(equations.averages[k - discrete.count].of, places, state)
         for k in velocity.signals
     }
-    flows = r * equations.quantity_at(velocity, places, averages)
+    flows = r * discrete.quantity_at(velocity, places, averages)
     return bool(abs(flows - traffic.flux(r)).max() <= 1e-12 * diagram.capacity)

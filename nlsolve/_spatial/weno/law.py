@@ -12,9 +12,9 @@ from ..._functions.scalar_function import hull
 from ..._mesh.problem import Problem
 from ..forcing import Forcing
 from ..law.line import LawStepper, flux_axis
-from ..scheme_spec import Recipe
+from ..scheme_spec import SchemeSpec
 from .limits import Domain, domain_of, domain_of_curve, may_lack_values, zeros_of
-from .parts import Moved, Parts, Seen, cell_mean, mean_between
+from .parts import Parts, WenoAverage, WenoComponent, cell_mean, mean_between
 
 
 class WenoLawStepper(LawStepper):
@@ -22,15 +22,15 @@ class WenoLawStepper(LawStepper):
 
     flux_is_mean = True
 
-    def __init__(self, problem: Problem, recipe: Recipe) -> None:
-        assert problem.form is not None
-        self._problem, self._axis = problem, flux_axis(problem, recipe)
-        axis, forcing = self._axis, Forcing(problem, problem.form)
+    def __init__(self, problem: Problem, spec: SchemeSpec) -> None:
+        assert problem.equations is not None
+        self._problem, self._axis = problem, flux_axis(problem, spec)
+        axis, forcing = self._axis, Forcing(problem, problem.equations)
         is_closed = problem.boundary.has("wall") or (
             problem.entrances and not problem.entrances.span
         )
         self._keeps_range = axis.keeps_range(problem.span) and not (is_closed or forcing.has_source)
-        moved = Moved(
+        moved = WenoComponent(
             axis.transport,
             axis.reconstruction.slopes,
             None,
@@ -41,14 +41,16 @@ class WenoLawStepper(LawStepper):
             .within(self._domain_of_source(forcing)),
             axis.calls_python,
         )
-        seen = Seen(problem.form.averages[0], axis.stencil, domain_of_curve(axis.velocity))
+        seen = WenoAverage(
+            problem.equations.averages[0], axis.stencil, domain_of_curve(axis.velocity)
+        )
         averages = [] if axis.merged else [seen]
-        self._parts = parts = Parts(problem, recipe, [moved], averages, range(len(averages)))
+        self._parts = parts = Parts(problem, spec, [moved], averages, range(len(averages)))
         super().__init__(
-            problem, recipe.method, parts.tiles, parts.make_operator, reflects=parts.reflects(0)
+            problem, spec.method, parts.tiles, parts.make_operator, reflects=parts.reflects(0)
         )
         self.forcing = forcing
-        self._govern(axis, recipe, forcing)
+        self._control(axis, spec, forcing)
 
     def foresee(self, problem: Problem) -> bool:
         if self._keeps_range:
@@ -79,15 +81,15 @@ class WenoLawStepper(LawStepper):
     def observe(self, t: float, names: Collection[str]) -> dict[str, Array]:
         fields: dict[str, Any] = super().observe(t, names)
         if not {"w", "velocity", "flux"}.isdisjoint(names):
-            self._line.padded(self._march.current, t)
-            signals = self._parts.at_nodes(self._operators[0], self._march.current, t)
+            self._line.padded(self._integrator.current, t)
+            signals = self._parts.at_nodes(self._operators[0], self._integrator.current, t)
             self._axis.record.note(self.state)
             found = self._axis.observe(signals[0], signals[-1], self._parts.factor_at_nodes(0, t))
             fields |= {name: cell_mean(values.reshape(3, -1)) for name, values in found.items()}
         if "flux" in names:
             operator, fluxes = self._operators[0], np.empty((1, len(self.state) + 1))
             assert isinstance(operator, loops.WenoOperator) and isinstance(self.forcing, Forcing)
-            operator.observe_fluxes(self._march.current, t, fluxes)
+            operator.observe_fluxes(self._integrator.current, t, fluxes)
             fluxes = self._with_counts(fluxes, t, [self.forcing.factor(0, t)])
             fields["flux"] = mean_between(fluxes[0], self._problem.boundary.periodic(0))
         return fields
@@ -95,4 +97,4 @@ class WenoLawStepper(LawStepper):
     def attributes(self) -> dict[str, Any]:
         (method,) = self._parts.methods or {"direct"}
         peaks = np.array(self._problem.peak_range)
-        return {"convolution": method, "peak_range": peaks, **self._governor.attributes()}
+        return {"convolution": method, "peak_range": peaks, **self._controller.attributes()}

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._checks import Array, Range
 from ..._functions.diagram import DENSITIES, Sampled, diagram_of, wherever_defined
-from ..._functions.scalar_function import Curve, magnitude
+from ..._functions.scalar_function import ScalarFunction, magnitude
 from ..._functions.tracing.graph import Op, Trace
 from ..compiled import PARTIAL
 
@@ -77,13 +77,13 @@ def domain_of(function: Sampled, span: Range) -> Domain:
     return Domain(low, high, below, above)
 
 
-def domain_of_curve(curve: Curve) -> Domain:
+def domain_of_curve(curve: ScalarFunction) -> Domain:
     if curve.polynomial is not None or not may_lack_values(curve.trace):
         return Domain()
     return domain_of(curve.as_given, curve.safe_span)
 
 
-def zeros_of(flux: Curve) -> list[float]:
+def zeros_of(flux: ScalarFunction) -> list[float]:
     """Return states at which a flux is 0, so that no solution passes them: vacuum, and a jam."""
     if flux.proportion is not None:
         return [0]

@@ -15,11 +15,11 @@ from ..._functions.scalar_function import magnitude
 from ..._functions.tracing.polynomial import is_affine
 from ..._mesh.boundary import Side
 from ..._mesh.problem import Problem
-from ..._models.equations import Averaged
+from ..._models.equations import NonlocalTerm
 from ..._models.terms import Term
 from ...kernels import _as_called
 from ..forcing import Factor, OnGrid, on_grid
-from ..scheme_spec import Recipe
+from ..scheme_spec import SchemeSpec
 from ..subcell.places import Cells, cells_of
 from ..system.functions import Evaluated
 from .limits import Domain
@@ -30,10 +30,10 @@ _TILE = 6144
 _BESIDE = 2  # faces beyond a tile, from which the average at the nodes is found
 
 
-class Moved(NamedTuple):
+class WenoComponent(NamedTuple):
     """One component. Without a ``velocity``, its transport reads the first average."""
 
-    transport: Callable[[], loops.Transport]
+    transport: Callable[[], loops.NumericalFlux]
     slopes: loops.Slopes
     velocity: Evaluated | None
     factor: Factor | None
@@ -43,10 +43,10 @@ class Moved(NamedTuple):
     always_softens: bool = False
 
 
-class Seen(NamedTuple):
+class WenoAverage(NamedTuple):
     """One average, with its weights at first order."""
 
-    given: Averaged
+    given: NonlocalTerm
     plain: Stencil
     domain: Domain
     history: loops.History | None = None
@@ -96,13 +96,13 @@ class Parts:
     def __init__(
         self,
         problem: Problem,
-        recipe: Recipe,
-        components: list[Moved],
-        averages: list[Seen],
+        spec: SchemeSpec,
+        components: list[WenoComponent],
+        averages: list[WenoAverage],
         places: Sequence[int],
     ) -> None:
-        assert problem.form is not None
-        self._problem, self._form, self._recipe = problem, problem.form, recipe
+        assert problem.equations is not None
+        self._problem, self._equations, self._spec = problem, problem.equations, spec
         self._components, self._averages, self._places = components, averages, places
         self._plans = list(map(self._plan, averages))
         plans = [plan for own in self._plans for plan in own]
@@ -117,7 +117,7 @@ class Parts:
             []
             if own.source is None
             else [self.evaluated(own.source, x, cells_of(problem)) for x in self.points]
-            for own in self._form.components
+            for own in self._equations.components
         ]
         self._choose_tiles(plans)
         self._shared = list(map(self._share, range(len(components))))
@@ -126,7 +126,7 @@ class Parts:
     def methods(self) -> set[str]:
         return {own[0].method for own in self._plans}
 
-    def _plan(self, average: Seen) -> list[Plan]:
+    def _plan(self, average: WenoAverage) -> list[Plan]:
         problem, (given, plain, *_) = self._problem, average
         kernel, is_slope = given.kernel and _as_called(given.kernel), given.derivative is not None
         stencils = [face_stencil(kernel, problem.grid[0].dx, problem.reach, is_slope)]
@@ -140,7 +140,7 @@ class Parts:
         return edges[cells] + (NODES[:, None] + 0.5) * np.diff(edges)[cells]
 
     def evaluated(self, term: Term, points: Array, cells: Cells | None = None) -> Evaluated:
-        function = self._form.function(self._problem.gate, term, self._reads(term))
+        function = self._equations.function(self._problem.registry, term, self._reads(term))
         found = Evaluated(
             function, [points], self._reads(term), magnitude(self._problem.span), cells
         )
@@ -148,7 +148,7 @@ class Parts:
         return found
 
     def _reads(self, term: Term) -> tuple[int, ...]:
-        return (0,) if self._form.laws else term.signals
+        return (0,) if self._equations.laws else term.signals
 
     def _quantity(self, term: Term) -> list[Evaluated]:
         """Beyond an open end, a function of the place keeps its value in the last cell."""
@@ -202,15 +202,15 @@ class Parts:
 
     def _share(self, component: int) -> loops.WenoShared:
         own, sides = self._components[component], self._sides(component)
-        leveller = loops.Leveller(
+        bound_limiter = loops.BoundLimiter(
             self.tiles.cells,
             self._problem.boundary.periodic(0),
             [side.kind in ("outflow", "data") for side in sides],
         )
         may_close = own.velocity is not None or own.factor is not None
-        stages, epsilon = len(self._recipe.method.stages), self._recipe.epsilon
+        stages, epsilon = len(self._spec.method.stages), self._spec.epsilon
         given = [side.kind == "data" for side in sides]
-        return loops.WenoShared(leveller, stages, own.barriers, given, epsilon or 0, may_close)
+        return loops.WenoShared(bound_limiter, stages, own.barriers, given, epsilon or 0, may_close)
 
     def set_barriers(self, component: int, barriers: Sequence[float]) -> None:
         self._shared[component].set_barriers(barriers)
@@ -229,18 +229,18 @@ class Parts:
             always=own.always_softens,
         )
 
-    def _signals(self) -> list[loops.WenoSignal]:
+    def _signals(self) -> list[loops.WenoAverageTerm]:
         wide = min(self.tiles.tile + 8, self.tiles.cells) + sum(self._ghosts)
-        shared: dict[tuple[int, tuple[int, ...]], loops.WenoQuantity] = {}
+        shared: dict[tuple[int, tuple[int, ...]], loops.WenoIntegrand] = {}
         quantities = []
         for average, functions in zip(self._averages, self._quantities, strict=True):
             key = id(average.given.of.function), average.given.of.reads
             if key not in shared:
                 fields = [function.field(wide) for function in functions]
-                shared[key] = loops.WenoQuantity(0 if fields else key[1][0], fields)
+                shared[key] = loops.WenoIntegrand(0 if fields else key[1][0], fields)
             quantities.append(shared[key])
         return [
-            loops.WenoSignal(
+            loops.WenoAverageTerm(
                 quantity=quantity,
                 average=plan.build(),
                 plain=others[0].build() if others else None,
@@ -260,7 +260,7 @@ class Parts:
             balances=list(map(self._balance, range(len(self._components)))),
             signals=self._signals(),
             places=self._places,
-            shares=self._recipe.method.shares,
+            shares=self._spec.method.shares,
             block=self._block,
             ghosts=self._ghosts,
         )
@@ -269,7 +269,7 @@ class Parts:
     def _factors(self) -> list[Factor | None]:
         problem, found = self._problem, list[Factor | None]()
         for c in range(len(self._components)):
-            (given,) = self._form.factors(problem.gate, c)
+            (given,) = self._equations.factors(problem.registry, c)
             if isinstance(given, UserFunction):
                 found.append(Factor(on_grid(problem, given, [self.points.ravel()]), problem.start))
             else:

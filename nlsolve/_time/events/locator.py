@@ -1,4 +1,4 @@
-"""The automatic step of a run whose speed factor, source or boundary is a function."""
+"""Event location: the step under a speed factor, a source or a boundary that is a function."""
 
 import math
 from typing import NamedTuple
@@ -11,10 +11,10 @@ from ..._functions.registry import UserFunction
 from ..._functions.scalar_function import NOTHING, magnitude
 from ..._functions.tracing.graph import Trace
 from ..._mesh.problem import Problem
-from ..._spatial.forcing import Course
+from ..._spatial.forcing import ForcingTerm
 from ..._spatial.stepper import Stepper
-from .sampled import SampledCourse
-from .traced import Forecast, Switch, TracedCourse
+from .sampled import SampledForcing
+from .traced import Forecast, Switch, TracedForcing
 
 # At first order in time, and at any higher: the share of its size by which a function may change
 # in a step, and the same for a state under its source.
@@ -40,12 +40,12 @@ class Stretch(NamedTuple):
 
 
 class _Input:
-    """One function, with the means to look ahead at it. For the rest, see `Course`."""
+    """One function, with the means to look ahead at it. For the rest, see `ForcingTerm`."""
 
     def __init__(
         self,
-        traced: TracedCourse | None,
-        sampled: SampledCourse,
+        traced: TracedForcing | None,
+        sampled: SampledForcing,
         survey: int = 0,
         reads: tuple[int, ...] = (),
         axis: int | None = None,
@@ -59,7 +59,7 @@ class _Input:
         states = tuple(boxes[k] for k in self._reads)
         return self.traced.forecast(times, states, dt, self.is_source)
 
-    def sampled(self, state: Array, start: float, t: float, frame: float) -> SampledCourse:
+    def sampled(self, state: Array, start: float, t: float, frame: float) -> SampledForcing:
         """Survey it first up to the next frame, as densely as if the run ended there."""
         if self._survey and self._sampled.surveyed < frame:
             since = start if self._sampled.surveyed == -math.inf else t
@@ -72,7 +72,7 @@ def _fineness(problem: Problem, coarse: int) -> float:
     return min(1, coarse / max(axis.cells for axis in problem.grid))
 
 
-class _Courses:
+class _Inputs:
     """Makes the inputs of a problem."""
 
     def __init__(self, problem: Problem, order: int) -> None:
@@ -80,9 +80,9 @@ class _Courses:
         self._share = _fineness(problem, _FUNCTION_CELLS) * _FUNCTION_SHARE[order > 1]
         self.tick = _TICK * max(abs(problem.start), abs(problem.end), 1e-200)
 
-    def of_grid(self, given: Course) -> _Input:
+    def of_grid(self, given: ForcingTerm) -> _Input:
         problem, (function, call, usual) = self._problem, given[:3]
-        sampled = SampledCourse(call, 0, 1e-6 * usual, self._share, self.tick)
+        sampled = SampledForcing(call, 0, 1e-6 * usual, self._share, self.tick)
         cost = problem.state.size * (50 if function.function.is_called_point_by_point else 1)
         survey = int(min(max(_SURVEY_CELLS / cost, 32), _SURVEY))
         traced = function.outline and self._traced(
@@ -93,7 +93,7 @@ class _Courses:
     def of_boundary(self, function: UserFunction, span: Range) -> _Input:
         """What counts here is the range of the data, twice their distance from its middle."""
         size = max((span[1] - span[0]) / 2, 1e-9 * magnitude(span))
-        sampled = SampledCourse(
+        sampled = SampledForcing(
             lambda t, _: function(np.array([t])), sum(span) / 2, size, 2 * self._share, self.tick
         )
         return _Input(self._traced(function.trace, np.empty((0, 1)), span, 2), sampled)
@@ -105,13 +105,13 @@ class _Courses:
         around: Range,
         shares: float,
         has_gaps: bool = True,
-    ) -> TracedCourse | None:
-        return trace and TracedCourse(
+    ) -> TracedForcing | None:
+        return trace and TracedForcing(
             trace, columns, around, shares * self._share, self.tick, has_gaps
         )
 
 
-class Planner:
+class EventLocator:
     """Chooses steps that are safe for, and resolve, all that happens during them.
 
     ``cfl`` is the share of the stepper's bound to take, and ``caution`` that over its default.
@@ -121,15 +121,15 @@ class Planner:
         self._cfl, self._caution = cfl, min(1, cfl / stepper.default_cfl)
         self._dimensions = len(problem.grid)
         self._forcing = forcing = stepper.forcing
-        courses = _Courses(problem, stepper.order)
-        self._tick, self._fineness = courses.tick, _fineness(problem, _STATE_CELLS)
+        inputs = _Inputs(problem, stepper.order)
+        self._tick, self._fineness = inputs.tick, _fineness(problem, _STATE_CELLS)
         self._inputs = [
-            courses.of_boundary(side.function, problem.span_of(component))
+            inputs.of_boundary(side.function, problem.span_of(component))
             for component, own in enumerate(problem.boundary.by_component)
             for side in own
             if side.function
         ]
-        self._inputs += map(courses.of_grid, forcing.courses() if forcing else [])
+        self._inputs += map(inputs.of_grid, forcing.terms() if forcing else [])
         self._start = self._frame = problem.start
         self._last_dt = self._last_length = math.inf
         self._planned = math.inf, math.inf
@@ -137,9 +137,9 @@ class Planner:
     def head_for(self, frame: float) -> None:
         """Look as far as the next frame and no further, so that the run's end has no say."""
         self._frame = frame
-        for course in self._inputs:
-            if course.traced:
-                course.traced.extend(frame)
+        for term in self._inputs:
+            if term.traced:
+                term.traced.extend(frame)
 
     def __bool__(self) -> bool:
         return bool(self._inputs or (self._forcing and self._forcing.has_source))
@@ -155,15 +155,15 @@ class Planner:
         steps = _SAMPLED_STEPS if unseen else stepper.batch
         end = min(t + min(steps * dt, max(4 * self._last_length, dt)), switch.before)
         dt, end, found = self._bound(stepper, (t, end), box, dt, unseen)
-        for course in unseen:
+        for term in unseen:
             times = np.append(t + dt * np.arange(max(1, math.ceil((end - t) / dt - 1e-9))), end)
-            scan = course.sampled(state, self._start, t, self._frame).scan(times, state)
+            scan = term.sampled(state, self._start, t, self._frame).scan(times, state)
             dt, end = min(dt, scan.dt), min(end, scan.reached)
             switch = min(switch, scan.switch or switch)
-            found[course] = Forecast(scan.values, 0, 0)
-            if course.is_source and self._forcing:
+            found[term] = Forecast(scan.values, 0, 0)
+            if term.is_source and self._forcing:
                 stiffness = max(self._forcing.stiffness(when, state) for when in (t, end))
-                found[course] = Forecast(scan.values, stiffness, 0)
+                found[term] = Forecast(scan.values, stiffness, 0)
         if switch.before <= t:
             return Stretch(dt, 0, t, switch.after)
         factors, stiffness = self._demands(found)
@@ -192,10 +192,10 @@ class Planner:
     def _first_switch(self, t: float, stop: float, dt: float) -> tuple[Switch, list[_Input]]:
         """Return where to land, and the inputs whose switches only samples can find."""
         first, unseen = Switch(stop, stop), []
-        for course in self._inputs:
-            switch = course.traced.next_switch(t) if course.traced else Switch(t, t)
+        for term in self._inputs:
+            switch = term.traced.next_switch(t) if term.traced else Switch(t, t)
             if switch.after == switch.before < min(t + dt, stop):
-                unseen.append(course)
+                unseen.append(term)
             elif switch.before < first.before or switch.before <= t:
                 first = Switch(switch.before, min(switch.after, stop))
         return first, unseen
@@ -209,10 +209,10 @@ class Planner:
         while True:
             seen = [c for c in self._inputs if c.traced and c not in unseen]
             forecasts = {c: c.forecast((t, end), box, dt) for c in seen}
-            found = {course: forecast for course, forecast in forecasts.items() if forecast}
+            found = {term: forecast for term, forecast in forecasts.items() if forecast}
             if len(found) < len(seen):
                 if end - t <= dt:
-                    unseen.extend(course for course in seen if course not in found)
+                    unseen.extend(term for term in seen if term not in found)
                 end = min(end, t + max((end - t) / 4, dt * (1 - 1e-6)))
                 continue
             safe = min(dt, self._step_for(stepper, found))
@@ -227,9 +227,9 @@ class Planner:
 
     def _demands(self, found: dict[_Input, Forecast]) -> tuple[list[Range], float]:
         factors = [NOTHING] * self._dimensions
-        for course, forecast in found.items():
-            if course.axis is not None:
-                factors[course.axis] = forecast.values
+        for term, forecast in found.items():
+            if term.axis is not None:
+                factors[term.axis] = forecast.values
         return factors, max((forecast.stiffness for forecast in found.values()), default=0.0)
 
     def _step_for(self, stepper: Stepper, found: dict[_Input, Forecast]) -> float:

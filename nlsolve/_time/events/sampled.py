@@ -23,7 +23,7 @@ class Scan(NamedTuple):
     dt: float = math.inf
 
 
-class SampledCourse:
+class SampledForcing:
     """``call(t, state)`` gives the function over the grid.
 
     Two samples contradict each other if they differ by more than ``share`` of the function's

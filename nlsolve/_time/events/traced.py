@@ -66,7 +66,7 @@ def _boxes_of(columns: Array, has_gaps: bool) -> tuple[Array, float]:
     return np.unique(boxes, axis=0), max(1, max(columns.shape[1:]) / pieces)
 
 
-class TracedCourse:
+class TracedForcing:
     """A trace of the time, of ``columns`` over the grid, and perhaps of states.
 
     It is looked at only as far as `extend` asks.
