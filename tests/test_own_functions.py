@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import interpolate
+from scipy import interpolate, special
 from strategies import untraced
 
 import nlsolve as nl
@@ -689,3 +689,21 @@ def test_an_interpolator_that_ends_before_the_run_raises_its_own_error():
     short = interpolate.interp1d([0, 0.9], [0.1, 0.2])
     with pytest.raises(ValueError, match="interpolation range"):
         at_rest(lambda t, x, u: short(t))
+
+
+def test_an_iteration_on_all_points_at_once_still_gets_arrays():
+    sizes = []
+
+    def velocity(w):
+        sizes.append(np.size(w))
+        v = 1 + 0 * w
+        while np.max(abs(v - np.exp(-w * v))) > 1e-9:
+            v = np.exp(-w * v)
+        return v
+
+    assert_allclose(run(nl.LWR(KERNEL, velocity)), run(nl.LWR(KERNEL, lambert)), atol=1e-8)
+    assert sum(size > 50 for size in sizes) >= 10
+
+
+def lambert(w):
+    return np.exp(-special.lambertw(w).real)

@@ -7,7 +7,7 @@ import os
 import warnings
 
 import numpy as np
-from hypothesis import event, given, settings
+from hypothesis import event, example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from programs import built, programs
@@ -56,6 +56,7 @@ def outcome(role, lines, wrap):
 
 
 @settings(max_examples=COUNT)
+@example(["return np.max(x, 0) - 9"], as_source)  # whose slip is tiny, within a saturated tanh
 @given(programs(), st.sampled_from([as_source, as_source, as_speed_factor, as_velocity]))
 def test_a_program_means_the_same_traced_or_called(lines, role):
     (seen, log), (hidden, hidden_log) = (outcome(role, lines, w) for w in (lambda f: f, untraced))

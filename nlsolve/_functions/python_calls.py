@@ -12,7 +12,10 @@ from .tracing.recording import is_pair
 
 _MISUSE = (TypeError, ValueError, IndexError, AttributeError)
 _WANTS_SCALARS = re.compile(r"truth value|scalar|length-1|size-1|inhomogeneous|unhashable")
-_NEGLIGIBLE = 1e-4  # of the largest value, as an iteration on all points at once may leave
+_ROUNDING = 1e-12
+# An iteration on all points at once may stop at another step than on one point.
+_CLOSE = 1e-6  # relative: below it, the values on arrays stand
+_NEGLIGIBLE = 1e-4  # of the largest value: below it, the function is not refused
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill an interval evenly, and fit no grid
 
 
@@ -37,7 +40,7 @@ class PythonCalls:
     It may take only scalars or only arrays, return a scalar, or write into its arguments. With
     ``component``, it may also return an (x, y) pair, of which that one is taken. One that
     ``may_combine`` cells, as u.mean() does, means its result for the whole grid. One that
-    ``is_suspect`` is compared with single points at every call.
+    ``is_suspect`` is compared with single points at every call, and to rounding.
     """
 
     def __init__(
@@ -173,7 +176,8 @@ class PythonCalls:
         takes_points = singly is not None
         if not (takes_points or self._may_combine):
             singly = self._at(arguments, picks, True)
-        if singly is not None and agree(singly, picked, 1e-6, 1e-12):
+        tolerance = _ROUNDING if self._is_suspect else _CLOSE
+        if singly is not None and agree(singly, picked, tolerance, _ROUNDING):
             if self._may_combine:  # what it notes for other functions must be of the whole grid
                 self._on_arrays(arguments)
             return False
@@ -184,10 +188,13 @@ class PythonCalls:
         if takes_points and found.is_of_a_point:
             return self._refuse() if found.averages_cells else True
         alone = self._at(arguments, picks, True)
-        if takes_points and alone is not None and agree(alone, picked, 1e-6, 1e-12):
+        if takes_points and alone is not None and agree(alone, picked, tolerance, _ROUNDING):
             return True  # no cell reads another, but an array shares what a number would not
         if self._may_combine:
             self._on_arrays(arguments)
+            return False
+        if agree(singly, picked, _CLOSE, _ROUNDING):
+            self._checks, self._is_suspect = True, False
             return False
         if abs(singly - picked).max() <= _NEGLIGIBLE * abs(values).max():
             self._checks = not takes_points
