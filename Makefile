@@ -9,10 +9,11 @@ PIP = $(BIN)/python -m pip install --quiet
 # A test that hangs fails with its stack. The longest takes three minutes on a slow machine.
 PYTEST = $(BIN)/python -m pytest --quiet --timeout 900 --dist worksteal
 CORE = setup.py pyproject.toml $(wildcard nlsolve/_core/*.pyx nlsolve/_core/*.pxi nlsolve/_core/*/*.pxi)
-CORE_TESTS = tests/test_core.py tests/test_averages.py tests/test_tracing.py tests/test_transcriptions.py tests/test_system_transcriptions.py tests/test_counted_flows.py tests/test_weno.py tests/test_floors.py tests/test_crowds.py tests/test_networks.py
+CORE_TESTS = tests/core/test_core.py tests/convolution/test_averages.py tests/functions/test_tracing.py tests/spatial/test_transcriptions.py tests/spatial/test_system_transcriptions.py tests/spatial/test_counted_flows.py tests/spatial/test_weno.py tests/mesh/test_floors.py tests/models/test_crowds.py tests/models/test_networks.py
 # The first solves every model by every scheme, and the next two hold those against their formulas.
-QUICK_TESTS = $(patsubst %,tests/test_%.py,capabilities transcriptions system_transcriptions \
-	manual ambiguous_input refusals input tables times score reverse extending) nlsolve
+QUICK_TESTS = $(foreach name,capabilities transcriptions system_transcriptions manual \
+	ambiguous_input refusals input tables times score reverse extending, \
+	$(wildcard tests/test_$(name).py tests/*/test_$(name).py)) nlsolve
 
 # cython-lint and asv look for their helpers on the path.
 export PATH := $(abspath $(BIN)):$(PATH)
@@ -29,7 +30,7 @@ test-quick: $(VENV)/.group-test
 	$(PYTEST) --numprocesses 2 $(QUICK_TESTS)
 
 test-baseline: $(VENV)/.group-test
-	NLSOLVE_ISA=baseline $(PYTEST) --numprocesses 2 $(CORE_TESTS) tests/test_weights.py \
+	NLSOLVE_ISA=baseline $(PYTEST) --numprocesses 2 $(CORE_TESTS) tests/convolution/test_weights.py \
 		-k "transcription or test_core or test_averages or test_tracing or million"
 
 # The code that MSVC gets: no vector extensions, and no fused multiply-add.
@@ -37,7 +38,7 @@ test-baseline: $(VENV)/.group-test
 test-scalar: $(VENV)/.group-test
 	CFLAGS="-DNL_SCALAR -ffp-contract=off" $(PIP) --no-deps --upgrade --target build/scalar .
 	cd build/scalar && python -c "from nlsolve._core import loops; assert loops.suits_strips(3, 1)"
-	$(PYTEST) --numprocesses 2 -o pythonpath=build/scalar $(CORE_TESTS) tests/test_weights.py
+	$(PYTEST) --numprocesses 2 -o pythonpath=build/scalar $(CORE_TESTS) tests/convolution/test_weights.py
 
 # Emulation is some eight times slower, so this takes each scheme's formula and the vector code.
 test-arm: $(VENV)/.group-test

@@ -50,7 +50,7 @@ tests:
         - nlsolve
       pip_check: true
   - script:
-      - pytest tests/test_transcriptions.py
+      - pytest tests/spatial/test_transcriptions.py
     requirements:
       run:
         - pytest

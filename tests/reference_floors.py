@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import xarray as xr
 from reference import godunov, limited
 
 STEPS = (1, 0), (0, 1)
@@ -148,3 +149,8 @@ class Room:
             return fall(cell, axis, 1) / np.hypot(*outward)
 
         return heading
+
+
+def as_mask(cells, dx=1.0):
+    x, y = (dx * (np.arange(n) + 0.5) for n in cells.shape)
+    return xr.DataArray(cells, {"x": x, "y": y})

@@ -266,7 +266,7 @@ def test_a_store_may_gain_and_lose_its_delay(tmp_path):
 
 def test_a_stored_past_of_format_1_stays_readable():
     model, initial = two_delays(0.0713), {"a": wave, "b": 0.2}
-    stored = xr.load_dataset(Path(__file__).parent / "data" / "format1-delay.nc")
+    stored = xr.load_dataset(Path(__file__).parents[1] / "data" / "format1-delay.nc")
     whole = nl.solve(model, initial, [0.2, 0.3], cells=12, dt=0.02, **RING)
     assert_allclose(nl.solve(model, stored, 0.3, dt=0.02).u[-1], whole.u[-1], rtol=1e-12)
 

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*decode_timedelta", "ignore:Con
 
 MODEL = nl.LWR(nl.kernels.Linear(0.3))
 JUMP = nl.initial.Riemann(0.2, 0.8, 0.5)
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 DATE = pd.Timestamp("2026-05-01 08:00")
 CLOCKS = {
     "numbers": np.asarray,

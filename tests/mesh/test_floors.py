@@ -11,7 +11,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from reference_floors import Room, corner_weights
+from reference_floors import Room, as_mask, corner_weights
 from shapely import Point, Polygon, box
 from shapely.affinity import rotate
 
@@ -34,11 +34,6 @@ MODELS = {
     ),
 }
 SCHEMES = ["godunov", "muscl", "lax-friedrichs"]
-
-
-def as_mask(cells, dx=1.0):
-    x, y = (dx * (np.arange(n) + 0.5) for n in cells.shape)
-    return xr.DataArray(cells, {"x": x, "y": y})
 
 
 def blob(x, y):

@@ -116,7 +116,7 @@ def test_a_newer_format_is_refused():
 @pytest.mark.parametrize("name", ["format1.nc", "format1.zarr"])
 def test_stored_results_of_format_1_open_and_continue(name, tmp_path):
     """These files were written by the first release, and must never be written again."""
-    path = Path(__file__).parent / "data" / name
+    path = Path(__file__).parents[1] / "data" / name
     options = {"scheme": "lax-friedrichs", "boundary": (TABLE, "outflow"), "dt": 0.025}
     stored = xr.open_zarr(path) if name.endswith("zarr") else xr.load_dataset(path)
     unbroken = nl.solve(

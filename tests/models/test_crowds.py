@@ -13,10 +13,9 @@ from hypothesis import strategies as st
 from matplotlib.colors import to_rgb
 from numpy.testing import assert_allclose
 from PIL import Image, ImageSequence
-from reference_floors import Room, corner_weights
+from reference_floors import Room, as_mask, corner_weights
 from shapely import LineString, Point, box
 from shapely.affinity import rotate, translate
-from test_floors import as_mask
 
 import nlsolve as nl
 from nlsolve._mesh.floor import Exits, floor_of_shape
