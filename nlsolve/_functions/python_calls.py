@@ -86,7 +86,8 @@ class PythonCalls:
         try:
             values = self._function(*map(_copy, arguments))
         except _MISUSE as error:
-            if self.takes_arrays and not _WANTS_SCALARS.search(str(error)):
+            is_fault = self.takes_arrays and not _WANTS_SCALARS.search(str(error))
+            if is_fault and self._at(arguments, np.arange(arguments[-1].size), False) is None:
                 raise
             if reductions_in(self._function, tuple(map(_copy, arguments))).averages_cells:
                 self._refuse()
