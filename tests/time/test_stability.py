@@ -217,5 +217,5 @@ def test_a_given_step_is_warned_of_as_soon_when_its_ranges_are_watched_loosely(m
         return str(caught[0].message)
 
     loosely = warning()
-    monkeypatch.setattr("nlsolve._time.scalar_cfl.Governor._relax", lambda self: None)
+    monkeypatch.setattr("nlsolve._time.scalar_cfl.ScalarCFL._relax", lambda self: None)
     assert warning() == loosely
