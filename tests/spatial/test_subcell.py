@@ -161,6 +161,19 @@ def test_a_moving_source_under_the_automatic_step(scheme):
     assert float(mass(u * u.x) / mass(u)) == pytest.approx(0.3 + 0.37 / 2, abs=0.005)
 
 
+@pytest.mark.parametrize(
+    ("source", "total"),
+    [
+        (lambda t, x, u: 1.0 * (t * x < 0.2513), (1 + 0.5026) / 2),  # at first, at infinity
+        (lambda t, x, u: 1.0 * ((x - 0.5) ** 2 < t - 0.4999), 0.01),  # at first, nowhere
+        (lambda t, x, u: x * (abs(x - 0.303 - t) < 0.002), 0.004 * 0.553),
+        (lambda t, x, u: 1.0 * (x < 4 * t - 0.5), 0.5),
+    ],
+)
+def test_a_moving_switch_anywhere_and_beside_a_slope(source, total):
+    assert float(mass(added(source, dt=0.5))) == pytest.approx(total, rel=1e-9)
+
+
 def test_the_step_follows_a_moving_source_between_the_centres():
     u = added(lambda t, x, u: (abs(x - 0.502 - t / 1000) < 0.001) * (abs(t - 0.4) < 0.001))
     assert float(mass(u)) == pytest.approx(4e-6, rel=1e-9)

@@ -1,11 +1,12 @@
 """Switches that travel, as that of abs(x - c t) < w does. The trace itself then locates them."""
 
+import functools
 import itertools
 import math
 
 from ..._functions.tracing.graph import Graph, Op, Trace
 from ..._functions.tracing.switches import JUMPS, Crossings
-from ..._mesh.grid import Axis
+from ..._mesh.grid import Axis, Grid
 from .columns import slower
 
 _MOST_PLACES = 8
@@ -48,27 +49,55 @@ def _at(graph: Graph, trace: Trace, x: int, place: int) -> int:
     return graph.call(trace, *(place if k == x else k for k in range(trace.inputs)))
 
 
-def cell_means(trace: Trace, widths: list[float], offsets: list[float]) -> Trace:
+def _is_stepwise(graph: Graph, trace: Trace, dimensions: int, x: int, places: list[int]) -> bool:
+    """Tell whether it is constant in x between some places, which are the same for all cells."""
+    solver, needed = Crossings(graph, trace.sources(), x), {len(trace.nodes) - 1}
+    solved = {k for k in _switches(trace, dimensions) if solver.of_switch(k)}
+    for k in reversed(range(len(trace.nodes))):
+        if k in needed and (k not in solved or trace.nodes[k].op == Op.REMAINDER):
+            needed.update(trace.nodes[k].operands)
+    return x not in needed and not any(graph.trace(place).uses(x) for place in places)
+
+
+def _middles(graph: Graph, places: list[int], axis: Axis) -> list[int]:
+    """Return a point before, between and after the places, wherever those lie."""
+    low, high = graph.constant(axis.low - axis.dx), graph.constant(axis.high + axis.dx)
+    inner = (graph.add(Op.PYTHON_MIN, high, graph.add(Op.PYTHON_MAX, low, at)) for at in places)
+    sums = (graph.add(Op.ADD, *ends) for ends in itertools.pairwise([low, *inner, high]))
+    return [graph.product(graph.constant(0.5), total) for total in sums]
+
+
+def cell_means(trace: Trace, grid: Grid, offsets: list[float]) -> Trace:
     """Return the sum over a cell's pieces of share times source, along one axis after the other.
 
     The place lies at an offset, from 0 to 1, in its cell, and is moved to the same in each piece.
     """
-    for x, (width, offset) in enumerate(zip(widths, offsets, strict=True), 1):
+    for x, (axis, offset) in enumerate(zip(grid, offsets, strict=True), 1):
         graph = Graph.of(trace)
-        add, (zero, one, dx, theta) = graph.add, map(graph.constant, (0, 1, width, offset))
+        add, (zero, one, dx, theta) = graph.add, map(graph.constant, (0, 1, axis.dx, offset))
+        if not (places := _places(graph, trace, len(grid), x)):
+            continue
+        scaled = (
+            graph.product(add(Op.SUBTRACT, at, x), graph.constant(1 / axis.dx)) for at in places
+        )
         cuts = [
-            add(Op.ADD, graph.product(add(Op.SUBTRACT, place, x), graph.constant(1 / width)), theta)
-            for place in _places(graph, trace, len(widths), x)
+            add(Op.PYTHON_MIN, add(Op.PYTHON_MAX, add(Op.ADD, s, theta), zero), one) for s in scaled
         ]
-        cuts = [add(Op.PYTHON_MIN, one, add(Op.PYTHON_MAX, zero, cut)) for cut in cuts]
-        total = None
-        for low, high in itertools.pairwise([zero, *cuts, one] if cuts else []):
-            share = add(Op.SUBTRACT, high, low)
-            shift = add(Op.SUBTRACT, add(Op.ADD, low, graph.product(theta, share)), theta)
-            value = _at(graph, trace, x, add(Op.ADD, x, graph.product(shift, dx)))
-            term = add(Op.SELECT, share, graph.product(share, value), zero)
-            total = term if total is None else add(Op.ADD, total, term)
-        trace = trace if total is None else graph.trace(total)
+        lows = [zero, *cuts]
+        shares = [add(Op.SUBTRACT, *ends) for ends in zip([*cuts, one], lows, strict=True)]
+        if _is_stepwise(graph, trace, len(grid), x, places):  # so its tests are made once a stage
+            points = _middles(graph, places, axis)
+        else:
+            within = (
+                add(Op.ADD, low, graph.product(theta, s))
+                for low, s in zip(lows, shares, strict=True)
+            )
+            points = [add(Op.ADD, x, graph.product(add(Op.SUBTRACT, s, theta), dx)) for s in within]
+        terms = [
+            add(Op.SELECT, share, graph.product(share, _at(graph, trace, x, point)), zero)
+            for share, point in zip(shares, points, strict=True)
+        ]
+        trace = graph.trace(functools.reduce(functools.partial(add, Op.ADD), terms))
     return trace
 
 

@@ -27,7 +27,7 @@ class Cells(NamedTuple):
             round(float(x.flat[0] - axis.edges[:2].min()) / axis.dx, 12)
             for x, axis in zip(points, self.grid, strict=True)
         ]
-        return moving.cell_means(source, [axis.dx for axis in self.grid], offsets)
+        return moving.cell_means(source, self.grid, offsets)
 
 
 class Faces(NamedTuple):
