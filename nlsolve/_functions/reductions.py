@@ -62,8 +62,9 @@ def reductions_in(function: Callable[..., Any], arguments: tuple[Any, ...]) -> R
         if isinstance(operand, list | tuple) or np.shape(operand)[1:] == shape:
             found[0] |= axis is None and any(np.shape(item) == shape for item in operand)
         elif np.shape(operand) == shape:
-            # As in np.max(1 - w, 0), which names an axis by mistake.
-            found[0] |= name in _EXTREMES and axis == 0 and not passes_keywords(caller)
+            # As in np.max(1 - w, 0), which names an axis by mistake. np.asarray says it is meant.
+            is_slip = name in _EXTREMES and axis == 0 and not passes_keywords(caller)
+            found[0] |= is_slip and isinstance(operand, _Watched)
             found[1] |= name.lstrip("_") in _AVERAGES
 
     def call() -> None:
