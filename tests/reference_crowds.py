@@ -110,7 +110,7 @@ class Crowd(NamedTuple):
         total, cells, factor = state.sum(axis=0), self.room.cells, self.factor
         shares = (state - waiting) / np.maximum(total, 1e-300)
         gradients = {cell: self.gradients(state, cell) for cell in cells}
-        rates, left, parts = 0 * state, [], {}
+        rates, left, headings = 0 * state, [], {}
         for g, group in enumerate(self.groups):
             times = self.walking_time(group, total)
             demands = {c: shares[g][c] * factor[c] * group.flow(total[c], min) for c in group.doors}
@@ -119,18 +119,28 @@ class Crowd(NamedTuple):
             for cell in cells:
                 rates[g][cell] -= passed * demands.get(cell, 0)
                 stays = 1 - passed * (cell in demands)
-                parts[g, cell] = (
-                    stays * shares[g][cell] * self.heading(group, times, gradients[cell], cell)
-                )
-        fluxes = self.fluxes(total, parts)
+                headings[g, cell] = stays * self.heading(group, times, gradients[cell], cell)
+        fluxes = self.fluxes(total, shares, headings)
         for (cell, side), flux in fluxes.items():
             rates[:, cell[0], cell[1]] -= flux
             rates[(slice(None), *beyond(cell, side))] += flux
         return rates, np.array(left)
 
-    def fluxes(self, total, parts):
+    def passing(self, total, headings, g, cell, h, side):
+        """Return how fast g in a cell and h beyond a side change places, but for shares."""
+        ends = (g, cell), (h, beyond(cell, side))
+        own, other = (headings[end][1::2] - headings[end][::2] for end in ends)
+        normal, size = (own - other) @ SIDES[side], np.hypot(*(own - other))
+        held = min(
+            self.factor[c] * (self.groups[k].capacity - self.groups[k].flow(total[c], max))
+            for k, c in ends
+        )
+        return held * (normal + max(abs(normal), size * self.radius / 3)) / 2
+
+    def fluxes(self, total, shares, headings):
         """Return those of all groups out through each side of each cell."""
-        factor, wanted, passed = self.factor, {}, {}
+        factor, passed = self.factor, {}
+        parts = {(g, cell): shares[g][cell] * each for (g, cell), each in headings.items()}
         faces = [
             (c, k) for c in self.room.cells for k in range(4) if beyond(c, k) in self.room.cells
         ]
@@ -143,13 +153,13 @@ class Crowd(NamedTuple):
             demand = min(demand, min(factor[cell], factor[other]) * group.capacity)
             supply = factor[other] * group.flow(self.edge(total, other, side ^ 1), max)
             supply /= max(arrivals[other] / 2**0.5, 1)
-            for found, flow in (wanted, demand), (passed, min(demand, supply)):
-                found[face] = np.append(found.get(face, []), parts[g, cell][side] * flow)
-        held = {face: wanted[face] - passed[face] for face in faces}
-        for cell, side in faces:
-            own, other = held[cell, side], held[beyond(cell, side), side ^ 1]
-            if own.any():
-                passed[cell, side] += own / own.sum() * min(own.sum(), other.sum())
+            passed[face] = np.append(
+                passed.get(face, []), parts[g, cell][side] * min(demand, supply)
+            )
+        pairs = itertools.permutations(range(len(self.groups)), 2)
+        for (cell, side), (g, h) in itertools.product(faces, pairs):
+            rate = self.passing(total, headings, g, cell, h, side)
+            passed[cell, side][g] += rate * shares[g][cell] * shares[h][beyond(cell, side)]
         for neck in self.necks:
             net = sum(passed[cell, 1] - passed[beyond(cell, 1), 0] for cell in neck)
             taken = abs(net) @ [1 / group.capacity for group in self.groups]

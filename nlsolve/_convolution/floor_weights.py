@@ -10,13 +10,14 @@ from .._functions.scalar_function import ScalarFunction
 from .._mesh.boundary import Boundary
 from .._mesh.floor.cells import Floor, dilated
 from .._mesh.floor.exits import Opening
+from .._mesh.grid import padded
 
 _BLIND = 1e-4  # of a kernel's mass on the floor, below which the average would be mostly noise
 
 
 def with_ghosts(floor: Floor, boundary: Boundary, ghosts: int) -> np.ndarray:
     """Beyond a wall lies no floor."""
-    cells = floor.padded(floor.cells, ghosts)
+    cells = padded(floor.cells, ghosts, floor.rings)
     for k in range(2):
         lines, (low, high) = np.moveaxis(cells, k, 0), boundary.walls(k)
         lines[:ghosts] &= not low
@@ -32,8 +33,8 @@ def wall_densities(
     for k, doors in (both for opening in exits for both in enumerate(opening.doors)):
         openings[k, doors.i, doors.j] = doors.shares * doors.headings
     places = np.indices([n + 2 * ghosts for n in floor.cells.shape]) - ghosts
-    offsets = places - [floor.padded(index, ghosts) for index in floor.nearest]
-    normals = np.array([floor.padded(mask, ghosts) for mask in floor.filled(openings)])
+    offsets = places - [padded(index, ghosts, floor.rings) for index in floor.nearest]
+    normals = np.array([padded(mask, ghosts, floor.rings) for mask in floor.filled(openings)])
     sizes = np.hypot(*normals)
     is_behind = (offsets * normals).sum(axis=0) > 0.8 * np.hypot(*offsets) * sizes
     return density * ~with_ghosts(floor, boundary, ghosts) * (1 - np.minimum(sizes, 1) * is_behind)

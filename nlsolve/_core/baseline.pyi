@@ -600,6 +600,7 @@ class Group:
         ways: Array,
         allowance: Array,
         avoidance: Array,
+        spread: float,
         reconstructs: bool,
     ) -> None: ...
 
@@ -637,6 +638,7 @@ class CrowdSpace(Space):
         ends: list[End],
         slopes: Slopes,
         scales: Array,
+        opposed: Array,
         exits: int,
     ) -> None: ...
     def look_at(self, row: int, t: float) -> None: ...

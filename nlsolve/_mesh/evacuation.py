@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from .._checks import Array
 from .._functions.registry import UserFunction
 from .counts import Count
@@ -40,6 +42,12 @@ class Evacuation(NamedTuple):
     groups: list[Walkers]
     gates: list[Gate]
     waiting: Array
+
+    @property
+    def opposed(self) -> np.ndarray:
+        """Return the pairs of groups that have different exits, in both orders."""
+        exits = [set(group.numbers) for group in self.groups]
+        return np.argwhere([[own != other for other in exits] for own in exits]).copy()
 
     @property
     def places(self) -> set[tuple[str, int]]:

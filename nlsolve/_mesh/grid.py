@@ -1,5 +1,6 @@
 """Uniform grids."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -71,3 +72,12 @@ def mesh(coordinates: list[Array]) -> list[Array]:
 def midpoints(grid: Grid, along: int | None = None) -> list[Array]:
     """Return the middles of the faces across an axis, or else the cells' centres."""
     return mesh([axis.edges if k == along else axis.centres for k, axis in enumerate(grid)])
+
+
+def padded(values: Array, ghosts: int, rings: Sequence[bool]) -> Array:
+    """Return values in the cells with ghost cells, which repeat those at an edge or a ring."""
+    for k, is_ring in enumerate(rings):
+        values = values.take(
+            np.arange(-ghosts, values.shape[k] + ghosts), k, mode="wrap" if is_ring else "clip"
+        )
+    return values

@@ -1,5 +1,6 @@
 """Checks of the arguments that several models take."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -92,3 +93,14 @@ def per_axis(name: str, value: Any, check: Callable[[Any], Any]) -> Any:
     if len(value) != 2:
         raise ValueError(f"{name} must be one value or an (x, y) pair, not {len(value)} values")
     return tuple(map(check, value))
+
+
+def checked_limit(name: str, value: Any, example: str) -> Function | float | None:
+    """Return None for one that limits nothing. The ``example`` is a formula in t."""
+    if value is None or (_checks.is_number(value) and value == math.inf):
+        return None
+    if not _checks.is_number(value):
+        return function(name, value, f"lambda t: {example}, or a number")
+    if (number := _checks.number(name, value)) < 0:
+        raise ValueError(f"{name} must be at least 0, which closes, not {number:g}")
+    return number

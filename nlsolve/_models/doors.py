@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._functions.callables import describe_fields, function
+from .._functions.callables import describe_fields
 from .._functions.shapes import Shape, checked_shape, from_wkt, is_shape, parts_of, place, shapely
+from .arguments import checked_limit
 from .flows import checked_flow, described
 from .terms import Function
 
@@ -73,15 +74,7 @@ class Exit:
                 f"name must be text or a whole number, not {_checks.shown(self.name)}; a capacity "
                 "is given as capacity="
             )
-        if not _checks.is_number(self.capacity):
-            if self.capacity is not None:
-                function("capacity", self.capacity, "lambda t: 1.2 * (t < 60), or a number")
-        elif self.capacity == np.inf:
-            _checks.settle(self, capacity=None)
-        else:
-            _checks.settle(self, capacity=(capacity := _checks.number("capacity", self.capacity)))
-            if capacity < 0:
-                raise ValueError(f"capacity={capacity:g} is negative; 0 closes an exit")
+        _checks.settle(self, capacity=checked_limit("capacity", self.capacity, "1.2 * (t < 60)"))
 
     def __repr__(self) -> str:
         return describe_fields(self)

@@ -1,25 +1,12 @@
 """A road of a network."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from .. import _checks
 from .._functions.callables import describe_fields, function
 from ..velocities import Greenshields
-from .arguments import checked_speed_factor
+from .arguments import checked_limit, checked_speed_factor
 from .terms import Function
-
-
-def _checked_limit(name: str, value: Any) -> Function | float | None:
-    """Return None for one that limits nothing."""
-    if value is None or (_checks.is_number(value) and value == math.inf):
-        return None
-    if not _checks.is_number(value):
-        return function(name, value, "lambda t: 25 if t < 600 else 15, or a number")
-    if (number := _checks.number(name, value)) < 0:
-        raise ValueError(f"{name} must be at least 0, not {number:g}")
-    return number
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,8 +56,8 @@ class Road:
         function("velocity", self.velocity, "nl.velocities.Greenshields()")
         _checks.settle(
             self,
-            speed_limit=_checked_limit("speed_limit", self.speed_limit),
-            capacity=_checked_limit("capacity", self.capacity),
+            speed_limit=checked_limit("speed_limit", self.speed_limit, "25 if t < 600 else 15"),
+            capacity=checked_limit("capacity", self.capacity, "0.5 * (t > 600)"),
             capacity_drop=_checks.number("capacity_drop", self.capacity_drop),
             speed_factor=checked_speed_factor(self.speed_factor),
         )

@@ -15,20 +15,20 @@ from .._mesh.demand_supply import QUEUE
 from .._mesh.evacuation import BY_EXIT, GATE_QUEUE, WAITING, Walkers
 from .._mesh.floor.exits import places_of
 from .._mesh.floor.necks import allowance_of, necks_of
-from .._mesh.grid import between
+from .._mesh.grid import between, padded
 from .._mesh.network.road_laws import UNLIMITED
 from .._models.crowd import Crowd
 from .compiled import compiled
 from .crowd_terms import Avoidance, speed_factor_of
 from .forcing import factor_term
 from .frames import Frames
+from .plane import DIRECTED, threads_for
 from .schedules import Schedules
 from .scheme_spec import Ranges, Speeds
 from .semidiscretization import EVACUATED, TOTALS, Dims, Semidiscretization, batch_for
 
-_THREAD_CELLS = 2**15  # the least share of the grid that is worth a thread
-_DIRECTED = "direction", "x", "y"
 _SHARES = np.linspace(0, 1, 257)
+_SPREAD = 1 / 3  # of the kernel's radius: the length over which opposed groups mix
 _VACUUM = 1e-18  # of the jam density
 
 
@@ -61,6 +61,7 @@ class OnFloor(Semidiscretization):
         spacing = [axis.dx for axis in floor.grid]
         self._layout = loops.Layout(floor.cells.shape, spacing, list(floor.rings))
         self._avoidance, self._allowance = Avoidance(problem), allowance_of(floor)
+        self._spread = _SPREAD * self._avoidance.radius
         self._choose_step()
         self._choose_fields(model)
         self._read_capacities(model)
@@ -78,6 +79,7 @@ class OnFloor(Semidiscretization):
             self._ends,
             loops.Slopes(self.spec.limiting.kind, self.spec.limiting.theta, 0),
             self._avoidance.scales,
+            evacuation.opposed,
             len(model._exits),
         )
         crowd.rows[0], crowd.survived = problem.state, self._survival([problem.start])[0]
@@ -95,17 +97,24 @@ class OnFloor(Semidiscretization):
         return rows.reshape(*rows.shape[:-1], *np.add(self._places.shape, 2))
 
     def _choose_step(self) -> None:
-        fastest = 0.0
-        for group in self._evacuation.groups:
-            u = group.landmarks[3] * _SHARES
-            speeds = ScalarFunction(group.speed, (0, u[-1]))(u)
-            slopes = np.diff(u * speeds) / u[1]
-            backward = -slopes.min() * self._allowance.max()
-            fastest = max(fastest, float(np.max([speeds.max(), slopes.max(), backward])))
-        rate = fastest * self._layout.limit * self._floor.grid[0].dx
+        rate = max(map(self._rate, self._evacuation.groups)) * self._floor.grid[0].dx
         self.laws, self.forcing = [_Law(rate, self._factor)], factor_term(self._factor, 0)
         self.keeps_range = not self.forcing
         self.batch = batch_for(40 * self.problem.state.size, 4, 256)
+
+    def _rate(self, group: Walkers) -> float:
+        """Return 1 / dt at the CFL bound, for a speed factor of 1."""
+        _, critical, capacity, jam = group.landmarks
+        u, allowance = jam * _SHARES, self._allowance.max()
+        speeds = ScalarFunction(group.speed, (0, jam))(u)
+        slopes = np.diff(u * speeds) / u[1]
+        rate = max(speeds.max(), slopes.max(), -slopes.min() * allowance) * self._layout.limit
+        if len(self._evacuation.opposed):  # no cell may lose more of a group than it has
+            u, speeds = u[u > critical], speeds[u > critical]
+            walking = np.minimum(allowance / u, 1 / critical) * capacity * self._layout.limit
+            sides = sum((1 + 2 * max(1, self._spread / a.dx)) / a.dx for a in self._floor.grid)
+            rate = np.max(walking + (capacity / u - speeds.clip(0)) * sides, initial=rate)
+        return float(rate)
 
     def _choose_fields(self, model: Crowd) -> None:
         self._queues = [f"{GATE_QUEUE}{k}" for k in range(len(model.entrances))]
@@ -115,7 +124,7 @@ class OnFloor(Semidiscretization):
         totals |= dict.fromkeys(["source", QUEUE, *self._queues] * bool(self._queues), ())
         if not all(self._floor.rings):
             totals |= {"inflow": (), "outflow": ()}
-        self.dims = {"u": ("x", "y"), "velocity": _DIRECTED, "flux": _DIRECTED} | totals
+        self.dims = {"u": ("x", "y"), "velocity": DIRECTED, "flux": DIRECTED} | totals
         if model._seen:
             self.dims["w"] = ("x", "y") if model._components else ("average", "x", "y")
         if any(group.premovement is not None for group in model._parts):
@@ -159,6 +168,7 @@ class OnFloor(Semidiscretization):
             self._floor.on_high_cells(given.exits.links, room),
             allowance,
             np.array(avoidance),
+            self._spread,
             self.spec.reconstructs,
         )
 
@@ -189,7 +199,7 @@ class OnFloor(Semidiscretization):
     def _load_factor(self, t: float) -> None:
         if (values := self._factor(t)).min() < 0:
             raise ValueError(f"speed_factor is {values.min():g} at t = {t:g}; it must be 0 or more")
-        self._padded(self._crowd.factor)[:] = self._floor.padded(values, 1)
+        self._padded(self._crowd.factor)[:] = padded(values, 1, self._floor.rings)
 
     def _prepare(self, each: Each, gradients: Array, row: int, t: float) -> None:
         self._avoidance.compute(self._crowd.padded[row], gradients, each)
@@ -204,7 +214,7 @@ class OnFloor(Semidiscretization):
         for gate, given in zip(self._gates, self._evacuation.gates, strict=True):
             gate.flows = given.flow.means(times, sizes)
         gradients = np.asarray(crowd.gradients)[:, : self._layout.size]
-        with threads(min(self.problem.threads, self._places.size // _THREAD_CELLS or 1)) as each:
+        with threads(threads_for(self.problem)) as each:
             crowd.prepare = functools.partial(self._prepare, each, gradients)
             try:
                 return super()._take(times, sizes, frames)

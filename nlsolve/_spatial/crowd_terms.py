@@ -49,9 +49,9 @@ class Avoidance:
     def __init__(self, problem: Problem) -> None:
         model, floor, evacuation = problem.model, problem.floor, problem.evacuation
         assert isinstance(model, Crowd) and floor and evacuation
-        radius = math.sqrt(math.prod(high - low for low, high in model.kernel._box)) / 2
+        self.radius = math.sqrt(math.prod(high - low for low, high in model.kernel._box)) / 2
         self._seen, self.method = model._seen, "direct"
-        self.scales = np.array([radius / model._part(j)._jam for j in self._seen])
+        self.scales = np.array([self.radius / model._part(j)._jam for j in self._seen])
         if not self._seen:
             return
         stencil = plane_weights(model.kernel, problem.grid, "exact", 0, False)

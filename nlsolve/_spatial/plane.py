@@ -16,6 +16,7 @@ from .._convolution.plane_methods import Each, threads
 from .._core import loops
 from .._functions.scalar_function import extent
 from .._mesh.grid import between, shape_of
+from .._mesh.problem import Problem
 from .evaluated import Evaluated
 from .finite_volumes import FiniteVolumes, Observation, Snapshot
 from .forcing import Factor, factor_at
@@ -25,7 +26,11 @@ from .semidiscretization import TOTALS, batch_for
 
 _THREAD_CELLS = 2**15  # the least share of the grid that is worth a thread
 _BAND, _CALLED_BAND = 2**12, 2**15  # cells that a sweep takes at once
-_DIRECTED = "direction", "x", "y"
+DIRECTED = "direction", "x", "y"
+
+
+def threads_for(problem: Problem) -> int:
+    return min(problem.threads, problem.state[0].size // _THREAD_CELLS or 1)
 
 
 class FluxPlane(FiniteVolumes):
@@ -37,7 +42,7 @@ class FluxPlane(FiniteVolumes):
         discrete, floor = self.discrete, problem.floor
         self._terms = PlaneTerms(problem, discrete, self._history.each)
         self._methods = {convolution.method for _, convolution in self._terms.convolutions}
-        self._threads = min(problem.threads, nx * ny // _THREAD_CELLS or 1)
+        self._threads = threads_for(problem)
         self.batch = batch_for(12 * problem.state.size, 4, 64)
         self.dims, self._in_loop = self._field_dims(), frozenset(["u", *TOTALS])
         # What Python computes for each stage: the values, and a function of t and the state.
@@ -62,10 +67,8 @@ class FluxPlane(FiniteVolumes):
         problem, discrete = self.problem, self.discrete
         dims: dict[str, tuple[str, ...]] = {"u": ("x", "y")}
         if discrete.equations.averages:
-            dims["w"] = _DIRECTED[bool(problem.model._components) or self._has_one_average :]
-        dims |= dict.fromkeys(
-            ["velocity", "flux"][discrete.equations.has_general_flux :], _DIRECTED
-        )
+            dims["w"] = DIRECTED[bool(problem.model._components) or self._has_one_average :]
+        dims |= dict.fromkeys(["velocity", "flux"][discrete.equations.has_general_flux :], DIRECTED)
         is_open = not (problem.boundary.periodic(0) and problem.boundary.periodic(1))
         counted = is_open, is_open, any(discrete.sources)
         return dims | {

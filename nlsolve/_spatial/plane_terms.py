@@ -15,6 +15,7 @@ from .._convolution.plane_weights import IN_CELLS, PlaneStencil
 from .._core import loops
 from .._functions.scalar_function import ScalarFunction, magnitude
 from .._limits import fits_in_memory
+from .._mesh.grid import padded
 from .._mesh.problem import Problem
 from .._models.equations import Law, NonlocalTerm
 from .averages import Weights, distinct
@@ -108,12 +109,8 @@ class PlaneTerms:
         return self._discrete.integrand(term, ghosts, ghosts)
 
     def _padded(self, values: Array, ghosts: int) -> Array:
-        for k in range(2 if ghosts else 0):
-            widths = [(ghosts * (k == other),) * 2 for other in range(2)]
-            values = np.pad(
-                values, widths, "wrap" if self._problem.boundary.periodic(k) else "edge"
-            )
-        return values
+        rings = [self._problem.boundary.periodic(k) for k in range(2)]
+        return padded(values, ghosts, rings) if ghosts else values
 
     def _gather(self, term: loops.PlaneTerm, variable: int) -> None:
         values, floor = term.in_cells(0, *self._shape), self._problem.floor

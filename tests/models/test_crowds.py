@@ -197,6 +197,49 @@ def test_each_group_leaves_by_its_own_exits_and_all_share_the_jam(scheme):
     assert min(each) < evacuation_time(ds) <= max(each)
 
 
+def counterflow_time(dx, angle):
+    floor, east, west, *starts = (
+        rotate(shape, angle, (0, 0))
+        for shape in (
+            box(0, 0, 4, 5) | box(4, 1.5, 8, 3.5) | box(8, 0, 12, 5),
+            box(9, 0, 12, 5),
+            box(0, 0, 3, 5),
+            box(0, 0, 3, 5),
+            box(9, 0, 12, 5),
+        )
+    )
+    model = nl.Crowd(BUMP, Weidmann(), {"east": east, "west": west})
+    people = {
+        name: lambda x, y, start=start: 3.0 * shapely.contains_xy(start, x, y)
+        for name, start in zip(["east", "west"], starts, strict=True)
+    }
+    return evacuation_time(nl.solve(model, people, np.arange(60), domain=floor, dx=dx)).item()
+
+
+def test_a_dense_counterflow_converges_at_any_angle():
+    times = [counterflow_time(dx, angle) for dx in (0.25, 0.125) for angle in (0, 30)]
+    assert max(times) < 1.06 * min(times), times
+
+
+@pytest.mark.parametrize("scheme", ["godunov", "muscl"])
+@pytest.mark.parametrize("dx", [0.5, 0.2, 0.03])
+def test_opposed_groups_in_alternate_cells_of_a_jam_stay_positive(dx, scheme):
+    exits = {"a": box(11 * dx, 0, 12 * dx, dx), "b": box(0, 11 * dx, dx, 12 * dx)}
+    board, model = np.indices((12, 12)).sum(axis=0) % 2, nl.Crowd(BUMP, Weidmann(), exits)
+    options = {"domain": box(0, 0, 12 * dx, 12 * dx), "dx": dx, "scheme": scheme}
+    start = {"a": 5.4 * board, "b": 5.4 * (1 - board)}
+    ds = nl.solve(model, start, dx * np.arange(9) / 2, **options)
+    assert ds.u.min() >= 0 and ds.u.sum("component").max() <= 5.4 + 1e-12
+    assert abs(ds.u[-1, 0, 3:9, 3:9] - 2.7).max() < 1
+
+
+def test_a_wall_that_is_a_line_is_one_with_a_rounded_tip():
+    wall, room = LineString([(4, 0), (4, 3)]), box(0, 0, 6, 4)
+    floors = shapely.GeometryCollection([room, wall]), room - wall.buffer(1e-3)
+    drawn, cut = (nl.solve(CROWD, lambda x, y: x < 2, 9, domain=f, dx=0.2).u[-1] for f in floors)
+    assert abs(drawn - cut).mean() < 1e-3
+
+
 @pytest.mark.parametrize("cells", [(30, 20), (30, 21)])
 @pytest.mark.parametrize(
     "obstacle",

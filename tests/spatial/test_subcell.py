@@ -300,6 +300,14 @@ def test_a_gap_between_two_closures_opens_neither():
     assert not ds.u[-1, 10:].any()
 
 
+def test_a_short_fast_stretch_raises_no_capacity():
+    """On a grid that resolves it, too, a queue is served at the capacity of the rest."""
+    model, jam = nl.LWR(speed_factor=lambda t, x: 1 + (abs(x - 0.503) < 0.002)), (1, 0, 0.5)
+    for cells in 100, 2000:
+        ds = nl.solve(model, nl.initial.Riemann(*jam), 0.4, domain=(0, 1), cells=cells)
+        assert nl.diagnostics.mass(ds.u[-1, cells // 2 :]) == pytest.approx(0.1, rel=1e-9)
+
+
 def test_a_moving_bottleneck_acts_at_the_nearest_face():
     def exact(t, x):
         return np.where(x == 100 * np.rint(5.03 + 0.1 * t), 0.2, 1)

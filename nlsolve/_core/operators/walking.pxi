@@ -44,6 +44,9 @@ cdef class Layout:
         """How many cover the rows of cells, from the place `pitch` on."""
         return (self.size - 2 * self.pitch + WIDTH - 1) // WIDTH
 
+    cdef inline Py_ssize_t face_registers(self) noexcept nogil:
+        return (self.size - self.pitch + WIDTH - 1) // WIDTH
+
     cdef inline Py_ssize_t ghost(self, int side, Py_ssize_t k) noexcept nogil:
         """The place of the k-th ghost cell along a side."""
         cdef int axis = side // 2
@@ -77,12 +80,12 @@ cdef class Group:
     cdef Layout layout
     cdef Function velocity
     cdef Eikonal eikonal
-    cdef double free_speed, critical, capacity, jam
+    cdef double free_speed, critical, capacity, jam, spread
     cdef const double[:, ::1] apertures, ways
     cdef const double[::1] avoidance  # of each group that is seen
     cdef readonly double[:, ::1] headings, fluxes
     cdef readonly double[::1] share, speed, waiting
-    cdef double[:, ::1] flows, held
+    cdef double[:, ::1] flows
     cdef const double[::1] allowance
     cdef double[::1] cost, seeds, times, spare
     cdef const double* demand[5]
@@ -90,17 +93,18 @@ cdef class Group:
 
     def __init__(
         self, Layout layout, Function velocity, landmarks, Eikonal eikonal, apertures, ways,
-        allowance, avoidance, bint reconstructs
+        allowance, avoidance, double spread, bint reconstructs
     ):
         self.layout, self.velocity, self.eikonal = layout, velocity, eikonal
         self.free_speed, self.critical, self.capacity, self.jam = landmarks
         self.apertures, self.ways, self.avoidance = apertures, ways, avoidance
-        self.allowance = allowance
-        rows = scratch(19 + 8 * reconstructs, layout.room, layout.pitch % 8)
+        self.allowance, self.spread = allowance, spread
+        rows = scratch(17 + 8 * reconstructs, layout.room, layout.pitch % 8)
         self.share, self.speed, self.waiting, self.cost, self.seeds, self.times = rows[:6]
-        self.spare, self.held = rows[6], rows[7:9]
-        self.headings, self.fluxes, self.flows = rows[9:13], rows[13:17], rows[17:]
+        self.spare = rows[6]
+        self.headings, self.fluxes, self.flows = rows[7:11], rows[11:15], rows[15:]
         rows[4:6] = FAR
+        cdef int side
         for side in range(5):
             self.demand[side] = &self.flows[2 * (side + 1) % 10 * reconstructs, 0]
             self.supply[side] = &self.flows[2 * (side + 1) % 10 * reconstructs + 1, 0]
@@ -219,44 +223,59 @@ cdef class Group:
             unpack(total, crowding + c)
 
     cdef void find_fluxes(
-        self, int axis, const double* factor, const double* intake, double* sums, Py_ssize_t apart
+        self, int axis, const double* factor, const double* intake
     ) noexcept nogil:
-        """flux = share heading min(demand behind, intake supply ahead, aperture capacity).
-
-        What the supply has `held` back is added to the two rows of `sums`, if there are any.
-        """
+        """flux = share heading min(demand behind, intake supply ahead, aperture capacity)."""
         cdef Py_ssize_t k, c, way, behind, ahead, stride = self.layout.strides[axis]
-        cdef Packed top, part, held, flux
+        cdef Packed top, part
         cdef const double* demand
         cdef const double* supply
         for way in range(2):
             demand, supply = self.demand[2 * axis + way], self.supply[2 * axis + 1 - way]
-            for k in range((self.layout.size - self.layout.pitch + WIDTH - 1) // WIDTH):
+            for k in range(self.layout.face_registers()):
                 c = self.layout.pitch + k * WIDTH
                 behind, ahead = c - way * stride, c - (1 - way) * stride
                 top = least(pack(factor + behind), pack(factor + ahead)) * self.capacity
                 top = least(top * pack(&self.apertures[axis, c]), pack(demand + behind))
                 part = pack(&self.share[behind]) * pack(&self.headings[2 * axis + way, behind])
-                flux = part * least(top, pack(intake + ahead) * pack(supply + ahead))
-                unpack(flux, &self.fluxes[2 * axis + way, c])
-                if sums != NULL:
-                    held = most(part * top - flux, zeros())
-                    unpack(held, &self.held[way, c])
-                    unpack(pack(sums + way * apart + c) + held, sums + way * apart + c)
+                top = least(top, pack(intake + ahead) * pack(supply + ahead))
+                unpack(part * top, &self.fluxes[2 * axis + way, c])
 
-    cdef void exchange(self, int axis, const double* sums, Py_ssize_t apart) noexcept nogil:
-        """Of those who found no room, as many as meet head-on change places."""
-        cdef Py_ssize_t k, c, way
-        cdef Packed flux, passing
-        for k in range((self.layout.size - self.layout.pitch + WIDTH - 1) // WIDTH):
+    cdef void pass_by(self, Group other, int axis, const double* factor) noexcept nogil:
+        """Let those behind each face change places with those of another group ahead of it.
+
+        The rate is held share share' (d_n + max(|d_n|, |d| spread / dx)) / 2, where d is the
+        difference of their headings, and held = factor capacity - supply. With a `spread` of 0 it
+        is upwind. The spread lets opposed streams mix over a length that is not the grid's.
+        """
+        cdef Py_ssize_t k, c, behind, stride = self.layout.strides[axis]
+        cdef double ratio = smaller(self.spread, other.spread) / self.layout.spacing[axis]
+        cdef Packed normal, tangent, rate
+        for k in range(self.layout.face_registers()):
             c = self.layout.pitch + k * WIDTH
-            passing = least(pack(sums + c), pack(sums + apart + c))
-            for way in range(2):
-                flux = passing / (pack(sums + way * apart + c) + 1e-300)
-                flux = pack(&self.fluxes[2 * axis + way, c]) + flux * pack(&self.held[way, c])
-                unpack(flux, &self.fluxes[2 * axis + way, c])
+            behind = c - stride
+            normal = self.heading(axis, behind) - other.heading(axis, c)
+            tangent = self.heading(1 - axis, behind) - other.heading(1 - axis, c)
+            rate = ratio * root(normal * normal + tangent * tangent)
+            rate = 0.5 * (normal + most(most(normal, -normal), rate))
+            rate *= least(self.held(factor, behind), other.held(factor, c))
+            rate *= pack(&self.share[behind]) * pack(&other.share[c]) * pack(&self.ways[axis, c])
+            rate *= least(pack(&self.apertures[axis, c]), repeated(1))
+            unpack(pack(&self.fluxes[2 * axis + 1, c]) + rate, &self.fluxes[2 * axis + 1, c])
+            unpack(pack(&other.fluxes[2 * axis, c]) + rate, &other.fluxes[2 * axis, c])
 
     @cython.boundscheck(False)  # whose error would have to return a vector
+    @cython.initializedcheck(False)
+    cdef inline Packed heading(self, int axis, Py_ssize_t c) noexcept nogil:
+        return pack(&self.headings[2 * axis + 1, c]) - pack(&self.headings[2 * axis, c])
+
+    @cython.boundscheck(False)
+    @cython.initializedcheck(False)
+    cdef inline Packed held(self, const double* factor, Py_ssize_t c) noexcept nogil:
+        cdef Packed supply = pack(self.supply[4] + c) / pack(&self.allowance[c])
+        return most(pack(factor + c) * self.capacity - supply, zeros())
+
+    @cython.boundscheck(False)
     @cython.initializedcheck(False)
     cdef inline Packed net_flux(self, int axis, Py_ssize_t c) noexcept nogil:
         return pack(&self.fluxes[2 * axis + 1, c]) - pack(&self.fluxes[2 * axis, c])

@@ -10,6 +10,7 @@ cdef class CrowdSpace(Space):
     Those count by their `scales`. `ends` is by group and side. For each step of a batch, `limits`
     has the capacity of each exit, and `survival` has 1 - F at its end, for the distribution F of
     each group's pre-movement time. `survived` is that now. The totals go on with each exit's count.
+    `opposed` lists the pairs of groups that pass by each other, in both orders.
     """
 
     cdef public object prepare
@@ -24,20 +25,22 @@ cdef class CrowdSpace(Space):
     cdef Slopes slopes
     cdef Py_ssize_t count, entrances
     cdef const double[::1] scales
-    cdef double[:, ::1] states, sums, push
+    cdef const Py_ssize_t[:, ::1] opposed
+    cdef double[:, ::1] states, push
     cdef double[::1] total, intake, slope, edge, flows
 
     def __init__(
         self, Layout layout, list groups, list doors, list gates, Necks necks, list ends,
-        Slopes slopes, scales, Py_ssize_t exits
+        Slopes slopes, scales, opposed, Py_ssize_t exits
     ):
         Space.__init__(self, len(groups), WATCHED, EVACUATED + 1 + exits)
         self.layout, self.groups, self.doors, self.gates = layout, groups, doors, gates
         self.necks, self.ends, self.slopes, self.scales = necks, ends, slopes, scales
         self.count, self.entrances, self.flows = len(groups), len(gates), np.zeros(exits)
-        rows = scratch(11 + 2 * len(scales) + 3 * self.count, layout.room, layout.pitch % 8)
+        self.opposed = opposed
+        rows = scratch(9 + 2 * len(scales) + 3 * self.count, layout.room, layout.pitch % 8)
         self.factor, self.total, self.intake, self.slope, self.edge = rows[:5]
-        self.sums, self.push, self.gradients = rows[5:7], rows[7:11], rows[11:-3 * self.count]
+        self.push, self.gradients = rows[5:9], rows[9:-3 * self.count]
         self.states = states = rows[-3 * self.count:]
         self.padded = states[..., :layout.size].reshape(3, self.count, -1, layout.pitch)
         self.rows = self.padded[..., 1:-1, 1:-1]
@@ -230,13 +233,13 @@ cdef class CrowdSpace(Space):
         self.layout.wrap(intake)
 
     cdef void cross_faces(self, int axis) noexcept nogil:
-        cdef Py_ssize_t g, apart = self.sums.shape[1]
-        cdef double* sums = &self.sums[0, 0] if self.count > 1 else NULL
-        fill_at(0, 2 * apart * (self.count > 1), &self.sums[0, 0])
-        for g in range(self.count):
-            (<Group>self.group(g)).find_fluxes(axis, &self.factor[0], &self.intake[0], sums, apart)
-        for g in range(self.count if self.count > 1 else 0):
-            (<Group>self.group(g)).exchange(axis, sums, apart)
+        cdef Py_ssize_t k
+        for k in range(self.count):
+            (<Group>self.group(k)).find_fluxes(axis, &self.factor[0], &self.intake[0])
+        for k in range(self.opposed.shape[0]):
+            (<Group>self.group(self.opposed[k, 0])).pass_by(
+                <Group>self.group(self.opposed[k, 1]), axis, &self.factor[0]
+            )
 
     cdef int record(self, Frames frames, int row, double t) except -1 nogil:
         cdef Py_ssize_t g, i, ny = self.layout.cells[1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._functions.shapes import Shape, shapely
-from ..grid import Grid, mesh
+from ..grid import Grid, mesh, padded
 
 Mask = np.ndarray
 
@@ -74,21 +74,14 @@ class Floor:
         if along is None:
             return list(anchors)
         widths = [(0, 0), *((int(k == along),) * 2 for k in range(2))]
-        padded = np.moveaxis(np.pad(anchors, widths, "edge"), along + 1, 1)
-        low, high = (np.moveaxis(side, 1, along + 1) for side in (padded[:, :-1], padded[:, 1:]))
+        around = np.moveaxis(np.pad(anchors, widths, "edge"), along + 1, 1)
+        low, high = (np.moveaxis(side, 1, along + 1) for side in (around[:, :-1], around[:, 1:]))
         faces = mesh([a.edges if k == along else a.centres for k, a in enumerate(self.grid)])
         apertures, between = self.apertures[along], (low + high) / 2
         is_clear = (apertures > 0) & (apertures < 1)
         if is_clear.any():
             is_clear[is_clear] = shapely().contains_xy(self.shape, *between[:, is_clear])
         return list(np.where(apertures == 1, faces, np.where(is_clear, between, high)))
-
-    def padded(self, values: Array, ghosts: int) -> Array:
-        """Return values in the cells with ghost cells, which repeat those at an edge or a ring."""
-        for k, is_ring in enumerate(self.rings):
-            widths = [(ghosts * (k == other),) * 2 for other in range(2)]
-            values = np.pad(values, widths, "wrap" if is_ring else "edge")
-        return values
 
     def on_high_cells(self, faces: Sequence[Array], room: int) -> Array:
         """Return values at the faces across each axis, in flat rows with one ghost cell all round.
@@ -97,8 +90,8 @@ class Floor:
         """
         rows = np.zeros((2, room))
         for k, values in enumerate(faces):
-            padded = np.pad(values, [(1, int(k != other)) for other in range(2)])
-            rows[k, : padded.size] = padded.ravel()
+            around = np.pad(values, [(1, int(k != other)) for other in range(2)])
+            rows[k, : around.size] = around.ravel()
         return rows
 
     def links(self, apertures: Sequence[Array]) -> list[Mask]:
@@ -110,10 +103,10 @@ class Floor:
 
     def low_faces(self, apertures: Array, axis: int, ghosts: int) -> Array:
         """Return the aperture of the low face of each cell and ghost cell."""
-        padded = self.padded(np.delete(apertures, -1, axis), ghosts)
+        faces = padded(np.delete(apertures, -1, axis), ghosts, self.rings)
         if not self.rings[axis]:
-            np.moveaxis(padded, axis, 0)[-ghosts:, ghosts:-ghosts] = apertures.take(-1, axis)
-        return padded
+            np.moveaxis(faces, axis, 0)[-ghosts:, ghosts:-ghosts] = apertures.take(-1, axis)
+        return faces
 
 
 def floor_of_mask(cells: Mask, grid: Grid, rings: Sequence[bool]) -> Floor:
