@@ -104,7 +104,7 @@ DIFFUSIONS = {
     "degenerate": lambda t, x, u: 0.05 * u * u,
     "spell": lambda t, x, u: 0.04 * (t < 0.113) * (1.2 + np.sin(2 * np.pi * x)),
 }
-TERMS = ("general flux", "integral", "nested", "two points")  # of a system
+TERMS = ("general flux", "integral", "nested", "two points", "feedback")  # of a system
 _SQUARE = shapely.box(0, 0, 1, 1)
 FLOORS = {
     "square": _SQUARE,
@@ -215,7 +215,7 @@ class Problem:
 
     @property
     def has_maximum_principle(self):
-        if self.is_counted:
+        if self.is_counted or self.kind == "arz":
             return False
         if self.kind == "pair":
             return True
@@ -394,6 +394,8 @@ class Problem:
         length = abs(units.length)
         if "integral" in self.terms:
             averages["P"] = nl.Integral(lambda a: 0.1 * a / length ** (1 + self.plane))
+        if "feedback" in self.terms:
+            averages["Q"] = nl.Integral(lambda a: a / state / length ** (1 + self.plane))
         if "two points" in self.terms and not self.plane:
 
             def near(x, y):
@@ -452,6 +454,10 @@ class Problem:
     def model(self):
         if self.kind == "crowd":
             return self._crowd()
+        if self.kind == "arz":
+            velocity = self._of_state(VELOCITIES[self.velocity], self.units.speed)
+            relaxation = 0.2 * self.units.time if self.smooth else None
+            return nl.ARZ(self._kernel(), velocity, relaxation=relaxation, source=self._ramps())
         if self.is_system:
             return self._system() if self.kind == "system" else self._traffic()
         state, speed, sign = self.units.state, self.units.speed, np.sign(self.units.length)
@@ -499,10 +505,20 @@ class Problem:
             return self._as_given(lambda t: units.state * side((t - units.epoch) / units.time))
         return side if isinstance(side, str) else side * units.state
 
+    def _fed_back(self, side):
+        """Replace data by a function of the integral Q."""
+        units = self.units
+        state = self._as_given(lambda Q: units.state * (0.5 + 0.4 * np.cos(5 * Q)))
+        if isinstance(side, nl.Flow):
+            return nl.Flow(lambda Q: 0.3 * units.speed * state(Q))
+        return side if isinstance(side, str) else lambda t, Q: state(Q)
+
     def boundary(self):
         if self.sides is None:
             return "periodic"
         pair = tuple(map(self._side, self.sides))
+        if "feedback" in self.terms:
+            pair = tuple(map(self._fed_back, pair))
         if self.is_system:  # the second component has the first one's walls, and else its own data
             others = (
                 name if name in COUNTS or isinstance(SIDES[name], str) else "some"
@@ -540,6 +556,9 @@ class Problem:
                     "a": initial,
                     "b": units.state * other[:: int(np.sign(units.length))] / 2,
                 }
+            if self.kind == "arz":  # below the speed of equilibrium
+                speed = 0.7 * units.speed * VELOCITIES[self.velocity](initial / units.state)
+                initial = {"density": initial, "speed": speed}
             options["domain"] = self.domain()
             options["start"] = units.epoch
         if self.has_past and self.delay:
@@ -554,10 +573,8 @@ class Problem:
 
     def plain(self, ds):
         """Return the frames of the state in plain units."""
-        return (
-            ds.u.isel(x=slice(None, None, int(np.sign(self.units.length)))).values
-            / self.units.state
-        )
+        unit = self.units.state * (np.c_[[1, self.units.speed]] if self.kind == "arz" else 1)
+        return ds.u.isel(x=slice(None, None, int(np.sign(self.units.length)))).values / unit
 
 
 def one_of(*names):
@@ -573,8 +590,8 @@ LEVELS = st.sampled_from([0.0, 1.0]) | st.integers(1, 99).map(lambda k: k / 100)
 
 @st.composite
 def problems(draw):
-    if draw(one_of([*[False] * 9, True])):
-        return draw(crowds())
+    if (others := draw(one_of([*[None] * 16, crowds, crowds, second_order_roads]))) is not None:
+        return draw(others())
     problem = draw(scalar_problems())
     change = draw(one_of([*[None] * 12, "delay", "system", "both"]))
     if change is not None and problem.kind != "pair":
@@ -608,6 +625,23 @@ def crowds(draw):
         study=draw(
             st.frozensets(one_of(["premovement", "stairs", "smoke", "entrance", "closing"]))
         ),
+    )
+
+
+@st.composite
+def second_order_roads(draw):
+    ends = one_of(SIDES, COUNTS)
+    return Problem(
+        "arz",
+        draw(one_of(["godunov", "muscl", "minmod", "weno", "lax-friedrichs"])),
+        (draw(LEVELS), draw(LEVELS)),
+        draw(st.none() | st.tuples(ends, ends)),
+        draw(one_of([0.2, 0.4])),
+        smooth=draw(st.booleans()),
+        kernel=draw(one_of(FALLING)),
+        horizon=draw(one_of([0.125, 0.31, 0.07])),
+        velocity=draw(one_of(["greenshields", "underwood", "triangular"])),
+        ramp=draw(perhaps(RAMPS)),
     )
 
 

@@ -94,13 +94,14 @@ def recalled(times, past, delay):
     )
 
 
-def delayed_run(u, times, dx, end, weights, velocity, delay):
-    """F = u_j v(w(t - τ)), upwind for either sign."""
-    past = []
+def delayed_run(u, times, dx, end, weights, velocity, delay, before=()):
+    """F = u_j v(w(t - τ)), upwind for either sign. ``before`` has earlier times and states."""
+    stamps = [t for t, _ in before]
+    past = [average(weights, shifts(old, end, len(u) + 1, t)) for t, old in before]
     for n, t in enumerate(times[:-1]):
         at = shifts(u, end, len(u) + 1, t)
         past.append(average(weights, at))
-        v = velocity(recalled(times[: n + 1], past, delay))
+        v = velocity(recalled([*stamps, *times[: n + 1]], past, delay))
         flux = np.where(v > 0, at(-1), at(0)) * v
         (u,) = conserve(u[None], flux[None], [end], (times[n + 1] - t) / dx)
     return u

@@ -227,6 +227,8 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
 )
 def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
     is_traffic = problem.kind in ("density", "velocity")
+    if problem.kind == "arz":  # which drives toward rising x only
+        units = dataclasses.replace(units, length=abs(units.length))
     if problem.kind in ("classes", "lanes") or (is_traffic and units.state > 1):
         problem = problem.but(by_reverse=True)
     # Two published formulas are for forward kernels, and have no mirror image.

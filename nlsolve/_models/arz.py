@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
+from .._functions.diagram import diagram_of, free_speed, wherever_defined
 from .._functions.kernel import Kernel
 from .._functions.registry import UserFunction
 from ..velocities import Greenshields
@@ -19,7 +20,7 @@ from .scalar import LWR
 from .system import Average, Equation, System
 from .terms import Function
 
-_VACUUM = 1e-100  # a density, below which momentum / density is rounding alone
+_VACUUM = 1e-4  # of the critical density: below it, momentum / density is the scheme's noise
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,11 +95,13 @@ class ARZ(FluxModel):
         if dimensions != 1:
             raise ValueError("model: ARZ is one-dimensional; in two dimensions use nl.System")
         equilibrium, tau = self.velocity, self.relaxation
-        free = float(self._momentum(np.ones(1), None)[0])
+        sampled = wherever_defined(UserFunction(equilibrium, "velocity", "u"))
+        free, critical = free_speed(sampled), diagram_of(lambda u: u * sampled(u)).critical
+        vacuum = _VACUUM * (critical if critical < np.inf else _VACUUM)
 
         def speed(density: Any, momentum: Any) -> Any:
-            excess = (momentum - free * density) / np.maximum(density, _VACUUM)
-            return equilibrium(density) + excess
+            inverse = density / np.maximum(density * density, vacuum**2)  # 1 / rho, but bounded
+            return equilibrium(density) + (momentum - free * density) * inverse
 
         def relaxing(density: Any, momentum: Any) -> Any:
             return (free * density - momentum) / tau

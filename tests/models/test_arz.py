@@ -149,3 +149,19 @@ def test_a_plot_adds_no_momentum_to_the_density():
     ds = nl.solve(nl.ARZ(nl.kernels.Linear(0.1)), 0.3, 0.1, domain=(0, 1), cells=20)
     labels = {line.get_label().split(",")[0] for line in nl.plot.snapshots(ds)}
     assert labels == {"density", "momentum"}
+
+
+@pytest.mark.parametrize("scheme", ["godunov", "muscl", "weno"])
+def test_slow_drivers_take_up_the_speed_of_an_empty_road_ahead(scheme):
+    """The front sees nobody, so it runs at v_e(0) = 1, whatever trace the scheme sends ahead."""
+    data = {"density": Riemann(0.4, 0, 0.2), "speed": 0.2}
+    ds = nl.solve(MODEL, data, 0.4, domain=(0, 1), cells=400, scheme=scheme).isel(time=-1)
+    assert_allclose(ds.velocity[0].sel(x=slice(0.72, 1)), 1, atol=1e-3)
+    assert ds.steps < 1500
+
+
+@pytest.mark.parametrize("scheme", ["godunov", "muscl", "weno"])
+def test_an_exit_may_empty_the_road(scheme):
+    model = nl.ARZ(Linear(0.125), relaxation=0.2, source=nl.Ramp(0.22, 0.57, -0.4))
+    ds = nl.solve(model, {"density": 0.05, "speed": 0.6}, 0.2, scheme=scheme, **ROAD)
+    assert ds.u[-1].sel(x=slice(0.35, 0.55)).max() < 1e-3 and ds.steps < 200

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import reference_systems as printed
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import dblquad
 from strategies import untraced
@@ -118,6 +119,22 @@ def test_delay(delay, end):
     weights = printed.weights_of(KERNELS[0], 1)
     expected = printed.delayed_run(u, times, 1, end, weights, model.velocity, delay)
     assert_allclose(ds.u[-1], expected, rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("end", ["periodic", (0.3, "wall")])
+@pytest.mark.parametrize("delay", [d for d in DELAYS if d != K.Exponential(0.3)], ids=repr)
+def test_a_given_past(delay, end):
+    """Its frames are unevenly spaced, and it is linear between them."""
+    stamps, frames = [-40, -0.81, -0.37, -0.1, 0], 3 * noise(5, 23)
+    past = xr.DataArray(frames, {"time": stamps, "x": np.arange(23) + 0.5})
+    model = nl.LWR(KERNELS[0], lambda w: 0.5 - w, delay=delay)
+    ds = nl.solve(model, frames[-1], 1.2, dt=0.2, domain=(0, 23), boundary=end, past=past)
+    weights, before = printed.weights_of(KERNELS[0], 1), [*zip(stamps[:-1], frames, strict=False)]
+    times = np.arange(7) / 5
+    expected = printed.delayed_run(
+        frames[-1], times, 1, end, weights, model.velocity, delay, before
+    )
+    assert_allclose(ds.u[-1], expected, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize("cells", [4098, 9001])
