@@ -83,7 +83,7 @@ compare: $(VENV)/.group-peers
 asv-check: $(VENV)/.group-asv
 	cd benchmarks && asv machine --yes > /dev/null \
 		&& asv check --python=same && asv run --python=same --quick --show-stderr \
-		--bench "overheads|muscl(?!.*(200000|512|640))|\(2, 'godunov'|'linear', 10\)|'ramp', 2000\)|Tools|City.*\(10\)|'LWR', 402|Growth.time.*, 1\)"
+		--bench "overheads|muscl(?!.*(200000|512|640))|\(2, 'godunov'|'linear', 10\)|'ramp', 2000\)|time_tool.*, 50\)|City.*\(10\)|'LWR', 402|Growth.time.*, 1\)"
 
 # The sdist, and a wheel from it.
 dist: $(VENV)/.group-package

@@ -79,21 +79,6 @@ class Controls:
         controlled_job(job, lambda t, frame, k: {"k": 1.9 - k}, 100)()
 
 
-class Tools:
-    def setup(self):
-        self.u = job_state(JOBS["LWR"], 1000)
-        self.ds = whole_job(JOBS["LWR"], self.u, 1001)
-
-    def time_travel_time(self):
-        nl.diagnostics.travel_time(self.ds, -0.2, 0.2)
-
-    def time_trajectories(self):
-        nl.diagnostics.trajectories(self.ds, np.linspace(-0.9, 0.5, 100))
-
-    def time_sweep_of_small_runs(self):
-        nl.sweep(lambda k: whole_job(JOBS["LWR"], self.u[:, k : k + 200], 11), {"k": range(100)})
-
-
 class City:
     """A lattice of two-way streets, with trips between some of its nodes."""
 

@@ -377,18 +377,19 @@ cdef class Enclosure:
     cdef double steady_until(self, const double[:, ::1] boxes, double start, double stop) noexcept:
         """How far the first input can go from `start` with no switch in any box."""
         cdef Py_ssize_t k
-        cdef double reached, end, stride
+        cdef double reached, end, stride, growth
         for k in range(boxes.shape[0]):
-            reached, stride = start, stop - start
+            reached, stride, growth = start, stop - start, 1
             for _ in range(MOST_TRIALS):
                 end = smaller(reached + stride, stop)
                 if reached == stop:
                     break
                 if not self.switches(&boxes[k, 0], reached, end):
-                    reached, stride = end, 2 * stride
+                    # Just after a failure, a switch is likely within one stride.
+                    reached, stride, growth = end, growth * stride, 2
                 elif smaller(stride, end - reached) <= self.resolution:
                     break
                 else:
-                    stride = smaller(stride, end - reached) / 2
+                    stride, growth = smaller(stride, end - reached) / 2, 1
             stop = reached
         return stop
