@@ -26,7 +26,7 @@ from . import past as in_result
 from .template import HAS_QUEUE, Legend, blank_result
 from .timeline import Timeline
 
-_HUGE_PAGE = 2**18  # numbers
+_HUGE = 2**19  # numbers, from which NumPy asks for huge pages
 _SMALL = 50_000  # values
 
 # Building a Dataset takes longer than a small run, and optimisers repeat the same one.
@@ -181,16 +181,20 @@ class Layout:
         return ds
 
 
-def _empty(shape: tuple[int, ...]) -> Array:
-    """Return an array that begins on a huge page, if it has from 1 to 8 MB.
+def _empty(shapes: dict[str, tuple[int, ...]]) -> dict[str, Array]:
+    """Let fields of a middling size share one block, which is large enough for huge pages.
 
-    A fault on each small page would cost more than the steps. NumPy asks for huge ones from 4 MB.
+    A fault on each small page would cost more than the steps. The state stays apart, since many
+    keep only that.
     """
-    size = math.prod(shape)
-    if not _HUGE_PAGE / 2 < size < 4 * _HUGE_PAGE:
-        return np.empty(shape)
-    flat = np.empty(size + 2 * _HUGE_PAGE)  # of which the rest is never touched
-    return flat[-(flat.ctypes.data // 8) % _HUGE_PAGE :][:size].reshape(shape)
+    sizes = {name: math.prod(shape) for name, shape in shapes.items() if name != "u"}
+    sizes = {name: size for name, size in sizes.items() if _HUGE / 8 < size < _HUGE}
+    ends = np.cumsum([0, *sizes.values()])
+    shared = dict(zip(sizes, np.split(np.empty(ends[-1]), ends[1:]), strict=False))
+    return {
+        name: shared[name].reshape(shape) if name in shared else np.empty(shape)
+        for name, shape in shapes.items()
+    }
 
 
 class MemoryRecorder:
@@ -207,7 +211,7 @@ class MemoryRecorder:
             frames * sum(map(math.prod, shapes.values())),
             "ask for fewer times, fields or cells, or stream it to disk with store=",
         )
-        self._frames = {name: _empty((frames, *shape)) for name, shape in shapes.items()}
+        self._frames = _empty({name: (frames, *shape) for name, shape in shapes.items()})
 
     def room(self, most: int) -> tuple[int, dict[str, Array]]:
         """Return for how many of the next frames there is room, and the rows to fill."""

@@ -114,7 +114,7 @@ def _roles(data: xr.DataArray, use: Use, from_xarray: bool) -> dict[Hashable, st
     roles: dict[Hashable, str] = {dim: str(dim) for dim in data.dims if dim in ("x", "y", "time")}
     for dim in data.dims:
         role = role_of(dim)
-        if dim not in roles and not role and dim in labels and are_times(data[dim].values):
+        if dim not in roles and not role and dim in labels and are_times(labels[dim].data):
             role = "time"
         # A sweep's parameter may be named T, or be a date.
         if role and dim not in roles and role not in [*roles.values(), *labels.keys() - {dim}]:

@@ -58,6 +58,7 @@ def outcome(role, lines, wrap):
 @settings(max_examples=COUNT)
 @example(["return np.max(x, 0) - 9"], as_source)  # whose slip is tiny, within a saturated tanh
 @example(["return round(2 * u) if 0.3 < t < 0.4 else u"], as_source)  # arrays fail only later
+@example(["return np.max(np.array(u, float), 0)"], as_source)  # which a trace cannot tell from u
 @given(programs(), st.sampled_from([as_source, as_source, as_speed_factor, as_velocity]))
 def test_a_program_means_the_same_traced_or_called(lines, role):
     (seen, log), (hidden, hidden_log) = (outcome(role, lines, w) for w in (lambda f: f, untraced))

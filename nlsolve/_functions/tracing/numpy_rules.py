@@ -119,13 +119,6 @@ def _piecewise(x: Symbol, condlist: Any, funclist: Any) -> Any:
     return x.lift(_select(tests[::-1], values[::-1], default)).as_float()
 
 
-def _over_axis(a: Symbol, axis: int, /) -> Symbol:
-    """np.max(1 - w, 0) names an axis by mistake. Any other spelling means the whole grid."""
-    if axis != 0:
-        raise UntraceableError
-    return a
-
-
 FUNCTIONS |= {
     "where": select,
     "clip": _clip,
@@ -142,5 +135,4 @@ FUNCTIONS |= {
     "sinc": lambda x: select(x == 0, 1, np.sin(math.pi * x) / (math.pi * x)),
     "round": lambda a: a if a.is_whole else np.rint(a),
     "shape": Shape,
-    **dict.fromkeys(["max", "amax", "min", "amin"], _over_axis),
 }
