@@ -10,7 +10,7 @@ from .._io.coordinates import is_whole
 from .._io.foreign import units_of
 from .._io.roads import LENGTH, is_on_roads
 from .._spatial.traffic_report import DELAY, QUEUE_LENGTH, RAMP_TOTAL, TIME_SPENT
-from .labelled import field_of, grid_of, labelled, model_of, recorded, road_widths
+from .labelled import field_of, grid_of, has_momentum, labelled, model_of, recorded, road_widths
 
 _ROUNDING = 1e-9
 _NEEDS = {
@@ -35,10 +35,10 @@ def _result(ds: Any) -> xr.Dataset:
 def _report(ds: Any, name: str) -> xr.DataArray:
     if name not in _result(ds):
         raise ValueError(
-            f"ds lacks {name!r}; solve an LWR, MultiClass, MultiLane or Network with the default "
-            f"fields, or with 'vehicles' among them{_NEEDS[name]}"
+            f"ds lacks {name!r}; solve an LWR, MultiClass, MultiLane, ARZ or Network with the "
+            f"default fields, or with 'vehicles' among them{_NEEDS[name]}"
         )
-    return ds[name]
+    return ds[name].sel(component="density", drop=True) if has_momentum(ds[name]) else ds[name]
 
 
 def time_spent(ds: xr.Dataset) -> xr.DataArray:

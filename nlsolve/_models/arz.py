@@ -80,6 +80,10 @@ class ARZ(FluxModel):
     def _part(self, component: int) -> Model:
         return self if component else LWR(self.kernel, self.velocity, source=self.source)
 
+    @property
+    def _traffic(self) -> tuple[Model, ...]:
+        return (self._part(0),)
+
     def _check_data(self, name: str, low: float, high: float) -> None:
         check_sign(name, low, high)
 

@@ -85,7 +85,7 @@ class Model:
 
     @property
     def _traffic(self) -> tuple[Any, ...]:
-        """Return the `LWR` model of each component, if it is traffic on one road."""
+        """Return the `LWR` model of each component that counts vehicles. Those come first."""
         return ()
 
     @property

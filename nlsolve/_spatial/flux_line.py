@@ -41,7 +41,7 @@ class FluxLine(FiniteVolumes, OnLine):
             dims["source"] = ()
         traffic, is_upwind = None, not (self.spec.reconstructs or self.spec.viscous)
         if problem.model._traffic:
-            traffic = LineTraffic(problem, any(discrete.sources), is_upwind, self.keeps_range)
+            traffic = LineTraffic(problem, discrete.sources, is_upwind, self.keeps_range)
         ramps = [f"{RAMP_TOTAL}{ramp.number}" for ramp in problem.ramps]
         self._total_names = [*TOTALS[:3], *ramps]
         dims |= dict.fromkeys([*ramps, *(traffic.fields if traffic else ())], ())

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -60,23 +60,25 @@ class LineTraffic:
     """``fields`` names what can be reported."""
 
     def __init__(
-        self, problem: Problem, has_source: bool, is_upwind: bool, keeps_range: bool
+        self, problem: Problem, sources: Sequence[Any], is_upwind: bool, keeps_range: bool
     ) -> None:
         self._problem, roads, (axis,) = problem, problem.model._traffic, problem.grid
         landmarks = [_landmarks(road, problem, keeps_range) for road in roads]
-        speeds, self._criticals = np.array(landmarks).T.copy()
-        speeds *= [1 if callable(f) or f is None else f for f in (r.speed_factor for r in roads)]
+        others = [(math.nan, math.inf)] * (len(sources) - len(roads))  # as a momentum
+        speeds, self._criticals = np.array(landmarks + others).T.copy()
+        own = speeds[: len(roads)]
+        own *= [1 if callable(f) or f is None else f for f in (r.speed_factor for r in roads)]
         shift = 0 if is_upwind else axis.dx / 2
-        ways = {"inflow": np.full(len(roads), axis.cells * axis.dx)}
+        ways = {"inflow": np.full(len(speeds), axis.cells * axis.dx)}
         for ramp in problem.ramps:
             cells, weights = ramp.spread_over(axis)
             way = weights @ (axis.cells - cells) * axis.dx - shift
-            ways.setdefault(f"{RAMP_TOTAL}{ramp.number}", np.zeros(len(roads)))[ramp.component] = (
+            ways.setdefault(f"{RAMP_TOTAL}{ramp.number}", np.zeros(len(speeds)))[ramp.component] = (
                 way
             )
         # Nothing counts the laps of a ring, or says where a source adds its vehicles.
-        has_delay = not (has_source or problem.boundary.periodic(0))
-        has_delay = has_delay and all(0 < speed < math.inf for speed in speeds.tolist())
+        has_delay = not (any(sources[: len(roads)]) or problem.boundary.periodic(0))
+        has_delay = has_delay and all(0 < speed < math.inf for speed in own.tolist())
         self.report = TrafficReport(1 / speeds if has_delay else None, ways, shift)
         self.fields = [VEHICLES, TIME_SPENT, *[DELAY] * has_delay]
         self.fields += [] if math.isnan(self._criticals.sum()) else [QUEUE_LENGTH]

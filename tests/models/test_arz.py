@@ -65,6 +65,8 @@ def test_in_equilibrium_it_is_lwr_with_ends_and_ramps(ends, relaxation):
         assert_allclose(
             second[name].sel(component="density"), first[name], atol=1e-11, err_msg=name
         )
+    assert set(second) == set(first)
+    assert_allclose(nl.diagnostics.time_spent(second), first.time_spent, atol=1e-9)
     for name in {"u", "flux", "inflow", "outflow"} & set(second):
         assert_allclose(second[name][:, 1], 25 * first[name], atol=1e-9, err_msg=name)
 
@@ -165,3 +167,10 @@ def test_an_exit_may_empty_the_road(scheme):
     model = nl.ARZ(Linear(0.125), relaxation=0.2, source=nl.Ramp(0.22, 0.57, -0.4))
     ds = nl.solve(model, {"density": 0.05, "speed": 0.6}, 0.2, scheme=scheme, **ROAD)
     assert ds.u[-1].sel(x=slice(0.35, 0.55)).max() < 1e-3 and ds.steps < 200
+
+
+def test_drivers_below_the_free_speed_lose_time():
+    slow = {"density": 0.2, "speed": 0.6}
+    ds = nl.solve(MODEL, slow, [0, 1, 2], boundary=(slow, "outflow"), **ROAD)
+    assert_allclose(nl.diagnostics.delay(ds), 0.2 * (1 - 0.6) * ds.time, atol=1e-10)
+    assert not nl.diagnostics.queue_length(ds).any()
