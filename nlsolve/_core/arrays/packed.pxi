@@ -10,7 +10,11 @@ cdef extern from * nogil:
     """
     #if defined(__GNUC__) && !defined(NL_SCALAR)
     #define NL_VECTORS
+    #define NL_INLINED __attribute__((always_inline)) void
+    #else
+    #define NL_INLINED void
     #endif
+    typedef const Py_ssize_t *nl_starts;
     #if defined(NL_VECTORS) && (defined(__AVX512F__) || defined(NL_WIDE))
     #define NL_WIDTH 8
     typedef double nl_packed __attribute__((vector_size(64)));
@@ -33,18 +37,23 @@ cdef extern from * nogil:
     static inline nl_packed nl_most(nl_packed a, nl_packed b) { return nl_where(a > b, a, b); }
     #endif
     #define nl_by_sign(x, positive, negative) nl_where((x) < (nl_packed){0}, negative, positive)
-    static inline nl_packed nl_pairs(const double *x, const Py_ssize_t *start) {
+    static inline nl_packed nl_pairs(const double *x, nl_starts start) {
         nl_pair a = *(const nl_pair *)(x + start[0]), b = *(const nl_pair *)(x + start[2]);
         nl_pair c = *(const nl_pair *)(x + start[4]), d = *(const nl_pair *)(x + start[6]);
+    #ifdef __AVX512F__  /* GCC would load the numbers one by one */
+        nl_packed low = _mm512_insertf64x2(_mm512_castpd128_pd512(a), b, 1);
+        return _mm512_insertf64x2(_mm512_insertf64x2(low, c, 2), d, 3);
+    #else
         return (nl_packed){a[0], a[1], b[0], b[1], c[0], c[1], d[0], d[1]};
+    #endif
     }
     #define nl_firsts(a, b) nl_pick(a, b, 0, 8, 2, 10, 4, 12, 6, 14)
     #define nl_seconds(a, b) nl_pick(a, b, 1, 9, 3, 11, 5, 13, 7, 15)
-    static inline void nl_gather(const double *x, const Py_ssize_t *start, nl_packed *out) {
+    static inline NL_INLINED nl_gather(const double *x, nl_starts start, nl_packed *out) {
         nl_packed even = nl_pairs(x, start), odd = nl_pairs(x, start + 1);
         out[0] = nl_firsts(even, odd), out[1] = nl_seconds(even, odd);
     }
-    static inline void nl_scatter(const nl_packed *in, const Py_ssize_t *start, double *x) {
+    static inline NL_INLINED nl_scatter(const nl_packed *in, nl_starts start, double *x) {
         nl_packed even = nl_firsts(in[0], in[1]), odd = nl_seconds(in[0], in[1]);
         for (int s = 0; s < 8; s += 2) {
             *(nl_pair *)(x + start[s]) = (nl_pair){even[s], even[s + 1]};
@@ -65,7 +74,7 @@ cdef extern from * nogil:
     #define nl_least _mm256_min_pd
     #define nl_most _mm256_max_pd
     #define nl_by_sign(x, positive, negative) _mm256_blendv_pd(positive, negative, x)
-    static inline void nl_gather(const double *x, const Py_ssize_t *start, nl_packed *out) {
+    static inline NL_INLINED nl_gather(const double *x, nl_starts start, nl_packed *out) {
         nl_packed even = _mm256_insertf128_pd(
             _mm256_castpd128_pd256(_mm_loadu_pd(x + start[0])), _mm_loadu_pd(x + start[2]), 1);
         nl_packed odd = _mm256_insertf128_pd(
@@ -73,7 +82,7 @@ cdef extern from * nogil:
         out[0] = _mm256_unpacklo_pd(even, odd);
         out[1] = _mm256_unpackhi_pd(even, odd);
     }
-    static inline void nl_scatter(const nl_packed *in, const Py_ssize_t *start, double *x) {
+    static inline NL_INLINED nl_scatter(const nl_packed *in, nl_starts start, double *x) {
         nl_packed even = _mm256_unpacklo_pd(in[0], in[1]), odd = _mm256_unpackhi_pd(in[0], in[1]);
         _mm_storeu_pd(x + start[0], _mm256_castpd256_pd128(even));
         _mm_storeu_pd(x + start[1], _mm256_castpd256_pd128(odd));
@@ -106,10 +115,10 @@ cdef extern from * nogil:
         return (nl_packed){a[0] > b[0] ? a[0] : b[0], a[1] > b[1] ? a[1] : b[1]};
     }
     #endif
-    static inline void nl_gather(const double *x, const Py_ssize_t *start, nl_packed *out) {
+    static inline NL_INLINED nl_gather(const double *x, nl_starts start, nl_packed *out) {
         for (int k = 0; k < 2; k++) out[k] = (nl_packed){x[start[0] + k], x[start[1] + k]};
     }
-    static inline void nl_scatter(const nl_packed *in, const Py_ssize_t *start, double *x) {
+    static inline NL_INLINED nl_scatter(const nl_packed *in, nl_starts start, double *x) {
         for (int s = 0; s < 2; s++) for (int k = 0; k < 2; k++) x[start[s] + k] = in[k][s];
     }
     static inline nl_packed nl_shifted(nl_packed before, nl_packed after) {
@@ -138,11 +147,9 @@ cdef extern from * nogil:
     #endif
     #ifdef NL_VECTORS
     #define nl_prefetch __builtin_prefetch
-    #define NL_INLINED __attribute__((always_inline)) void
     typedef double nl_unaligned __attribute__((vector_size(8 * NL_WIDTH), aligned(8)));
     #else
     #define nl_prefetch(address) ((void)0)
-    #define NL_INLINED void
     typedef double nl_unaligned;
     #endif
     #define NL_DEPTH (NL_WIDTH > 1 ? 2 : 1)

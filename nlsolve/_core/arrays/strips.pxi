@@ -8,7 +8,7 @@
 
 cpdef bint suits_strips(Py_ssize_t cells, Py_ssize_t ghosts):
     """Whether they are so long that their ghost rows cost less than they save."""
-    return WIDTH * (ghosts + max(ghosts, <Py_ssize_t>WIDTH)) <= cells and is_on("strips")
+    return WIDTH * (ghosts + WIDTH) <= cells and is_on("strips")
 
 
 cdef inline Py_ssize_t in_whole_rows(Py_ssize_t cells) noexcept nogil:
