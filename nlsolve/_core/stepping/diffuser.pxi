@@ -169,34 +169,12 @@ cdef class Diffuser:
             self.before = self.last = &self.u[0]
         self.count_crossings(number, r, dt)
         if self.grid.axes > 1:
-            self.recur(r, dt, True, out)
+            recur(self, r, dt, True, out)
         else:
-            self.recur(r, dt, False, out)
+            recur(self, r, dt, False, out)
         self.fill_ghosts(t, out, &data)
         self.grid.fill_corners(out)
         self.before, self.last = self.last, out
-
-    cdef inline Inlined recur(self, Recurrence r, double dt, bint two, double* out) noexcept nogil:
-        cdef Py_ssize_t n, j, start = self.grid.first, pitch = self.grid.strides[0] if two else 1
-        cdef const double* y = self.last
-        cdef const double* before = self.before
-        cdef const double* first = &self.first[0] if r.gamma else y
-        cdef const double* u = &self.u[0]
-        cdef const double* drift = &self.drift[0]
-        cdef const double* along = &self.conductances[0, 0]
-        cdef const double* across = &self.conductances[1, 0]
-        cdef Packed centre, base, change
-        for n in range((self.grid.count + WIDTH - 1) // WIDTH):
-            j = start + n * WIDTH
-            centre, base = pack(y + j), pack(u + j)
-            change = pack(along + j + pitch) * (pack(y + j + pitch) - centre)
-            change += pack(along + j) * (pack(y + j - pitch) - centre)
-            if two:
-                change += pack(across + j + 1) * (pack(y + j + 1) - centre)
-                change += pack(across + j) * (pack(y + j - 1) - centre)
-            change = r.rate * (dt * change + pack(drift + j)) + r.gamma * (pack(first + j) - base)
-            change += r.mu * (centre - base) + r.nu * (pack(before + j) - base)
-            unpack((base + (change + TINY)) - TINY, out + j)
 
     cdef void count_crossings(self, Py_ssize_t number, Recurrence r, double dt) noexcept nogil:
         """The masses through the sides obey the same recurrence."""
@@ -269,3 +247,28 @@ cdef class Diffuser:
         side = fabs(self.crossed[1][1]) > fabs(self.crossed[1][0])
         if self.crossed[1][side]:
             self.crossed[1][side] += (1 - 2 * side) * sign * missing * self.grid.area
+
+
+cdef inline Inlined recur(
+    Diffuser part, Recurrence r, double dt, bint two, double* out
+) noexcept nogil:
+    cdef Py_ssize_t n, j, start = part.grid.first, pitch = part.grid.strides[0] if two else 1
+    cdef const double* y = part.last
+    cdef const double* before = part.before
+    cdef const double* first = &part.first[0] if r.gamma else y
+    cdef const double* u = &part.u[0]
+    cdef const double* drift = &part.drift[0]
+    cdef const double* along = &part.conductances[0, 0]
+    cdef const double* across = &part.conductances[1, 0]
+    cdef Packed centre, base, change
+    for n in range((part.grid.count + WIDTH - 1) // WIDTH):
+        j = start + n * WIDTH
+        centre, base = pack(y + j), pack(u + j)
+        change = pack(along + j + pitch) * (pack(y + j + pitch) - centre)
+        change += pack(along + j) * (pack(y + j - pitch) - centre)
+        if two:
+            change += pack(across + j + 1) * (pack(y + j + 1) - centre)
+            change += pack(across + j) * (pack(y + j - 1) - centre)
+        change = r.rate * (dt * change + pack(drift + j)) + r.gamma * (pack(first + j) - base)
+        change += r.mu * (centre - base) + r.nu * (pack(before + j) - base)
+        unpack((base + (change + TINY)) - TINY, out + j)
