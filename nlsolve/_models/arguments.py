@@ -102,5 +102,5 @@ def checked_limit(name: str, value: Any, example: str) -> Function | float | Non
     if not _checks.is_number(value):
         return function(name, value, f"lambda t: {example}, or a number")
     if (number := _checks.number(name, value)) < 0:
-        raise ValueError(f"{name} must be at least 0, which closes, not {number:g}")
+        raise ValueError(f"{name} must be at least 0, not {number:g}")
     return number

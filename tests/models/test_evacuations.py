@@ -180,7 +180,7 @@ def test_a_study_is_swept_and_fitted():
     ("make", "error", "words"),
     [
         (lambda: Exit(EAST, 0.5), TypeError, "capacity="),
-        (lambda: Exit(EAST, capacity=-1), ValueError, "negative"),
+        (lambda: Exit(EAST, capacity=-1), ValueError, "capacity must be at least 0"),
         (lambda: Exit(EAST, capacity="1"), TypeError, "capacity must be"),
         (
             lambda: run(crowd(Exit(EAST, "a", capacity=lambda t: 1 - t)), 1, 2),
