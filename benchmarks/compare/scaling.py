@@ -181,7 +181,7 @@ def peak_bytes(call):
     tracemalloc.start()
     try:
         result = call()
-        return tracemalloc.get_traced_memory()[1] - (0 if result.chunks else result.nbytes)
+        return tracemalloc.get_traced_memory()[1] - (0 if result.u.chunks else result.nbytes)
     finally:
         tracemalloc.stop()
 
