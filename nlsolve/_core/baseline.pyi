@@ -201,6 +201,8 @@ class GeneralFlux:
         self,
         fields: list[Field | None],
         speed: Field,
+        powers: list[Field | None],
+        is_signed: bool,
         shares: Array,
         components: list[int],
         averages: list[int],

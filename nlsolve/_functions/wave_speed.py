@@ -8,8 +8,10 @@ import numpy as np
 
 from .._checks import Array
 from .registry import UserFunction
-from .tracing.derivatives import degree, derivatives, traced
+from .tracing.derivatives import derivatives, traced
 from .tracing.graph import Graph, Trace
+from .tracing.polynomial import MOST_DEGREE
+from .tracing.powers import coefficients, degree
 from .tracing.program import program_of
 
 COMPLEX = 1e-3  # of the speeds' size: an imaginary part that rounding cannot explain
@@ -64,7 +66,7 @@ class WaveSpeed:
             self._differentiate(is_signed)
 
     def _differentiate(self, is_signed: bool) -> None:
-        graph, states = Graph(self._fixed + len(self.variables)), self._states
+        graph, states = Graph(self._size), self._states
         results = [
             graph.call(function.trace, *self._picks(read))
             for function, read in self._fluxes.values()
@@ -80,6 +82,18 @@ class WaveSpeed:
         self._entries = {entry: graph.trace(node) for entry, node in nodes.items()}
         bound = traced(_bound(len(states), nodes, is_signed), len(nodes) + 1)
         self.trace = graph.trace(graph.call(bound, *nodes.values(), graph.constant(0)))
+
+    def coefficients(self) -> list[Trace]:
+        """Return those of dF/du from the highest power down, if F is one polynomial in u."""
+        if not (self._entries and len(self._fluxes) == 1 and 1 < self.degree <= MOST_DEGREE):
+            return []
+        found, zero = coefficients(self._entries[0, 0], *self._states), Graph(self._size)
+        nothing = zero.trace(zero.constant(0))
+        return [found.get(n, nothing) for n in range(int(self.degree))[::-1]]
+
+    @property
+    def _size(self) -> int:
+        return self._fixed + len(self.variables)
 
     @property
     def _states(self) -> list[int]:

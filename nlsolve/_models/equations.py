@@ -14,8 +14,7 @@ from .._checks import Range
 from .._core.fast_paths import is_on
 from .._functions.kernel import Kernel
 from .._functions.registry import FunctionRegistry, UserFunction
-from .._functions.tracing.derivatives import is_proportional
-from .._functions.tracing.polynomial import is_affine
+from .._functions.tracing.powers import coefficients, degree
 from .flows import Ramp
 from .terms import Function, Term
 
@@ -133,7 +132,8 @@ class Equations:
             trace = self.function(registry, term).trace
             if not (trace and [k for k in term.variables if k < len(components)] == [c]):
                 return self
-            if not is_proportional(trace, 1 + len(self.places) + term.variables.index(c)):
+            u = 1 + len(self.places) + term.variables.index(c)
+            if degree(trace, [u]) > 1 or 0 in coefficients(trace, u):
                 return self
             velocities.append(_at_one(term, c))
         components[c] = components[c]._replace(velocities=tuple(velocities), general=())
@@ -187,7 +187,7 @@ class Equations:
             return {term.reads[0]: 1.0}
         if id(term) not in self._coefficients:
             function, found = self.function(registry, term), None
-            if term.variables == term.reads and function.trace and is_affine(function.trace):
+            if term.variables == term.reads and function.trace and degree(function.trace) <= 1:
                 units = np.eye(len(term.variables), len(term.variables) + 1, 1)
                 at_zero, *values = function(0.0, *[0 * units[0]] * len(self.places), *units)
                 found = (

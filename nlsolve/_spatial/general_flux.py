@@ -8,12 +8,13 @@ import numpy as np
 
 from .._checks import Array, Range
 from .._core import loops
+from .._core.fast_paths import is_on
 from .._functions.python_calls import scattered
 from .._functions.scalar_function import magnitude
 from .._functions.shapes import place
 from .._functions.wave_speed import COMPLEX, WaveSpeed
 from .._mesh.problem import Problem
-from .on_grid import OnGrid
+from .on_grid import OnGrid, TraceOnGrid
 
 _MOST_MIRRORED = 12  # variables, of which all signs are tried
 _SAMPLES, _LEVELS = 8, np.linspace(0, 1, 33)
@@ -39,6 +40,11 @@ class GeneralFluxes:
         self._waves = WaveSpeed(functions, len(problem.grid), self.is_signed)
         self.reads = self._waves.variables
         self.speed = OnGrid(self._waves, faces)  # type: ignore[arg-type]
+        powers = self._waves.coefficients()
+        self._powers = [
+            TraceOnGrid(trace, faces)
+            for trace in (powers if powers and is_on("polynomials") else ())
+        ]
 
     def build(self) -> loops.GeneralFlux:
         """Return it for one thread. Only a quadratic F is sure to be steepest at an end."""
@@ -49,6 +55,8 @@ class GeneralFluxes:
         return loops.GeneralFlux(
             fields,
             self.speed.at_points(self.reads),
+            [power.in_plane(self.reads) for power in self._powers],
+            self.is_signed,
             np.array(shares, float),
             [k for k in self.reads if k < self._count],
             [k for k in self.reads if k >= self._count],

@@ -31,7 +31,11 @@ class TraceOnGrid:
     """
 
     def __init__(
-        self, whole: Trace, points: list[Array], within: Within, adapt: Callable[[Trace], Trace]
+        self,
+        whole: Trace,
+        points: list[Array],
+        within: Within = None,
+        adapt: Callable[[Trace], Trace] = lambda trace: trace,
     ) -> None:
         self.whole, self._shape = whole, points[0].shape
         self.plain = self.exact = at_points = split(whole, points)
@@ -41,7 +45,8 @@ class TraceOnGrid:
             self.exact = split(within.follow(whole, points), points)
             if len(points) == 1:
                 is_ring = isinstance(within, Faces) and within.is_ring
-                self._distance = split(distance(whole, within.grid[0], is_ring), points)
+                cells = distance(whole, within.grid[0], is_ring, isinstance(within, Faces))
+                self._distance = split(cells, points)
             else:
                 self._blocks = Blocks(whole, within)
         elif within is not None:

@@ -87,6 +87,19 @@ RUNS = {
         {},
         "linear flux",
     ),
+    **{
+        f"a general flux of degree {n} on {shape}": (
+            nl.System({"u": nl.Equation(general_flux=flux)}, {"w": nl.Average(Bump(4), "u")}),
+            shape,
+            {"scheme": scheme},
+            "polynomials",
+        )
+        for n, flux, shape, scheme in [
+            (2, lambda u: -u * (0.5 - u) / 3, (301,), "godunov"),
+            (3, lambda u, w, x: np.where(x < 99, u * (w - u) ** 2, u - w), (301,), "weno"),
+            (5, lambda u, w, t: (u * (w - u**4), (0.3 - u) ** 3 * (1 + t)), (30, 21), "muscl"),
+        ]
+    },
     "a crowd": (CROWD, (30, 20), {}, "warm start"),
     "a bell in the plane": (general(Gaussian(8)), (400, 400), {}, "thinning"),
 }

@@ -300,12 +300,35 @@ def test_a_gap_between_two_closures_opens_neither():
     assert not ds.u[-1, 10:].any()
 
 
-def test_a_short_fast_stretch_raises_no_capacity():
-    """On a grid that resolves it, too, a queue is served at the capacity of the rest."""
-    model, jam = nl.LWR(speed_factor=lambda t, x: 1 + (abs(x - 0.503) < 0.002)), (1, 0, 0.5)
-    for cells in 100, 2000:
-        ds = nl.solve(model, nl.initial.Riemann(*jam), 0.4, domain=(0, 1), cells=cells)
-        assert nl.diagnostics.mass(ds.u[-1, cells // 2 :]) == pytest.approx(0.1, rel=1e-9)
+@pytest.mark.parametrize("drift", [None, 1e-9])
+@pytest.mark.parametrize("kind", ["scalar", "system"])
+@pytest.mark.parametrize(("place", "face"), [(1030, 1000), (1080, 1100)])
+def test_a_short_fast_stretch_acts_at_the_nearer_face(place, face, kind, drift):
+    def around(middle):
+        return lambda t, x: (
+            (0.5 + x / 1e4) * (1 + (abs(x - middle - (drift * t if drift else 0)) < 9))
+        )
+
+    ds, at_face = (passing(around(middle), kind, 300, dt=1) for middle in (place, face))
+    assert_allclose(ds.u, at_face.u, rtol=0.01)
+    assert ds.u[-1].squeeze()[face // 100 - 1] < 0.6 * ds.u[-1].squeeze()[face // 100 - 2]
+
+
+@pytest.mark.parametrize("drift", [None, 1e-9])
+def test_a_fast_stretch_hides_no_closure_beside_it(drift):
+    def factor(t, x):
+        x = x - drift * t if drift else x
+        return 1.0 * (abs(x - 1000) > 9) + (abs(x - 1030) < 9)
+
+    assert not passing(factor, time=600).u[-1, 10:].any()
+
+
+@pytest.mark.parametrize("drift", [None, 1e-9])
+def test_fast_stretches_in_every_cell_leave_the_speed(drift):
+    def factor(t, x):
+        return 1 + (abs((x - drift * t if drift else x) % 100 - 30) < 1)
+
+    assert_allclose(*(passing(f, time=60, dt=1).u for f in (factor, 1)), atol=1e-14)
 
 
 def test_a_moving_bottleneck_acts_at_the_nearest_face():

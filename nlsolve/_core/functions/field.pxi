@@ -163,13 +163,13 @@ cdef Py_ssize_t PROBED_ROWS = 32
 cdef class SwitchingField(Field):
     """A `plain` field, which the costlier `exact` one replaces near a switch that moves.
 
-    `distance` is that to the nearest switch, in cells. It is probed once in each group of points,
-    or in each of the `lanes` of a group that lies in strips.
+    `distance` is that to the nearest switch, in cells. It is probed amid each group of points,
+    or amid each of the `lanes` of a group that lies in strips.
     """
 
     cdef TracedField plain, exact, distance, probes
     cdef Py_ssize_t group, lanes
-    cdef double reach
+    cdef double reach, t
     cdef double[::1] tile
 
     def __init__(
@@ -179,8 +179,9 @@ cdef class SwitchingField(Field):
         self.plain, self.exact, self.distance, self.tile = plain, exact, distance, plain.tile
         self.first, self.stop, size = exact.first, exact.stop, distance.columns.shape[1]
         self.group, self.lanes = PROBED_ROWS * lanes, lanes
-        self.reach = PROBED_ROWS + 1 if is_on("near switches") else INFINITY
-        picks = np.add.outer(np.arange(0, size, self.group), np.arange(lanes)).ravel()
+        self.reach = PROBED_ROWS // 2 + 2 if is_on("near switches") else INFINITY
+        middles = np.minimum(np.arange(0, size, self.group) + self.group // 2, size - lanes)
+        picks = np.add.outer(middles, np.arange(lanes)).ravel()
         self.probes = TracedField(
             distance.program, np.asarray(distance.columns).take(picks, 1), (),
             (len(plain.tile) // self.group + 2) * lanes, (0, len(picks)), True,
@@ -196,10 +197,17 @@ cdef class SwitchingField(Field):
 
     cdef void set_time(self, double t) noexcept nogil:
         self.plain.set_time(t)
-        self.exact.set_time(t)
         self.probes.set_time(t)
+        self.t = t
+
+    cdef inline void wake(self) noexcept nogil:
+        """Give the exact field the time, once it is needed."""
+        if self.t == self.t:
+            self.exact.set_time(self.t)
+            self.t = NAN
 
     cdef double value_at(self, Py_ssize_t j) noexcept nogil:
+        self.wake()
         return self.exact.value_at(j)
 
     cdef Py_ssize_t prepare(
@@ -218,6 +226,7 @@ cdef class SwitchingField(Field):
             if is_near and low < 0:
                 low = k
             elif low >= 0 and not is_near:
+                self.wake()
                 self.exact.fill(start, low, k, variables, &self.tile[0])
                 low = -1
         return 0

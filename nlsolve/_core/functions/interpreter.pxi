@@ -1,6 +1,7 @@
 # A traced function, run one operation at a time over blocks that stay in the fastest cache.
 #
-# Needs: arrays/elementwise, functions/function, functions/elementary, functions/operations.
+# Needs: arrays/elementwise, arrays/strips, functions/function, functions/elementary,
+# functions/operations.
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memcmp
@@ -22,7 +23,7 @@ cdef class Interpreter(Function):
     cdef const double[::1] data
     cdef double[:, ::1] blocks
     cdef double** slots
-    cdef Py_ssize_t inputs, last
+    cdef Py_ssize_t inputs, last, widest
     cdef Py_ssize_t changes  # of the uniform slots, so far
     cdef Interval span
     cdef double slack
@@ -33,7 +34,7 @@ cdef class Interpreter(Function):
         span=(0, 0), double slack=0
     ):
         self.prelude, self.uniform, self.body, self.data = prelude, uniform, body, data
-        self.inputs, self.last = inputs, slots - 1
+        self.inputs, self.last, self.widest = inputs, slots - 1, 2
         self.span = Interval(span[0], span[1])
         self.slack = slack
         # The spare cache line keeps the blocks out of each other's cache sets.
@@ -59,16 +60,34 @@ cdef class Interpreter(Function):
             )
             step += 1
 
+    cdef inline void execute_once(self, const Instruction* step) noexcept nogil:
+        """On one value, a loop's own tests would cost more than the arithmetic."""
+        cdef double** slots = self.slots
+        cdef bint is_partial = False
+        operate_inline(
+            step, slots[step.a], slots[step.b], slots[step.c], &self.data[0], 1,
+            slots[step.target], &is_partial,
+        )
+
     cdef void set_time(self, double t) noexcept nogil:
         cdef Py_ssize_t k
         cdef double* block
+        cdef const Instruction* step = instructions(self.prelude)
         self.slots[0][0] = t
-        self.execute(instructions(self.prelude), self.prelude.shape[0], 1)
+        for k in range(self.prelude.shape[0]):
+            self.execute_once(step + k)
         for k in range(self.uniform.shape[0]):
             block = self.slots[self.uniform[k]]
             if memcmp(block, block + 1, sizeof(double)):
-                fill_at(block[0], BLOCK_CELLS, block)
+                fill_at(block[0], self.widest, block)
                 self.changes += 1
+
+    cdef void widen(self, Py_ssize_t count) noexcept nogil:
+        """The uniform slots are spread only as far as a run has needed them."""
+        cdef Py_ssize_t k
+        self.widest = min(in_whole_rows(count), BLOCK_CELLS)
+        for k in range(self.uniform.shape[0]):
+            fill_at(self.slots[self.uniform[k]][0], self.widest, self.slots[self.uniform[k]])
 
     cdef inline void bind(self, Py_ssize_t number, const double* values) noexcept nogil:
         """Give an input for the next run."""
@@ -77,6 +96,8 @@ cdef class Interpreter(Function):
     cdef void run(self, Py_ssize_t count, double* out) noexcept nogil:
         cdef Py_ssize_t k, size
         cdef const Instruction* body = instructions(self.body)
+        if self.widest < min(count, BLOCK_CELLS):
+            self.widen(count)
         while count > 0:
             size = min(count, BLOCK_CELLS)
             self.slots[self.last] = out

@@ -1,6 +1,6 @@
 # The elementwise operations of which a traced function is made. All follow NumPy, NaN included.
 #
-# Needs: arrays/elementwise, functions/elementary.
+# Needs: arrays/packed, arrays/elementwise, functions/elementary.
 
 cpdef enum Op:
     INPUT  # only in the list for an Enclosure
@@ -150,9 +150,9 @@ cdef inline void rescale(
         out[j] = smaller(high, larger(low, (sign * value + shift) * scale))
 
 
-cdef bint operate(
+cdef inline Inlined operate_inline(
     const Instruction* step, const double* a, const double* b, const double* c,
-    const double* data, Py_ssize_t count, double* out
+    const double* data, Py_ssize_t count, double* out, bint* is_partial
 ) noexcept nogil:
     """Apply one operation to `count` values, and tell whether one may be outside its domain.
 
@@ -218,14 +218,14 @@ cdef bint operate(
     elif op == SQRT:
         for j in range(count):
             out[j] = math.sqrt(a[j])
-        return True
+        is_partial[0] = True
     elif op == EXP:
         exponentials(a, count, out)
     elif op == LOG:
-        return logarithms(a, count, out)
+        is_partial[0] = logarithms(a, count, out)
     elif op == FRACTIONAL_POWER:
         fractional_powers(a, b, count, out)
-        return True
+        is_partial[0] = True
     elif op == SIN or op == COS:
         sines(a, op == COS, count, out)
     elif op == TANH:
@@ -241,8 +241,16 @@ cdef bint operate(
     else:
         for j in range(count):
             out[j] = by_libm(op, a[j], b[j])
-        return True
-    return False
+        is_partial[0] = True
+
+
+cdef bint operate(
+    const Instruction* step, const double* a, const double* b, const double* c,
+    const double* data, Py_ssize_t count, double* out
+) noexcept nogil:
+    cdef bint is_partial = False
+    operate_inline(step, a, b, c, data, count, out, &is_partial)
+    return is_partial
 
 
 cdef inline double by_libm(int op, double a, double b) noexcept nogil:

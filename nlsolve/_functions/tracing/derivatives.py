@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -85,25 +85,16 @@ def _slope(graph: Graph, k: int, node: Node, slopes: dict[int, int]) -> int | No
     if op in _CHOICES:
         return graph.add(Op.SELECT, graph.add(Op.EQUAL, k, operands[0]), *each)
     if op in (Op.INTERP, Op.SPLINE):
-        return _times(graph, _slope_of_table(graph, node), each[0])
+        return graph.times(_slope_of_table(graph, node), each[0])
     total = None
     for rule, slope in zip(_RULES.get(op, ()), each, strict=False):
         if slope == zero:
             continue
-        part = _times(graph, graph.call(_traced_rule(rule, 3), operands[0], operands[-1], k), slope)
+        part = graph.times(graph.call(_traced_rule(rule, 3), operands[0], operands[-1], k), slope)
         if op == Op.SQRT:  # as of a sum of squares, at 0
             part = graph.add(Op.SELECT, graph.add(Op.EQUAL, slope, zero), zero, part)
         total = part if total is None else graph.add(Op.ADD, total, part)
     return total
-
-
-def _times(graph: Graph, a: int, b: int) -> int:
-    for one, other in (a, b), (b, a):
-        if graph.value_of(one) == 1:
-            return other
-    if None not in (values := (graph.value_of(a), graph.value_of(b))):
-        return graph.constant(math.prod(values))  # type: ignore[arg-type]
-    return graph.product(a, b)
 
 
 def _slope_of_table(graph: Graph, node: Node) -> int:
@@ -116,35 +107,3 @@ def _slope_of_table(graph: Graph, node: Node) -> int:
         for h in (step, -step)
     )
     return graph.product(graph.add(Op.SUBTRACT, high, low), graph.constant(0.5 / step))
-
-
-def degree(trace: Trace, variables: Collection[int]) -> float:
-    """Return that of a polynomial in some inputs, or infinity for any other function of them."""
-    found = [float(k in variables) for k in range(trace.inputs)]
-    for op, operands, _ in trace.nodes[trace.inputs :]:
-        each = [found[k] for k in operands]
-        if op in (Op.COPY, Op.NEGATIVE, Op.ADD, Op.SUBTRACT) or not any(each):
-            found.append(max(each, default=0))
-        elif op in (Op.MULTIPLY, Op.SQUARE) or (op == Op.DIVIDE and not each[1]):
-            found.append(each[0] + each[-1])
-        else:
-            found.append(max(each) if op == Op.SELECT and not each[0] else math.inf)
-    return found[-1]
-
-
-def is_proportional(trace: Trace, variable: int) -> bool:
-    """Tell whether it is one input times a function of the others."""
-    is_free = [variable not in used for used in trace.sources()]
-    found = [k == variable for k in range(trace.inputs)]
-    for node in trace.nodes[trace.inputs :]:
-        each = [found[k] for k in node.operands]
-        if node.op == Op.CONSTANT:
-            found.append(node.number == 0)
-        elif node.op in (Op.MULTIPLY, Op.DIVIDE):
-            orders = [node.operands, node.operands[::-1]][: 1 + (node.op == Op.MULTIPLY)]
-            found.append(any(found[a] and is_free[b] for a, b in orders))
-        elif node.op == Op.SELECT:
-            found.append(is_free[node.operands[0]] and all(each[1:]))
-        else:
-            found.append(node.op in (Op.COPY, Op.NEGATIVE, Op.ADD, Op.SUBTRACT) and all(each))
-    return found[-1]

@@ -99,6 +99,13 @@ class Graph:
     def product(self, a: int, b: int) -> int:
         return self.add(Op.MULTIPLY, a, b)
 
+    def times(self, a: int, b: int) -> int:
+        """Like `product`, but with no factor of 1, and no product of two constants."""
+        x, y = self.value_of(a), self.value_of(b)
+        if x is not None and y is not None:
+            return self.constant(x * y)
+        return b if x == 1 else a if y == 1 else self.product(a, b)
+
     def value_of(self, place: int) -> float | None:
         node = self.nodes[place]
         return node.number if node.op == Op.CONSTANT else None

@@ -92,19 +92,3 @@ def expand(trace: Trace) -> Expansion | None:
     while len(terms) > 1 and terms[-1] == 0:
         terms = terms[:-1]
     return Expansion(Polynomial(terms, floor), may_cancel)
-
-
-def is_affine(trace: Trace, inputs: range | None = None) -> bool:
-    """Tell whether a function is a constant plus a multiple of each input, or of each of some."""
-    degrees: list[float] = [inputs is None or k in inputs for k in range(trace.inputs)]
-    for node in trace.nodes[trace.inputs :]:
-        parts = [degrees[k] for k in node.operands]
-        if node.op in (Op.COPY, Op.NEGATIVE, Op.ADD, Op.SUBTRACT) or (
-            node.op == Op.SELECT and not parts[0]
-        ):
-            degrees.append(max(parts))
-        elif node.op == Op.MULTIPLY or (node.op == Op.DIVIDE and not parts[1]):
-            degrees.append(sum(parts))
-        else:
-            degrees.append(math.inf if any(parts) else 0)
-    return degrees[-1] <= 1

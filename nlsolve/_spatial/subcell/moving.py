@@ -45,13 +45,20 @@ def _places(graph: Graph, trace: Trace, dimensions: int, x: int) -> list[int]:
     return places
 
 
-def distance(trace: Trace, axis: Axis, is_ring: bool) -> Trace:
-    """Return how many cells away the nearest switch on a line is, as a function of t and x."""
+def distance(trace: Trace, axis: Axis, is_ring: bool, is_factor: bool) -> Trace:
+    """Return how many cells away the nearest switch on a line is, as a function of t and x.
+
+    Of a speed factor only those count that begin a stretch which may lie between two faces.
+    """
     graph = Graph.of(trace)
-    gaps = [_gap(graph, place, 1, axis, is_ring) for place in _places(graph, trace, 1, 1)]
-    nearest = functools.reduce(
-        functools.partial(graph.add, Op.PYTHON_MIN), gaps, graph.constant(math.inf)
-    )
+    add, far = graph.add, graph.constant(math.inf)
+    places = _places(graph, trace, 1, 1)
+    gaps = [_gap(graph, place, 1, axis, is_ring) for place in places] or [far]
+    if is_factor:
+        widths = (add(Op.SUBTRACT, high, low) for low, high in itertools.pairwise(places))
+        are_short = [add(Op.LESS, width, graph.constant(1.01 * axis.dx)) for width in widths]
+        gaps = [add(Op.SELECT, *both, far) for both in zip(are_short, gaps, strict=False)] or [far]
+    nearest = functools.reduce(functools.partial(add, Op.PYTHON_MIN), gaps)
     cells = graph.product(nearest, graph.constant(1 / axis.dx))
     return Trace(graph.inputs, tuple(graph.nodes)).part(cells, range(2))
 
@@ -124,10 +131,15 @@ def cell_means(trace: Trace, grid: Grid, offset: float) -> Trace:
 def slowest_stretches(
     trace: Trace, dimensions: int, along: int, axis: Axis, is_ring: bool
 ) -> Trace:
-    """Return the slowest of a factor at a face, and of the stretches that lie just beside it."""
+    """Return a factor at a face, or the slowest of the stretches that lie just beside it.
+
+    The face's own value competes too, unless all other switches are beyond its neighbours.
+    """
     graph, x, slowest = Graph.of(trace), 1 + along, len(trace.nodes) - 1
     add, constant, length = graph.add, graph.constant, axis.high - axis.low
-    for low, high in itertools.pairwise(_places(graph, trace, dimensions, x)):
+    places = _places(graph, trace, dimensions, x)
+    is_periodic = any(graph.trace(place).uses(x) for place in places)  # with more than are listed
+    for low, high in itertools.pairwise(places):
         reach = graph.product(constant(0.5), add(Op.SUBTRACT, high, low))
         middle = add(Op.ADD, low, reach)
         gap = _gap(graph, middle, x, axis, is_ring)
@@ -143,7 +155,10 @@ def slowest_stretches(
             add(Op.LESS_EQUAL, gap, limit),
             add(Op.LESS_EQUAL, reach, add(Op.ADD, gap, constant(1e-9 * axis.dx))),
         )
-        slowest = add(
-            Op.SELECT, is_near, slower(graph, slowest, _at(graph, trace, x, middle)), slowest
-        )
+        is_alone, value = constant(not is_periodic), _at(graph, trace, x, middle)
+        for other in (place for place in places if place not in (low, high)):
+            is_far = add(Op.LESS, constant(1.5 * axis.dx), _gap(graph, other, x, axis, is_ring))
+            is_alone = graph.product(is_alone, is_far)
+        acting = add(Op.SELECT, is_alone, value, slower(graph, slowest, value))
+        slowest = add(Op.SELECT, is_near, acting, slowest)
     return graph.trace(slowest)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import Array
 from ..._functions.tracing.graph import Graph, Op, Trace
-from ..._functions.tracing.polynomial import is_affine
+from ..._functions.tracing.powers import degree
 from ..._functions.tracing.program import program_of
 from ..._functions.tracing.switches import switches
 from ..._mesh.grid import Grid, midpoints, shape_of
@@ -43,7 +43,7 @@ def cell_means(given: Split, grid: Grid, is_whole: np.ndarray | None) -> Split:
         return given
     count, columns = len(given.parts), given.columns.reshape(len(given.parts), -1)
     cells, _, shares, means = pieces
-    if is_affine(given.trace, range(1, 1 + count)):
+    if degree(given.trace, range(1, 1 + count)) <= 1:
         cells, owners = np.unique(cells, return_inverse=True)
         means, columns = _means(owners, shares, means), columns.copy()
         columns[:, cells] = np.where(np.isfinite(means), means, columns[:, cells])
@@ -93,16 +93,18 @@ def _on_whole(pieces: Pieces | None, is_whole: np.ndarray | None) -> Pieces | No
 def slowest_stretches(
     given: Split, grid: Grid, along: int, is_ring: bool, is_whole: np.ndarray | None
 ) -> Split:
-    """Return the slowest of a factor at the faces across an axis, and of the stretches near each.
+    """Return a factor at the faces across an axis, each with the slowest stretch that is near it.
 
-    Only faces that ``is_whole`` marks are changed, if it is given.
+    A face's own value competes too, unless its neighbours show that piece. Only faces that
+    ``is_whole`` marks are changed, if it is given.
     """
     stretches = _on_whole(_stretches(given.parts, grid, along, is_ring), is_whole)
     if stretches is None:
         return given
-    count, (faces, *_, means) = len(given.parts), stretches
+    count, (faces, is_alone, _, means) = len(given.parts), stretches
     kept, slots = _slots(faces, abs(means).sum(axis=0))
     table = np.tile(given.columns.reshape(count, -1), (slots.max() + 2, 1, 1))
+    table[:, :, faces[is_alone]] = means[:, is_alone]
     table[slots + 1, :, faces[kept]] = means[:, kept].T
     graph, (slowest, *others) = _copies(given.trace, count, table.shape[:2])
     for other in others:
@@ -112,7 +114,10 @@ def slowest_stretches(
 
 @functools.lru_cache(8)
 def _stretches(parts: tuple[Trace, ...], grid: Grid, along: int, is_ring: bool) -> Pieces | None:
-    """Return those that no face shows, each owned by the nearer one."""
+    """Return those that no face shows, each owned by the nearer one.
+
+    Its outcome tells whether the faces beside that one lie in the same piece, and own none.
+    """
     edges = grid[along].edges
     lines = [edges if k == along else axis.centres for k, axis in enumerate(grid)]
     ends = [_ends(x) if k == along else np.column_stack([x, x]) for k, x in enumerate(lines)]
@@ -125,8 +130,18 @@ def _stretches(parts: tuple[Trace, ...], grid: Grid, along: int, is_ring: bool) 
     index, places = index[:, owners], found[-1]
     index[along] += abs(places - edges[index[along] + 1]) < abs(places - edges[index[along]])
     index[along] %= len(edges) - is_ring
-    nearest = np.ravel_multi_index(tuple(index), tuple(map(len, lines)))
-    return Pieces(nearest, 0 * places, 0 * places, found[:-1])
+    shape, is_alone = tuple(map(len, lines)), np.ones(len(places), bool)
+    nearest = np.ravel_multi_index(tuple(index), shape)
+
+    def outcomes_at(faces: Indices) -> Array:
+        return _outcomes(parts, [x[k] for x, k in zip(lines, faces, strict=True)])
+
+    for side in -1, 1:
+        beside = index.copy()
+        beside[along] = (beside[along] + side) % (len(edges) - is_ring)
+        is_alone &= outcomes_at(beside) == outcomes_at(index)
+        is_alone &= ~np.isin(np.ravel_multi_index(tuple(beside), shape), nearest)
+    return Pieces(nearest, is_alone, 0 * places, found[:-1])
 
 
 def _hidden(

@@ -13,7 +13,7 @@ from ..._convolution.matrix import MatrixWeights
 from ..._core import loops
 from ..._functions.integrate import NODES
 from ..._functions.scalar_function import hull
-from ..._functions.tracing.polynomial import is_affine
+from ..._functions.tracing.powers import degree
 from ..._mesh.boundary import Dirichlet, Outflow, Periodic, Side
 from ..._models.equations import NonlocalTerm
 from ..._models.terms import Term
@@ -121,7 +121,7 @@ class WenoLine(FluxLine):
         if (
             (traced := found.traced)
             and not len(traced.exact.columns)
-            and is_affine(traced.exact.trace)
+            and degree(traced.exact.trace) <= 1
         ):
             return [found]
         return [first(), found, last()]
