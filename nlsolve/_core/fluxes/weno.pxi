@@ -194,28 +194,43 @@ cdef void confine_to(Domain domain, Py_ssize_t count, double* x) noexcept nogil:
         x[j] = domain.above if value > domain.high else value
 
 
+cdef enum:
+    LONGEST_REACH = 512  # that of 2^31 cells
+
+
 cdef void soften_shocks(
     const double* u, Py_ssize_t reach, Interval turn, Py_ssize_t count, double* low, double* high
 ) noexcept nogil:
-    """Give some cells the edges of minmod, where a shock within `reach` cells spans the `turn`.
+    """Give up to CHUNK cells the edges of minmod, where a shock within `reach` spans the `turn`.
 
     The change is continuous, so that rounding errors stay small.
     """
-    cdef Py_ssize_t j, k
-    cdef Interval span
-    cdef double rough, depth, share, half
+    cdef double thirds[CHUNK + 2 * LONGEST_REACH + WIDTH]
+    cdef double lows[CHUNK + WIDTH]
+    cdef double highs[CHUNK + WIDTH]
+    cdef double roughs[CHUNK + WIDTH]
+    cdef Py_ssize_t n, j, k
+    cdef Packed lowest, highest, rough
+    cdef double width, depth, share, half
+    reach = min(reach, LONGEST_REACH)
+    for k in range(count + 2 * reach):
+        thirds[k] = third_differences(steps_around(u + k - reach))
+    fill_at(0, WIDTH, thirds + count + 2 * reach)
+    for n in range((count + WIDTH - 1) // WIDTH):
+        j = n * WIDTH
+        lowest = highest = pack(u + j)
+        rough = zeros()
+        for k in range(j, j + 2 * reach + 1):
+            lowest, highest = least(pack(u + k - reach), lowest), most(pack(u + k - reach), highest)
+            rough = most(pack(thirds + k), rough)
+        unpack(lowest, lows + j)
+        unpack(highest, highs + j)
+        unpack(rough, roughs + j)
     for j in range(count):
-        span = Interval(u[j], u[j])
-        for k in range(j - reach, j + reach + 1):
-            span = hull(Interval(u[k], u[k]), span)
-        depth = smaller(span.high - turn.high, turn.low - span.low)
-        if not (depth > 0 and span.low < span.high):
-            continue
-        rough = 0
-        for k in range(j - reach, j + reach + 1):
-            rough = larger(third_differences(steps_around(u + k)), rough)
-        share = smaller(<double>STEEPEST_RETURN * depth / (span.high - span.low), 1)
-        share *= smaller(larger(4 * rough / (span.high - span.low) - 1, 0), 1)
-        half = 0.5 * minmod(u[j] - u[j - 1], u[j + 1] - u[j])
-        low[j] += share * ((u[j] - half) - low[j])
-        high[j] += share * ((u[j] + half) - high[j])
+        width, depth = highs[j] - lows[j], smaller(highs[j] - turn.high, turn.low - lows[j])
+        if (depth > 0) & (4 * roughs[j] > width) & (width > 0):
+            share = smaller(<double>STEEPEST_RETURN * depth / width, 1)
+            share *= smaller(4 * roughs[j] / width - 1, 1)
+            half = 0.5 * minmod(u[j] - u[j - 1], u[j + 1] - u[j])
+            low[j] += share * ((u[j] - half) - low[j])
+            high[j] += share * ((u[j] + half) - high[j])
