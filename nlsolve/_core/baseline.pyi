@@ -601,8 +601,8 @@ class Group:
         apertures: Array,
         ways: Array,
         allowance: Array,
+        room: Array,
         avoidance: Array,
-        spread: float,
         reconstructs: bool,
     ) -> None: ...
 
@@ -641,6 +641,7 @@ class CrowdSpace(Space):
         slopes: Slopes,
         scales: Array,
         opposed: Array,
+        spread: float,
         exits: int,
     ) -> None: ...
     def look_at(self, row: int, t: float) -> None: ...

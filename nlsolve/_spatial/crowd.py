@@ -32,6 +32,14 @@ _SPREAD = 1 / 3  # of the kernel's radius: the length over which opposed groups 
 _VACUUM = 1e-18  # of the jam density
 
 
+def _room_to_pass(allowance: Any) -> Any:
+    """No neck limits how groups pass each other, so that gets only what a wall's steps take.
+
+    They take up to 0.35 dx of width, from a band of cells with an allowance that is 2 dx wide.
+    """
+    return 1 + 0.2 * (allowance - 1)
+
+
 class _Law(NamedTuple):
     """The CFL condition: dt max(factor) max |f'| sqrt(1 / dx² + 1 / dy²) <= 1, for f = u v(u)."""
 
@@ -80,6 +88,7 @@ class OnFloor(Semidiscretization):
             loops.Slopes(self.spec.limiting.kind, self.spec.limiting.theta, 0),
             self._avoidance.scales,
             evacuation.opposed,
+            self._spread,
             len(model._exits),
         )
         crowd.rows[0], crowd.survived = problem.state, self._survival([problem.start])[0]
@@ -113,7 +122,8 @@ class OnFloor(Semidiscretization):
             u, speeds = u[u > critical], speeds[u > critical]
             walking = np.minimum(allowance / u, 1 / critical) * capacity * self._layout.limit
             sides = sum((1 + 2 * max(1, self._spread / a.dx)) / a.dx for a in self._floor.grid)
-            rate = np.max(walking + (capacity / u - speeds.clip(0)) * sides, initial=rate)
+            passing = _room_to_pass(allowance) * capacity / u - speeds.clip(0)
+            rate = np.max(walking + passing * sides, initial=rate)
         return float(rate)
 
     def _choose_fields(self, model: Crowd) -> None:
@@ -167,8 +177,8 @@ class OnFloor(Semidiscretization):
             np.where(at_faces > 1, at_faces * (faces > 0), faces),
             self._floor.on_high_cells(given.exits.links, room),
             allowance,
+            _room_to_pass(allowance),
             np.array(avoidance),
-            self._spread,
             self.spec.reconstructs,
         )
 

@@ -218,7 +218,8 @@ def counterflow_time(dx, angle):
 
 def test_a_dense_counterflow_converges_at_any_angle():
     times = [counterflow_time(dx, angle) for dx in (0.25, 0.125) for angle in (0, 30)]
-    assert max(times) < 1.06 * min(times), times
+    times += [counterflow_time(0.25, angle) for angle in (12, 45)]
+    assert max(times) < 1.045 * min(times), times
 
 
 @pytest.mark.parametrize("scheme", ["godunov", "muscl"])

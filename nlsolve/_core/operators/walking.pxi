@@ -80,25 +80,25 @@ cdef class Group:
     cdef Layout layout
     cdef Function velocity
     cdef Eikonal eikonal
-    cdef double free_speed, critical, capacity, jam, spread
+    cdef double free_speed, critical, capacity, jam
     cdef const double[:, ::1] apertures, ways
     cdef const double[::1] avoidance  # of each group that is seen
     cdef readonly double[:, ::1] headings, fluxes
     cdef readonly double[::1] share, speed, waiting
     cdef double[:, ::1] flows
-    cdef const double[::1] allowance
+    cdef const double[::1] allowance, room
     cdef double[::1] cost, seeds, times, spare
     cdef const double* demand[5]
     cdef const double* supply[5]
 
     def __init__(
         self, Layout layout, Function velocity, landmarks, Eikonal eikonal, apertures, ways,
-        allowance, avoidance, double spread, bint reconstructs
+        allowance, room, avoidance, bint reconstructs
     ):
         self.layout, self.velocity, self.eikonal = layout, velocity, eikonal
         self.free_speed, self.critical, self.capacity, self.jam = landmarks
         self.apertures, self.ways, self.avoidance = apertures, ways, avoidance
-        self.allowance, self.spread = allowance, spread
+        self.allowance, self.room = allowance, room
         rows = scratch(17 + 8 * reconstructs, layout.room, layout.pitch % 8)
         self.share, self.speed, self.waiting, self.cost, self.seeds, self.times = rows[:6]
         self.spare = rows[6]
@@ -241,15 +241,17 @@ cdef class Group:
                 top = least(top, pack(intake + ahead) * pack(supply + ahead))
                 unpack(part * top, &self.fluxes[2 * axis + way, c])
 
-    cdef void pass_by(self, Group other, int axis, const double* factor) noexcept nogil:
+    cdef void pass_by(
+        self, Group other, int axis, const double* factor, double spread
+    ) noexcept nogil:
         """Let those behind each face change places with those of another group ahead of it.
 
         The rate is held share share' (d_n + max(|d_n|, |d| spread / dx)) / 2, where d is the
-        difference of their headings, and held = factor capacity - supply. With a `spread` of 0 it
-        is upwind. The spread lets opposed streams mix over a length that is not the grid's.
+        difference of their headings, and held = room factor capacity - supply. With a `spread` of 0
+        it is upwind. The spread lets opposed streams mix over a length that is not the grid's.
         """
         cdef Py_ssize_t k, c, behind, stride = self.layout.strides[axis]
-        cdef double ratio = smaller(self.spread, other.spread) / self.layout.spacing[axis]
+        cdef double ratio = spread / self.layout.spacing[axis]
         cdef Packed normal, tangent, rate
         for k in range(self.layout.face_registers()):
             c = self.layout.pitch + k * WIDTH
@@ -272,8 +274,8 @@ cdef class Group:
     @cython.boundscheck(False)
     @cython.initializedcheck(False)
     cdef inline Packed held(self, const double* factor, Py_ssize_t c) noexcept nogil:
-        cdef Packed supply = pack(self.supply[4] + c) / pack(&self.allowance[c])
-        return most(pack(factor + c) * self.capacity - supply, zeros())
+        cdef Packed top = pack(factor + c) * self.capacity * pack(&self.room[c])
+        return most(top - pack(self.supply[4] + c), zeros())
 
     @cython.boundscheck(False)
     @cython.initializedcheck(False)

@@ -10,7 +10,8 @@ cdef class CrowdSpace(Space):
     Those count by their `scales`. `ends` is by group and side. For each step of a batch, `limits`
     has the capacity of each exit, and `survival` has 1 - F at its end, for the distribution F of
     each group's pre-movement time. `survived` is that now. The totals go on with each exit's count.
-    `opposed` lists the pairs of groups that pass by each other, in both orders.
+    `opposed` lists the pairs of groups that pass by each other, in both orders. They mix over the
+    length `spread`.
     """
 
     cdef public object prepare
@@ -23,6 +24,7 @@ cdef class CrowdSpace(Space):
     cdef list groups, doors, gates, ends
     cdef Necks necks
     cdef Slopes slopes
+    cdef double spread
     cdef Py_ssize_t count, entrances
     cdef const double[::1] scales
     cdef const Py_ssize_t[:, ::1] opposed
@@ -31,13 +33,13 @@ cdef class CrowdSpace(Space):
 
     def __init__(
         self, Layout layout, list groups, list doors, list gates, Necks necks, list ends,
-        Slopes slopes, scales, opposed, Py_ssize_t exits
+        Slopes slopes, scales, opposed, double spread, Py_ssize_t exits
     ):
         Space.__init__(self, len(groups), WATCHED, EVACUATED + 1 + exits)
         self.layout, self.groups, self.doors, self.gates = layout, groups, doors, gates
         self.necks, self.ends, self.slopes, self.scales = necks, ends, slopes, scales
         self.count, self.entrances, self.flows = len(groups), len(gates), np.zeros(exits)
-        self.opposed = opposed
+        self.opposed, self.spread = opposed, spread
         rows = scratch(9 + 2 * len(scales) + 3 * self.count, layout.room, layout.pitch % 8)
         self.factor, self.total, self.intake, self.slope, self.edge = rows[:5]
         self.push, self.gradients = rows[5:9], rows[9:-3 * self.count]
@@ -238,7 +240,7 @@ cdef class CrowdSpace(Space):
             (<Group>self.group(k)).find_fluxes(axis, &self.factor[0], &self.intake[0])
         for k in range(self.opposed.shape[0]):
             (<Group>self.group(self.opposed[k, 0])).pass_by(
-                <Group>self.group(self.opposed[k, 1]), axis, &self.factor[0]
+                <Group>self.group(self.opposed[k, 1]), axis, &self.factor[0], self.spread
             )
 
     cdef int record(self, Frames frames, int row, double t) except -1 nogil:
