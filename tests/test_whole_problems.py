@@ -225,6 +225,12 @@ def test_what_changes_no_equation_changes_no_result(problem, change):
     ),
     Units(length=-1),
 )
+@example(  # cells within a wall that are as near to one side as to the other
+    Problem("general", "muscl", (1.0, 0.0), None, 0.1, plane=True, smooth=True, kernel="bump").but(
+        horizon=1.3, flux="sine", velocity="waving", floor="corner"
+    ),
+    Units(length=645654.2290346549, origin=2388920.6474282234),
+)
 def test_units_shifts_and_reflections_change_only_the_labels(problem, units):
     is_traffic = problem.kind in ("density", "velocity")
     if problem.kind == "arz":  # which drives toward rising x only

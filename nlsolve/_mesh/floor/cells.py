@@ -55,7 +55,8 @@ class Floor:
             return tuple(np.indices(self.cells.shape))
         from scipy.ndimage import distance_transform_edt  # slow to import
 
-        spacing = [axis.dx for axis in self.grid]
+        # Unrounded, the last bit of dx would decide between two cells that are equally near.
+        spacing = 1, float(f"{self.grid[1].dx / self.grid[0].dx:.6g}")
         return tuple(distance_transform_edt(~self.cells, spacing, False, True))
 
     def anchors_of(self, cells: Sequence[Any]) -> Array:
