@@ -488,6 +488,25 @@ class Grid(Space):
     def bind(self, operator: Operator) -> None: ...
     def fill_ghosts_at(self, row: int, t: float) -> None: ...
 
+class Face(enum.IntEnum):
+    WALL = 0
+    OPEN = 1
+    DOOR = 2
+
+class PlaneFlow:
+    def __init__(
+        self,
+        speeds: Array,
+        times: Array,
+        substeps: np.ndarray,
+        ends: Array,
+        stops: Array,
+        rings: list[bool],
+        faces: np.ndarray | None = None,
+        is_outside: np.ndarray | None = None,
+    ) -> None: ...
+    def paths(self, starts: Array) -> Array: ...
+
 class LineFlow:
     def __init__(
         self,

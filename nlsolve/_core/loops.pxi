@@ -61,7 +61,7 @@ include "operators/plane.pxi"
 include "operators/roads.pxi"
 include "operators/junctions.pxi"
 
-# The ways out of a floor, and along a line.
+# The paths of points, and the ways out of a floor.
 include "geometry/paths.pxi"
 include "geometry/eikonal.pxi"
 

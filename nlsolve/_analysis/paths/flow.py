@@ -1,7 +1,5 @@
 """The speed of the mass in a result, and the steps of points that move with it."""
 
-import functools
-import itertools
 from typing import Any
 
 import numpy as np
@@ -103,7 +101,8 @@ class MassFlow:
             self._stops += 1e-7 * self._dx * [[[1]], [[-1]]]
 
     def check_inside(self, name: str, points: Array) -> None:
-        if self.outside(points, np.array(False)).any():
+        slack = 1e-9 * self._dx
+        if ((points < self._ends[0] - slack) | (points > self._ends[1] + slack)).any():
             spans = " x ".join(f"({low:g}, {high:g})" for low, high in self._spans)
             raise ValueError(
                 f"{name}={_checks.shown(points.T.squeeze().tolist())} must lie in the domain "
@@ -163,30 +162,36 @@ class MassFlow:
 
             found = measure(np.arange(len(frames)), np.arange(len(frames)))
             check_halves(measure, found, errors, True)
-            return found[..., None]
+            return found
 
-        return self.apply(walk, ["time", "vehicle", "direction"])
+        return self.apply(walk, ["time", "vehicle"])
 
     def paths(self, starts: Array, first_frames: np.ndarray) -> xr.DataArray:
+        """Return those on a line, each from some frame on."""
+
+        def walk(frames: Array, rings: np.ndarray, _: None) -> Array:
+            line = self.on_line(frames, rings, self.times)
+            return line.paths(starts.astype(float), first_frames.astype(np.intp))
+
+        return self.apply(walk, ["time", "vehicle"])
+
+    def paths_in_plane(self, starts: Array) -> xr.DataArray:
         def walk(frames: Array, rings: np.ndarray, walls: Walls | None) -> Array:
-            if len(self.grid) == 1:
-                line = self.on_line(frames, rings, self.times)
-                return line.paths(starts[0].astype(float), first_frames.astype(np.intp))[..., None]
-            path = [np.where(first_frames == 0, starts, np.nan)]
-            points = walls.placed(starts) if walls else path[0]
-            for k, steps in enumerate(substeps(frames, self.times, self._dx.min()).tolist()):
-                points = self._walked(frames, rings, k, steps, points, walls)
-                points = np.where(self.outside(points, rings), np.nan, points)
-                path.append(points := np.where(first_frames == k + 1, starts, points))
-            return np.array(path).swapaxes(1, 2)
+            plane = loops.PlaneFlow(
+                np.ascontiguousarray(frames, float),
+                np.ascontiguousarray(self.times, float),
+                substeps(frames, self.times, self._dx.min()),
+                np.ascontiguousarray(self._ends[..., 0]),
+                np.ascontiguousarray(self._stops[..., 0]),
+                rings.ravel().tolist(),
+                *((walls.faces, walls.is_outside) if walls else ()),
+            )
+            points = walls.placed(starts) if walls else starts
+            found = plane.paths(np.ascontiguousarray(points.T, float))
+            found[0] = starts.T
+            return found
 
         return self.apply(walk, ["time", "vehicle", "direction"])
-
-    def outside(self, points: Array, rings: np.ndarray) -> Array:
-        slack = 1e-9 * self._dx
-        return (((points < self._ends[0] - slack) | (points > self._ends[1] + slack)) & ~rings).any(
-            axis=0
-        )
 
     def on_line(self, frames: Array, rings: np.ndarray, times: Array) -> loops.LineFlow:
         """Its speeds are at the upstream faces."""
@@ -201,43 +206,3 @@ class MassFlow:
             self._stops.ravel(),
             bool(rings.any()),
         )
-
-    def _walked(
-        self,
-        frames: Array,
-        rings: np.ndarray,
-        k: int,
-        steps: int,
-        points: Array,
-        walls: Walls | None,
-    ) -> Array:
-        """Return where points in the plane get to, from frame k to the next."""
-        from scipy.ndimage import map_coordinates  # slow to import
-
-        if not steps:
-            return points * np.nan
-        pair, span = frames[k : k + 2].swapaxes(0, 1), self.times[k + 1] - self.times[k]
-        for axis, ring in enumerate(rings.ravel(), 2):
-            widths = [(1, 1) if other == axis else (0, 0) for other in range(pair.ndim)]
-            pair = np.pad(pair, widths, "wrap" if ring else "edge")
-        origin, length = self._ends[0] - self._dx / 2, self._ends[1] - self._ends[0]
-
-        def read(share: float, at: Array) -> Array:
-            at = np.where(rings, (at - self._ends[0]) % length + self._ends[0], at)
-            index = [np.full(at.shape[1], share), *np.nan_to_num((at - origin) / self._dx)]
-            return np.array(
-                [map_coordinates(part, index, order=1, mode="nearest") for part in pair]
-            )
-
-        def speed(share: float, at: Array) -> Array:
-            return walls.speed(at, functools.partial(read, share)) if walls else read(share, at)
-
-        for before, after in itertools.pairwise(np.linspace(0, 1, steps + 1)):
-            middle = points + span / (2 * steps) * speed(before, points)
-            middle = walls.moved(points, middle, self._stops, leaves=False) if walls else middle
-            way = span / steps * speed((before + after) / 2, middle)
-            if walls:
-                points = walls.stepped(points, middle, way, self._stops)
-            else:
-                points = np.clip(points + way, *self._stops)
-        return points

@@ -30,7 +30,7 @@ def evenly_spaced_paths(ds: Any, count: int) -> Array:
         entered = np.maximum.accumulate(way * (ds[counter].values - ds[counter].values[0]))
     places = (np.arange(count) + 0.5) / count * (on_road[-1] + entered[-1]) - entered[-1]
     starts = np.interp(places, on_road, axis.edges[::way])
-    return flow.paths(starts[None], np.searchsorted(entered, -places)).values[..., 0]
+    return flow.paths(starts, np.searchsorted(entered, -places)).values
 
 
 def trajectories(ds: xr.Dataset, starts: Any) -> xr.DataArray:
@@ -71,11 +71,11 @@ def trajectories(ds: xr.Dataset, starts: Any) -> xr.DataArray:
     first = given.reshape(-1, len(flow.grid)).T
     flow.check_inside("starts", first)
     if plane:
-        paths = flow.paths(first, np.zeros(first.shape[1], int)).assign_coords(direction=["x", "y"])
+        paths = flow.paths_in_plane(first).assign_coords(direction=["x", "y"])
     else:
         paths = flow.checked_paths(first[0].astype(float))
         check_rhythm(flow.ds, flow.times)
-        paths = paths.squeeze("direction").assign_coords(start=("vehicle", first[0]))
+        paths = paths.assign_coords(start=("vehicle", first[0]))
     return labelled(paths, "position", "position", flow.grid[0].units)
 
 
