@@ -17,13 +17,14 @@ from . import _checks, _limits
 from ._analysis.labelled import grid_of, on_ring, times_of
 from ._analysis.paths.trajectories import evenly_spaced_paths
 from ._analysis.paths.trajectories import trajectories as paths_from
+from ._io.labels import faces_around
 from ._io.roads import has_roads
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-    from matplotlib.collections import LineCollection, QuadMesh
+    from matplotlib.collections import LineCollection
 
 __all__ = ["animate", "comparison", "convergence", "network", "snapshots", "spacetime"]
 
@@ -109,7 +110,7 @@ def spacetime(
     Returns
     -------
     QuadMesh
-        Or a list of them, if a system has several panels.
+        Or a list of them, if a system has several panels. Over 250,000 values give an image.
 
     Examples
     --------
@@ -138,7 +139,7 @@ def spacetime(
 
 def _spacetime(
     ds: Any, a: xr.DataArray, trajectories: Any, ax: Axes | None, style: dict[str, Any]
-) -> QuadMesh:
+) -> Any:
     from ._analysis.plots import drawing
 
     (axis,) = grid_of(a, "ds", 1)
@@ -152,9 +153,8 @@ def _spacetime(
         positions = paths_from(ds, trajectories).values
     ax = ax or drawing.new_axes()
     times = drawing.time_axis(ax, a["time"])
-    mesh = ax.pcolormesh(
-        drawing.places(a), times, a.values, shading="nearest", rasterized=True, **style
-    )
+    edges = faces_around(drawing.places(a)), faces_around(times)
+    mesh = drawing.mesh(ax, *edges, a.values, **style)
     ax.figure.colorbar(mesh, ax=ax, label=drawing.label(a))
     for path in () if positions is None else positions.T:
         laps = (
@@ -192,7 +192,7 @@ def comparison(
     -------
     list of QuadMesh
         The measured field, the computed one, and the second less the first. Scattered
-        measurements are drawn as points.
+        measurements are drawn as points, and over 250,000 values as an image.
 
     Examples
     --------

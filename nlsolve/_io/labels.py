@@ -102,9 +102,11 @@ def space_labels(name: str, labels: Any, dim: str) -> xr.Variable:
 
 
 def faces_around(centres: Array) -> Array:
-    """Give each of several points what is nearest, and the outer ones as much outside as inside."""
-    inner = middles(centres)
-    return np.concatenate([[2 * centres[0] - inner[0]], inner, [2 * centres[-1] - inner[-1]]])
+    """Give each number or date what is nearest, and the outer ones as much outside as inside."""
+    halves = np.diff(centres) / 2 if len(centres) > 1 else centres - centres
+    return np.concatenate(
+        [centres[:1] - halves[:1], centres[:-1] + halves, centres[-1:] + halves[-1:]]
+    )
 
 
 def middles(faces: Array) -> Array:

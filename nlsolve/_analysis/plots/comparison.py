@@ -49,9 +49,7 @@ def draw(match: Match, given: Any, style: dict[str, Any]) -> list[Any]:
 
     def mesh(ax: Axes, x: Array, times: Array, values: Array, title: str, **style: Any) -> Any:
         heights = prepared(ax, _edges(times, frames[0], frames[-1]), title)
-        return ax.pcolormesh(
-            _edges(x, axis.low, axis.high), heights, values, rasterized=True, **style
-        )
+        return drawing.mesh(ax, _edges(x, axis.low, axis.high), heights, values, **style)
 
     def stations(ax: Axes, values: Array, title: str, **style: Any) -> Any:
         if len(places) * len(times) > _SPARSE * len(values):

@@ -28,6 +28,7 @@ from .films import Show, played
 from .floors import draw_floor
 
 _PIXELS = 1000
+_MOST_QUADS = 250_000  # more than a usual panel has pixels
 INITIAL: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 1.1}
 
 
@@ -104,6 +105,14 @@ def time_axis(ax: Axes, time: xr.DataArray) -> np.ndarray:
         ax.yaxis.set_major_locator(locator)
         ax.yaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
     return time.values
+
+
+def mesh(ax: Axes, x: Array, y: np.ndarray, values: Array, **style: Any) -> Any:
+    """Colour the cells between some edges: as an image, if quadrilaterals would be slow to draw."""
+    if values.size <= _MOST_QUADS:
+        return ax.pcolormesh(x, y, values, rasterized=True, **style)
+    ax.yaxis.update_units(y)
+    return ax.pcolorfast(x, ax.convert_yunits(y), values, **style)
 
 
 def shades(count: int) -> list[Any]:
