@@ -122,7 +122,7 @@ def test_delay(delay, end):
 
 
 @pytest.mark.parametrize("end", ["periodic", (0.3, "wall")])
-@pytest.mark.parametrize("delay", [d for d in DELAYS if d != K.Exponential(0.3)], ids=repr)
+@pytest.mark.parametrize("delay", DELAYS, ids=repr)
 def test_a_given_past(delay, end):
     """Its frames are unevenly spaced, and it is linear between them."""
     stamps, frames = [-40, -0.81, -0.37, -0.1, 0], 3 * noise(5, 23)
