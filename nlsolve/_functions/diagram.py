@@ -87,6 +87,11 @@ def diagram_of(flux: Sampled) -> Diagram:
     return Diagram(heading, *zoom_to_maximum(lambda u: heading * flux(u), *around), jam)
 
 
+def speed_landmarks(velocity: Sampled) -> tuple[float, float]:
+    """Return the free speed and the critical density of the flow u v(u)."""
+    return free_speed(velocity), diagram_of(wherever_defined(lambda u: u * velocity(u))).critical
+
+
 def _falls_smoothly(values: Array) -> bool:
     return bool(values[0] and abs(values[:_RISING] / values[0] - 1).max() < 1e-3)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from .._functions.diagram import diagram_of, free_speed, wherever_defined
+from .._functions.diagram import speed_landmarks
 from .._functions.kernel import Kernel
 from .._functions.registry import UserFunction
 from ..velocities import Greenshields
@@ -87,20 +87,22 @@ class ARZ(FluxModel):
     def _check_data(self, name: str, low: float, high: float) -> None:
         check_sign(name, low, high)
 
+    def _landmarks(self) -> tuple[float, float]:
+        free, critical = speed_landmarks(UserFunction(self.velocity, "velocity", "u"))
+        if np.isnan(free):
+            raise ValueError("velocity must be finite on an empty road, as Greenshields is")
+        return free, critical
+
     @property
     def _momentum(self) -> Callable[[Array, Array | None], Array]:
-        equilibrium = UserFunction(self.velocity, "velocity", "u")
-        (free,) = equilibrium(np.zeros(1))
-        if not np.isfinite(free):
-            raise ValueError("velocity must be finite on an empty road, as Greenshields is")
+        equilibrium, (free, _) = UserFunction(self.velocity, "velocity", "u"), self._landmarks()
         return lambda rho, v: rho * (free if v is None else v + (free - equilibrium(rho)))
 
     def _equations(self, dimensions: int) -> Equations:
         if dimensions != 1:
             raise ValueError("model: ARZ is one-dimensional; in two dimensions use nl.System")
         equilibrium, tau = self.velocity, self.relaxation
-        sampled = wherever_defined(UserFunction(equilibrium, "velocity", "u"))
-        free, critical = free_speed(sampled), diagram_of(lambda u: u * sampled(u)).critical
+        free, critical = self._landmarks()
         vacuum = _VACUUM * (critical if critical < np.inf else _VACUUM)
 
         def speed(density: Any, momentum: Any) -> Any:

@@ -94,7 +94,7 @@ def distinct(keys: list[tuple[Any, ...]]) -> tuple[list[int], list[int]]:
 class Averages:
     """What is averaged, the convolutions of that, and their delays, each listed once.
 
-    ``integrands`` holds terms. A convolution is the number of a integrand and its weights. A
+    ``integrands`` holds terms. A convolution is the number of an integrand and its weights. A
     variable is the number of a convolution and its definition. ``places`` has the number of the
     variable for each of the model's averages.
     """

@@ -2,14 +2,13 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array
 from .._core import loops
-from .._functions.diagram import diagram_of, free_speed, wherever_defined
+from .._functions.diagram import free_speed, speed_landmarks, wherever_defined
 from .._functions.formula import known_critical
 from .._functions.registry import UserFunction
 from .._functions.scalar_function import zoom_to_maximum
@@ -28,14 +27,9 @@ from .traffic_report import (
 )
 
 
-def _sampled(velocity: Callable[[Array], Array]) -> tuple[float, float]:
-    diagram = diagram_of(wherever_defined(lambda u: u * velocity(u)))
-    return free_speed(velocity), diagram.critical
-
-
 @functools.lru_cache(64)
 def _of_trace(trace: Trace) -> tuple[float, float]:
-    return _sampled(lambda u: program_of(trace)([u], u.shape))
+    return speed_landmarks(lambda u: program_of(trace)([u], u.shape))
 
 
 def _landmarks(road: LWR, problem: Problem, keeps_range: bool) -> tuple[float, float]:
@@ -48,7 +42,7 @@ def _landmarks(road: LWR, problem: Problem, keeps_range: bool) -> tuple[float, f
         return _of_trace(velocity.trace)
     try:
         if problem.entrances:  # which need its whole diagram anyway
-            return _sampled(velocity)
+            return speed_landmarks(velocity)
         # Far from the data a function that is called may never return.
         flow, top = wherever_defined(lambda u: u * velocity(u)), problem.whole_span[1]
         return free_speed(velocity), zoom_to_maximum(flow, 0, top)[0] if keeps_range else math.nan

@@ -81,7 +81,7 @@ cdef class WenoAverageTerm:
     """An average at the faces of a tile, and at `BESIDE` more on each side.
 
     Beside a jump it falls back on the `plain` one, if that is given. `to_nodes` has the weights of
-    six faces for each node. A local average has the integrand's buffer nodes.
+    six faces for each node. A local average has the integrand's own nodes.
     """
 
     cdef WenoIntegrand integrand

@@ -1,17 +1,27 @@
 """The cells to which points on a floor belong. Points are rows of x and y."""
 
+from typing import Any
+
 import numpy as np
 
 from ..._checks import Array
 from ..._functions.shapes import shapely
 from ..grid import Grid, shape_of
-from .cells import Floor
+from .cells import Floor, Mask, dilated
 
 
 def cells_of(grid: Grid, points: Array) -> np.ndarray:
     """Return the indices of the cell that holds each, or else of the nearest."""
     cells = (points - [axis.low for axis in grid]) // [axis.dx for axis in grid]
     return np.clip(cells, 0, np.subtract(shape_of(grid), 1)).astype(int)
+
+
+def near_lines(grid: Grid, lines: Any, cells: int) -> Mask:
+    """Return what is within so many cells of those through which some lines run."""
+    geometry, is_met = shapely(), np.zeros(shape_of(grid), bool)
+    pieces = geometry.segmentize(lines, min(axis.dx for axis in grid) / 4)
+    is_met[tuple(cells_of(grid, geometry.get_coordinates(pieces)).T)] = True
+    return dilated(is_met, cells)
 
 
 def is_on(floor: Floor, points: Array) -> np.ndarray:

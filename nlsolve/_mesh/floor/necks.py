@@ -5,17 +5,15 @@ allowance of capacity, and the true width sets the limit: no crowd passes a line
 at more than its length times the capacity.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ..._checks import Array
 from ..._core import loops
 from ..._functions.shapes import parts_of, segments_of, shapely, walls_of
 from ..grid import low_and_high
-from .cells import Floor, Mask, dilated
+from .cells import Floor
 from .exits import places_of
-from .locate_cells import cells_of
+from .locate_cells import near_lines
 from .walls import grown, is_rough, rounding_on
 
 _ALLOWANCE = 2.0  # with which a door of 1 m passes its width at any angle, on cells of 0.5 m
@@ -23,14 +21,6 @@ _NO_STEP = 0.25  # cells: an oblique wall that is shorter, as a rounded tip is, 
 _WIDEST = 50  # cells, of which one more or less is 2 %
 _EACH = 4  # necks from one corner, of which two walls that meet may give the same
 _NUDGE = np.array([3e-6, 1.1e-6])  # cells
-
-
-def _near(floor: Floor, lines: Any, cells: int) -> Mask:
-    """Return what is within so many cells of those through which some lines run."""
-    geometry, is_met = shapely(), np.zeros(floor.cells.shape, bool)
-    pieces = geometry.segmentize(lines, min(a.dx for a in floor.grid) / 4)
-    is_met[tuple(cells_of(floor.grid, geometry.get_coordinates(pieces)).T)] = True
-    return dilated(is_met, cells)
 
 
 def allowance_of(floor: Floor) -> Array:
@@ -42,7 +32,7 @@ def allowance_of(floor: Floor) -> Array:
     geometry = shapely()
     runs = parts_of(geometry.line_merge(geometry.multilinestrings(walls[is_oblique])))
     stepped = [run for run in runs if run.length > _NO_STEP * min(a.dx for a in floor.grid)]
-    return np.where(_near(floor, stepped, 1), _ALLOWANCE, 1.0)
+    return np.where(near_lines(floor.grid, stepped, 1), _ALLOWANCE, 1.0)
 
 
 def necks_of(floor: Floor) -> loops.Necks:
@@ -53,7 +43,7 @@ def necks_of(floor: Floor) -> loops.Necks:
     # So that no centre lies on one, and no gap opens at its ends.
     beyond = max(a.dx for a in floor.grid) * (ways / widths[:, None])[:, None] * [[-1], [1]]
     own, longer = (geometry.linestrings(lines + dx * _NUDGE + k * beyond) for k in (1e-5, 1))
-    is_near, places, each = _near(floor, own, 2), places_of(floor), []
+    is_near, places, each = near_lines(floor.grid, own, 2), places_of(floor), []
     for k, apertures in enumerate(floor.apertures):
         is_inner = np.indices(is_near.shape)[k] > 0
         i, j = np.nonzero(is_near & is_inner & (low_and_high(apertures, k)[0] > 0))

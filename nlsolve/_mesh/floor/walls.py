@@ -12,8 +12,8 @@ import numpy as np
 from ..._checks import Array
 from ..._functions.shapes import Shape, parts_of, segments_of, shapely
 from ..grid import Grid, mesh
-from .cells import ClosedPassage, Floor, Mask, dilated, pieces_of, runs_in
-from .locate_cells import cells_of
+from .cells import ClosedPassage, Floor, Mask, pieces_of, runs_in
+from .locate_cells import near_lines
 
 _WIDTH_ERROR = 0.05  # of a passage, up to which whole cells will do
 _PARALLEL = 0.7  # the least cosine between the two walls of a passage
@@ -41,7 +41,7 @@ def floor_of_shape(shape: Shape, grid: Grid, rings: Sequence[bool]) -> Floor:
     inner = grown(shape, -rounding_on(grid))
     anchors = np.array(mesh([axis.centres for axis in grid]))
     cells = shapely().contains_xy(inner, *anchors)
-    is_near = _near_walls(shape, grid)
+    is_near = near_lines(grid, shape.boundary, 1)
     links, lines = zip(*(_links(inner, grid, cells, is_near, k) for k in range(2)), strict=True)
     roomy = _roomy_part(shape, grid)
     within = cells.copy()
@@ -54,13 +54,6 @@ def floor_of_shape(shape: Shape, grid: Grid, rings: Sequence[bool]) -> Floor:
         passages.fit(k)
     niches = within & ~cells
     return Floor(grid, rings, passages.cells, passages.apertures, anchors, shape, niches, closed)
-
-
-def _near_walls(shape: Shape, grid: Grid) -> Mask:
-    points = shapely().get_coordinates(shape.boundary.segmentize(min(a.dx for a in grid)))
-    is_met = np.zeros([axis.cells for axis in grid], bool)
-    is_met[tuple(cells_of(grid, points).T)] = True
-    return dilated(is_met, 1)
 
 
 def _links(inner: Shape, grid: Grid, cells: Mask, is_near: Mask, k: int) -> tuple[Mask, Array]:

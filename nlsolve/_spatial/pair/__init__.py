@@ -1,1 +1,1 @@
-"""Pair interaction: its two-point `flux`, the `weights` of its pairs, and its `stepper`."""
+"""Pair interaction: its two-point `flux`, the `weights` of its pairs, and its `line` of cells."""
