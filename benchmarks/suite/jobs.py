@@ -72,6 +72,12 @@ class Terms:
         whole_job(model, job_state(JOBS["LWR"], cells), past=lambda t, x: 0.5 + t)
 
 
+class Sweep:
+    def time_100_small_runs(self):
+        u = job_state(JOBS["LWR"], 200)
+        nl.sweep(lambda k: whole_job(JOBS["LWR"], u, 11), {"k": range(100)})
+
+
 class Controls:
     param_names, params = ["job"], [list(CONTROLLED)]
 

@@ -5,6 +5,7 @@ import datetime
 import gc
 import os
 import time
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -300,6 +301,26 @@ def test_rings_and_open_roads_keep_their_meaning(run):
     ds = nl.sweep(lambda ends: run(boundary=ends), {"ends": ["outflow", "periodic"]})
     assert nl.diagnostics.total_variation(ds.u).isel(time=0).values == pytest.approx([0.6, 1.2])
     assert ds.inflow[0].notnull().all() and ds.inflow[1].isnull().all()
+
+
+def test_runs_may_differ_in_their_variables():
+    def run(k):
+        values = {"n": ("x", [k, 2 * k] if k != 2 else [0.5, 1]), "word": "a" * k, "same": 1.0 * k}
+        return xr.Dataset(values | ({"rare": 1 / (k - 4)} if k > 2 else {}))
+
+    ds = nl.sweep(run, {"k": range(1, 6)}, errors="record").drop_sel(k=4)
+    assert ds.n.values.tolist() == [[1, 2], [0.5, 1], [3, 6], [5, 10]]
+    assert ds.word.values.tolist() == ["a", "aa", "aaa", "aaaaa"]
+    assert ds.same.values.tolist() == [1, 2, 3, 5]
+    np.testing.assert_array_equal(ds.rare, [np.nan, np.nan, -1, 1])
+
+
+def test_the_runs_are_not_held_beside_their_stack():
+    tracemalloc.start()
+    ds = nl.sweep(lambda k: xr.DataArray(np.full(100_000, 1.0 * k)), {"k": range(200)})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert ds.value[:, -1].values.tolist() == list(range(200)) and peak < 1.5 * ds.nbytes
 
 
 def test_reductions_and_functions_as_values(run):

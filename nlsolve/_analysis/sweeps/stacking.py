@@ -87,6 +87,9 @@ def outline(result: xr.Dataset) -> Outline:
     coords, variables, is_coord = {}, {}, set(result.coords)
     for name, v in result.variables.items():
         if name in is_coord:
+            # The values of an index are slow to get, and are compared several times.
+            if v.dims == (name,) and v.dtype.kind == "f":
+                v = xr.Variable(v.dims, v.values, v.attrs, v.encoding, fastpath=True)
             coords[name] = _computed(v)
         else:
             variables[str(name)] = Blank(v.dims, v.shape, v.dtype, v.attrs)

@@ -21,7 +21,8 @@ from ..._driver.progress import Progress, stoppable
 from ..._functions.callables import describe, function
 from ..._io.stamps import looks_like_time, read_stamps
 from .cluster import gather_lazily, on_cluster
-from .stacking import Blank, Outcome, Outline, outline, stack, values_of
+from .local_results import LocalResults
+from .stacking import Outcome, Outline, outline, stack
 
 Call = Callable[[], Any]
 _SHORT_RUN = 0.006  # seconds
@@ -83,27 +84,26 @@ def sweep(
         shown = [[f"{name}={describe(value)}" for value in values[name]] for name in values]
     names = list(map(", ".join, itertools.product(*shown)))
     outlines: dict[int, Outline] = {}
-    results: list[Any] = [None] * len(calls)
+    here, futures = LocalResults(len(calls)), [None] * len(calls)
     messages = [""] * len(calls)
     outcomes = side_by_side(calls, names, client)
     with closing(outcomes), closing(Progress(progress, "sweep")) as bar:
         for done, (k, found, result) in enumerate(outcomes, 1):
             if isinstance(found, Outline):
                 first = next(iter(outlines), k)
-                outlines[k], results[k] = found, result
+                outlines[k] = found
                 found.check_against(outlines[first], labels, names[k], names[first])
+                if client is None:
+                    here.add(k, result, found)
+                else:
+                    futures[k] = result
             elif errors == "raise":
                 raise _named(found, names[k])
             else:
                 messages[k] = f"{type(found).__name__}: {found}"
             bar.update(done / len(calls))
-    gather = _gather_here if client is None else functools.partial(gather_lazily, client)
-    return stack(
-        labels,
-        outlines,
-        functools.partial(gather, results),
-        messages if errors == "record" else None,
-    )
+    gather = here.gather if client is None else functools.partial(gather_lazily, client, futures)
+    return stack(labels, outlines, gather, messages if errors == "record" else None)
 
 
 def _read_parameters(parameters: Any) -> dict[str, list[Any]]:
@@ -230,7 +230,3 @@ def _on_threads(calls: list[Call]) -> Generator[Outcome, None, None]:
     finally:
         stop.set()
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _gather_here(results: list[Any], name: str, like: Blank) -> Any:
-    return np.array([values_of(result, name, like) for result in results])
