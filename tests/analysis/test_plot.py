@@ -112,3 +112,21 @@ def test_an_animation_in_a_subfigure_can_be_saved(tmp_path):
     ax = plt.figure().subfigures(1, 2)[1].subfigures(2, 1)[0].subplots()
     nl.plot.animate(ds, ax=ax).save(tmp_path / "run.gif", writer="pillow")
     assert (tmp_path / "run.gif").read_bytes().startswith(b"GIF")
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_a_large_field_is_an_image_with_the_same_colours(dated, monkeypatch):
+    times = np.array([0, 1, 3, 4, 8])
+    times = np.datetime64("2020-01-01") + times * np.timedelta64(1, "s") if dated else times
+    ds, pictures = (
+        nl.solve(nl.LWR(speed_factor=0.05), lambda x: x, times, domain=(0, 1), cells=9),
+        [],
+    )
+    for most in 100, 10:
+        monkeypatch.setattr("nlsolve._analysis.plots.drawing._MOST_QUADS", most)
+        drawn = nl.plot.spacetime(ds, vmin=0, cmap="gray")
+        drawn.figure.canvas.draw()
+        pictures.append(np.array(drawn.figure.canvas.buffer_rgba(), float))
+        assert_array_equal(drawn.get_array(), ds.u)
+    assert list(drawn.axes.images) == [drawn]
+    assert abs(pictures[0] - pictures[1]).mean() < 0.3
