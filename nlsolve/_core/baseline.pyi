@@ -432,7 +432,7 @@ class FreeExit(Entrance):
         self, component: int, shares: dict[int, float], is_high: bool, critical: float
     ) -> None: ...
 
-class Padding:
+class DiffusionLayout:
     def __init__(
         self,
         shape: Sequence[int],
@@ -452,7 +452,7 @@ class Diffuser:
     span: dict[str, float]
     def __init__(
         self,
-        grid: Padding,
+        grid: DiffusionLayout,
         component: int,
         field: Field,
         ends: list[End],
@@ -466,7 +466,7 @@ class Diffuser:
 class Diffusion:
     def __init__(
         self,
-        grid: Padding,
+        grid: DiffusionLayout,
         diffusers: list[Diffuser],
         components: int,
         others: list[int],
@@ -599,7 +599,7 @@ class Eikonal:
     def __init__(self, cells: Array, neighbours: Array, dx: float, dy: float) -> None: ...
     def solution(self, cost: Array, seeds: Array) -> Array: ...
 
-class Layout:
+class CrowdLayout:
     size: int
     room: int
     limit: float
@@ -613,7 +613,7 @@ class Group:
     waiting: Array
     def __init__(
         self,
-        layout: Layout,
+        layout: CrowdLayout,
         velocity: Function,
         landmarks: tuple[float, float, float, float],
         eikonal: Eikonal,
@@ -651,7 +651,7 @@ class CrowdSpace(Space):
     gradients: Array
     def __init__(
         self,
-        layout: Layout,
+        layout: CrowdLayout,
         groups: list[Group],
         doors: list[Doors],
         gates: list[Gate],

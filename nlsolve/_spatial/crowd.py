@@ -67,7 +67,7 @@ class OnFloor(Semidiscretization):
         self._floor, self._evacuation = floor, evacuation = problem.floor, problem.evacuation
         self._places, self._factor = places_of(floor), speed_factor_of(problem)
         spacing = [axis.dx for axis in floor.grid]
-        self._layout = loops.Layout(floor.cells.shape, spacing, list(floor.rings))
+        self._layout = loops.CrowdLayout(floor.cells.shape, spacing, list(floor.rings))
         self._avoidance, self._allowance = Avoidance(problem), allowance_of(floor)
         self._spread = _SPREAD * self._avoidance.radius
         self._choose_step()

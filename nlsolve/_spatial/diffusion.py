@@ -65,7 +65,7 @@ class Diffusion:
             [averages[k] for k in others if k >= discrete.count],
         )
 
-    def _padding(self, pitch: int) -> loops.Padding:
+    def _padding(self, pitch: int) -> loops.DiffusionLayout:
         problem, shape, floor = self._problem, self._shape, self._problem.floor
         places = np.arange(math.prod(n + 2 for n in shape)).reshape([n + 2 for n in shape])
         ghosts, twins = [], []
@@ -77,7 +77,7 @@ class Diffusion:
         if floor and not any(floor.rings):
             along_x, along_y = floor.links(floor.apertures)
             rooms = pieces_of(floor.cells, (along_x[1:-1], along_y[:, 1:-1]))
-        return loops.Padding(
+        return loops.DiffusionLayout(
             shape,
             [axis.dx for axis in problem.grid],
             pitch,
@@ -88,7 +88,7 @@ class Diffusion:
         )
 
     def _diffuser(
-        self, grid: loops.Padding, c: int, term: Term, ends: list[loops.End], is_read: bool
+        self, grid: loops.DiffusionLayout, c: int, term: Term, ends: list[loops.End], is_read: bool
     ) -> loops.Diffuser:
         problem, discrete, openings = self._problem, self._discrete, []
         for k, sides in enumerate(problem.boundary.by_component[c].axes):

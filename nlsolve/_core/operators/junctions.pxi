@@ -27,7 +27,7 @@ cdef class Junctions:
     cdef double[:, ::1] leads
     cdef double[::1] flows  # along each link, through the last face
     cdef double[::1] between, limits
-    cdef double[::1] wishes, sent  # by the incoming roads of one junction
+    cdef double[::1] demands, sent  # by the incoming roads of one junction
     cdef double[::1] left, claims  # by road
 
     def __init__(
@@ -41,7 +41,7 @@ cdef class Junctions:
         self.leads = np.full((len(roads), reach + 1), float(reach == 0))
         self.flows, self.factors = np.ones((2, len(targets)))
         self.between, self.limits = np.zeros((2, reach + 2))
-        self.wishes, self.sent, self.left, self.claims = np.zeros((4, len(roads)))
+        self.demands, self.sent, self.left, self.claims = np.zeros((4, len(roads)))
 
     cdef inline Road* member(self, Py_ssize_t k) noexcept nogil:
         return &self.roads[self.members[k]]
@@ -115,13 +115,13 @@ cdef class Junctions:
         """
         cdef Py_ssize_t k, link, tightest, first = self.firsts[2 * node]
         cdef Py_ssize_t stop = self.firsts[2 * node + 1], last = self.firsts[2 * node + 2]
-        cdef double* wishes = &self.wishes[0] - first  # 0 once it is decided
+        cdef double* demands = &self.demands[0] - first  # 0 once it is decided
         cdef double level, offer, found = 0
         cdef bint is_decided
         cdef const Road* road
         for k in range(first, stop):
             road, self.sent[k - first] = self.member(k), 0
-            wishes[k] = UNLIMITED if road == jammed else road.asked * road.exit_speed
+            demands[k] = UNLIMITED if road == jammed else road.asked * road.exit_speed
         for k in range(stop, last):
             self.left[self.members[k]] = larger(self.member(k).room * self.member(k).entry_speed, 0)
         for _ in range(first, stop):  # each round decides at least one road
@@ -129,7 +129,7 @@ cdef class Junctions:
                 self.claims[self.members[k]] = 0
             for k in range(first, stop):
                 road = self.member(k)
-                for link in range(road.first_link, road.stop_link if wishes[k] > 0 else 0):
+                for link in range(road.first_link, road.stop_link if demands[k] > 0 else 0):
                     self.claims[self.targets[link]] += weight_of(road) * self.shares[link]
             level, tightest, is_decided = INFINITY, -1, False
             for k in range(stop, last):
@@ -139,12 +139,12 @@ cdef class Junctions:
             if tightest < 0:
                 break
             for k in range(first, stop):
-                if 0 < wishes[k] <= level * weight_of(self.member(k)):
-                    is_decided = self.decide(k, first, wishes[k])
+                if 0 < demands[k] <= level * weight_of(self.member(k)):
+                    is_decided = self.decide(k, first, demands[k])
             for k in range(first, first if is_decided else stop):
                 road = self.member(k)
                 for link in range(road.first_link, road.stop_link):
-                    if self.targets[link] == tightest and self.shares[link] > 0 and wishes[k] > 0:
+                    if self.targets[link] == tightest and self.shares[link] > 0 and demands[k] > 0:
                         self.decide(k, first, level * weight_of(road))
         for k in range(first, stop):
             found += self.sent[k - first] if self.member(k) == jammed else 0
@@ -153,7 +153,7 @@ cdef class Junctions:
     cdef inline bint decide(self, Py_ssize_t k, Py_ssize_t first, double flow) noexcept nogil:
         cdef Py_ssize_t link
         cdef const Road* road = self.member(k)
-        self.sent[k - first], self.wishes[k - first] = flow, 0
+        self.sent[k - first], self.demands[k - first] = flow, 0
         for link in range(road.first_link, road.stop_link):
             self.left[self.targets[link]] = larger(
                 self.left[self.targets[link]] - self.shares[link] * flow, 0

@@ -22,7 +22,7 @@ cdef inline Packed root(Packed x) noexcept nogil:
 
 
 @cython.final
-cdef class Layout:
+cdef class CrowdLayout:
     """`limit` bounds |n_x| / dx + |n_y| / dy for a unit vector n."""
 
     cdef readonly Py_ssize_t size, room
@@ -77,7 +77,7 @@ cdef class Group:
     `fluxes` are toward the low and the high side of the faces across each axis.
     """
 
-    cdef Layout layout
+    cdef CrowdLayout layout
     cdef Function velocity
     cdef Eikonal eikonal
     cdef double free_speed, critical, capacity, jam
@@ -92,7 +92,7 @@ cdef class Group:
     cdef const double* supply[5]
 
     def __init__(
-        self, Layout layout, Function velocity, landmarks, Eikonal eikonal, apertures, ways,
+        self, CrowdLayout layout, Function velocity, landmarks, Eikonal eikonal, apertures, ways,
         allowance, room, avoidance, bint reconstructs
     ):
         self.layout, self.velocity, self.eikonal = layout, velocity, eikonal

@@ -20,7 +20,7 @@ cdef class CrowdSpace(Space):
     cdef readonly object rows, padded
     cdef readonly double[::1] factor
     cdef readonly double[:, ::1] gradients
-    cdef Layout layout
+    cdef CrowdLayout layout
     cdef list groups, doors, gates, ends
     cdef Necks necks
     cdef Slopes slopes
@@ -32,7 +32,7 @@ cdef class CrowdSpace(Space):
     cdef double[::1] total, intake, slope, edge, flows
 
     def __init__(
-        self, Layout layout, list groups, list doors, list gates, Necks necks, list ends,
+        self, CrowdLayout layout, list groups, list doors, list gates, Necks necks, list ends,
         Slopes slopes, scales, opposed, double spread, Py_ssize_t exits
     ):
         Space.__init__(self, len(groups), WATCHED, EVACUATED + 1 + exits)

@@ -15,7 +15,7 @@ cdef struct Recurrence:
 
 
 @cython.final
-cdef class Padding:
+cdef class DiffusionLayout:
     """`lines` of `length` cells, which lie `pitch` apart in a state and `strides[0]` apart here.
 
     For each side, `ghosts` has the places of its ghost cells and `twins` those that they repeat.
@@ -77,7 +77,7 @@ cdef class Diffuser:
     No state passes the `barriers`, which rise from -inf to inf.
     """
 
-    cdef Padding grid
+    cdef DiffusionLayout grid
     cdef Py_ssize_t component
     cdef Field field
     cdef bint is_nonlinear, is_read, varies, is_known
@@ -95,7 +95,7 @@ cdef class Diffuser:
     cdef readonly Interval span  # of D
 
     def __init__(
-        self, Padding grid, Py_ssize_t component, Field field, list ends, openings, *,
+        self, DiffusionLayout grid, Py_ssize_t component, Field field, list ends, openings, *,
         bint is_nonlinear, bint is_read, bint varies
     ):
         self.grid, self.component, self.field, self.ends = grid, component, field, ends

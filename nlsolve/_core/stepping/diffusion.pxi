@@ -29,7 +29,7 @@ cdef class Diffusion:
     at the stage's start in the `averages`, which lie as a state does.
     """
 
-    cdef Padding grid
+    cdef DiffusionLayout grid
     cdef list diffusers, averages
     cdef Py_ssize_t count, components
     cdef const Py_ssize_t[::1] others
@@ -38,7 +38,7 @@ cdef class Diffusion:
     cdef double[:, ::1] starts, changes, present
     cdef double t, dt, weight  # of the solution; and the sum of 2 / dx^2
 
-    def __init__(self, Padding grid, list diffusers, Py_ssize_t components, others, list averages):
+    def __init__(self, DiffusionLayout grid, list diffusers, Py_ssize_t components, others, list averages):
         cdef const double[::1] values
         cdef Py_ssize_t k
         self.grid, self.diffusers, self.count = grid, diffusers, len(diffusers)

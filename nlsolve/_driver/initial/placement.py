@@ -69,7 +69,7 @@ def read_dx(dx: Any, dimensions: int, units: str | None) -> tuple[list[float], s
     return [_checks.number("dx", size, above=0) for size in sizes.tolist()], units
 
 
-def _read_wishes(shape: tuple[int, ...], domain: Any, cells: Any, dx: Any) -> list[AxisSpec]:
+def _read_specs(shape: tuple[int, ...], domain: Any, cells: Any, dx: Any) -> list[AxisSpec]:
     if cells is not None and dx is not None:
         raise ValueError(f"cells={cells!r} and dx={dx!r} both set the grid; give only one")
     if domain is None and not shape:
@@ -82,7 +82,7 @@ def _read_wishes(shape: tuple[int, ...], domain: Any, cells: Any, dx: Any) -> li
     unset = [None] * len(spans)
     counts = unset if cells is None else _read_cells(cells, len(spans))
     sizes, units = (unset, units) if dx is None else read_dx(dx, len(spans), units)
-    return [AxisSpec(*wish, units) for wish in zip(spans, counts, sizes, strict=True)]
+    return [AxisSpec(*spec, units) for spec in zip(spans, counts, sizes, strict=True)]
 
 
 def _domain_is_needed() -> ValueError:
@@ -99,22 +99,20 @@ def place(data: Any, domain: Any, cells: Any, dx: Any = None, gaps: bool = False
         raise ValueError(f"initial has the dims {data.dims}; select one frame over x, or x and y")
     if 0 in shape:
         raise ValueError(f"initial is empty, with shape {shape}; give one value for each cell")
-    wishes = _read_wishes(shape, domain, cells, dx)
+    specs = _read_specs(shape, domain, cells, dx)
     if not shape:
-        grid = tuple(
-            _plain_axis(name, wish, None) for name, wish in zip("xy", wishes, strict=False)
-        )
+        grid = tuple(_plain_axis(name, spec, None) for name, spec in zip("xy", specs, strict=False))
         return Initial(_checked_values(data) if has_cells(data) else data, grid)
     if isinstance(data, np.ndarray):
-        return Initial(data, tuple(map(_plain_axis, "xy", wishes, shape)), (None,) * len(shape))
+        return Initial(data, tuple(map(_plain_axis, "xy", specs, shape)), (None,) * len(shape))
     if data.dims == ("y", "x"):
         data = data.transpose()
     axes, faces, rows = [], [], []
-    for name, dim, wish in zip("xy", data.dims, wishes, strict=False):
-        if dim in data.coords and _are_positions(data[dim], wish):
-            used, axis, edges = _labelled_axis(data[dim], wish)
+    for name, dim, spec in zip("xy", data.dims, specs, strict=False):
+        if dim in data.coords and _are_positions(data[dim], spec):
+            used, axis, edges = _labelled_axis(data[dim], spec)
         else:
-            used, axis, edges = slice(None), _plain_axis(name, wish, data.sizes[dim]), None
+            used, axis, edges = slice(None), _plain_axis(name, spec, data.sizes[dim]), None
         axes.append(axis)
         faces.append(edges)
         rows.append(used)
@@ -138,21 +136,21 @@ def _checked_values(data: xr.DataArray, rows: tuple[slice, ...] = (), gaps: bool
     return values
 
 
-def _plain_axis(name: str, wish: AxisSpec, size: int | None) -> Axis:
-    if wish.span is None:
+def _plain_axis(name: str, spec: AxisSpec, size: int | None) -> Axis:
+    if spec.span is None:
         raise _domain_is_needed()
-    cells = wish.cells_in(wish.span) or size
+    cells = spec.cells_in(spec.span) or size
     if cells is None:
         raise ValueError(
             "cells is needed when initial is a number or a function; give their number, or dx"
         )
     if size not in (None, cells):
-        asked = f"cells={cells}" if wish.dx is None else f"dx={wish.dx:g} makes {cells} cells"
+        asked = f"cells={cells}" if spec.dx is None else f"dx={spec.dx:g} makes {cells} cells"
         raise ValueError(
             f"initial has {size} values along {name} but {asked}; leave that out, or label the "
             "data with their positions to have them regridded"
         )
-    return _resolved(Axis(name, *wish.span, cells, wish.units))
+    return _resolved(Axis(name, *spec.span, cells, spec.units))
 
 
 def _resolved(axis: Axis) -> Axis:
@@ -164,12 +162,12 @@ def _resolved(axis: Axis) -> Axis:
     return axis
 
 
-def _are_positions(centres: xr.DataArray, wish: AxisSpec) -> bool:
+def _are_positions(centres: xr.DataArray, spec: AxisSpec) -> bool:
     """Judge labels that have no name and disagree with the domain, or refuse them."""
     doubt = centres.attrs.get(DOUBT)
-    if not doubt or wish.span is None or centres.size == 1:
+    if not doubt or spec.span is None or centres.size == 1:
         return True
-    axis, (low, high) = axis_of(centres), wish.span
+    axis, (low, high) = axis_of(centres), spec.span
     slack = slack_of(centres, axis)
     if max(abs(low - axis.low), abs(high - axis.high)) <= slack:
         return True
@@ -184,21 +182,21 @@ def _are_positions(centres: xr.DataArray, wish: AxisSpec) -> bool:
     return cuts
 
 
-def _labelled_axis(centres: xr.DataArray, wish: AxisSpec) -> tuple[slice, Axis, Array | None]:
+def _labelled_axis(centres: xr.DataArray, spec: AxisSpec) -> tuple[slice, Axis, Array | None]:
     """Return the rows that are used, the grid's axis, and their faces if those are others."""
-    name, span = str(centres.name), wish.span
-    units = common_units("initial and domain or dx", [units_of(centres), wish.units])
+    name, span = str(centres.name), spec.span
+    units = common_units("initial and domain or dx", [units_of(centres), spec.units])
     if span is not None and centres.size == 1:
-        return slice(None), _resolved(Axis(name, *span, wish.cells_in(span) or 1, units)), None
+        return slice(None), _resolved(Axis(name, *span, spec.cells_in(span) or 1, units)), None
     rows, data_axis = slice(None), axis_of(centres)
     slack = slack_of(centres, data_axis)
     if span is not None:
         _check_reach(span, data_axis, slack)
-        rows, data_axis = part_within(centres, span, wish.cells is None)
+        rows, data_axis = part_within(centres, span, spec.cells is None)
         if (
             centres.size > _SLIVER
             and span[1] - span[0] < 2 * data_axis.dx - slack
-            and not wish.cells
+            and not spec.cells
         ):
             raise ValueError(
                 f"domain={span} holds under two of the {centres.size} cells of initial, whose "
@@ -206,7 +204,7 @@ def _labelled_axis(centres: xr.DataArray, wish: AxisSpec) -> tuple[slice, Axis, 
                 "give cells= if you mean that part"
             )
     span = span or (data_axis.low, data_axis.high)
-    cells = wish.cells_in(span)
+    cells = spec.cells_in(span)
     if isinstance(data_axis, UnevenAxis):
         if cells is None:
             raise ValueError(

@@ -64,7 +64,7 @@ class Start:
         self.restart = joined(self.restarts)
         self._inherited = None if self.plan else self._inherited_plan(domain)
         self.plan = self.plan or self._inherited
-        self._wishes, self.parts = (domain, cells, dx), self._placed(domain, cells, dx)
+        self._asked, self.parts = (domain, cells, dx), self._placed(domain, cells, dx)
         self.grid = self._common_grid()
         if self.plan and self.plan.has_the_cells_of(self.grid):
             self.grid = tuple(map(_labelled_as, self.grid, self.plan.grid))
@@ -126,18 +126,18 @@ class Start:
         parts: dict[int, Initial] = {}
         for c in sorted(range(len(self.restarts)), key=lambda c: -self.restarts[c].knows_of_grid):
             with about(self._names, c):
-                wishes = domain, cells, dx
+                asked = domain, cells, dx
                 if parts and not self.restarts[c].is_labelled:
                     grid = next(iter(parts.values())).grid
                     spans = [(axis.low, axis.high) for axis in grid]
-                    wishes = spans if len(grid) > 1 else spans[0], shape_of(grid), None
-                parts[c] = place(self.restarts[c].frame, *wishes, bool(self.plan)).traced_once()
+                    asked = spans if len(grid) > 1 else spans[0], shape_of(grid), None
+                parts[c] = place(self.restarts[c].frame, *asked, bool(self.plan)).traced_once()
         self._leader = next(iter(parts.values()))
         return [parts[c] for c in sorted(parts)]
 
     def placed_like(self, field: xr.DataArray) -> Initial:
         """Put another field of a result on the grid."""
-        return place(field, *self._wishes, True)
+        return place(field, *self._asked, True)
 
     def _common_grid(self) -> Grid:
         grid = self._leader.grid

@@ -180,7 +180,7 @@ class Coupling:
             return np.full(self._variables.shape[1], np.nan)
 
     def _slopes(self, term: Term, values: Array) -> dict[int, Array]:
-        """Return a integrand's slope in each component that it reads, at each sample."""
+        """Return an integrand's slope in each component that it reads, at each sample."""
         if exact := self._equations.coefficients(self._problem.registry, term):
             return {c: np.full(len(values), slope) for c, slope in exact.items()}
         slopes, state = {}, {c: self._variables[c] for c in term.variables}
