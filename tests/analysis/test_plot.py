@@ -130,3 +130,4 @@ def test_a_large_field_is_an_image_with_the_same_colours(dated, monkeypatch):
         assert_array_equal(drawn.get_array(), ds.u)
     assert list(drawn.axes.images) == [drawn]
     assert abs(pictures[0] - pictures[1]).mean() < 0.3
+    assert nl.plot.spacetime(ds, shading="flat", edgecolors="k").get_coordinates().size == 120

@@ -29,6 +29,7 @@ from .floors import draw_floor
 
 _PIXELS = 1000
 _MOST_QUADS = 250_000  # more than a usual panel has pixels
+_OF_IMAGES = {"vmin", "vmax", "cmap", "norm", "alpha"}  # the keywords that an image takes too
 INITIAL: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 1.1}
 
 
@@ -109,7 +110,7 @@ def time_axis(ax: Axes, time: xr.DataArray) -> np.ndarray:
 
 def mesh(ax: Axes, x: Array, y: np.ndarray, values: Array, **style: Any) -> Any:
     """Colour the cells between some edges: as an image, if quadrilaterals would be slow to draw."""
-    if values.size <= _MOST_QUADS:
+    if values.size <= _MOST_QUADS or style.keys() - _OF_IMAGES:
         return ax.pcolormesh(x, y, values, rasterized=True, **style)
     ax.yaxis.update_units(y)
     return ax.pcolorfast(x, ax.convert_yunits(y), values, **style)
