@@ -58,6 +58,12 @@ def number(name: str, value: Any, *, above: float | None = None) -> float:
     return float(value)
 
 
+def nonnegative(name: str, value: Any) -> float:
+    if (found := number(name, value)) < 0:
+        raise ValueError(f"{name} must be at least 0, not {shown(value)}")
+    return found
+
+
 def count(name: str, value: Any) -> int:
     """Return a whole number of at least 1."""
     if isinstance(value, bool) or not is_number(value):

@@ -210,9 +210,7 @@ class Bump(_WithHorizon):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        power = _checks.number("power", self.power)
-        if power < 0:
-            raise ValueError(f"power must be at least 0, not {power!r}")
+        power = _checks.nonnegative("power", self.power)
         center = _checks.real_array("center", self.center)
         if center.shape not in [(), (2,)]:
             raise ValueError(f"center must be a number or a pair (x, y), not {self.center!r}")

@@ -101,6 +101,4 @@ def checked_limit(name: str, value: Any, example: str) -> Function | float | Non
         return None
     if not _checks.is_number(value):
         return function(name, value, f"lambda t: {example}, or a number")
-    if (number := _checks.number(name, value)) < 0:
-        raise ValueError(f"{name} must be at least 0, not {number:g}")
-    return number
+    return _checks.nonnegative(name, value)

@@ -93,7 +93,9 @@ class Crowd(Model):
             entrances=self._checked_entrances(),
         )
         if self.wall_density is not None:
-            _checks.settle(self, wall_density=_at_least_0("wall_density", self.wall_density))
+            _checks.settle(
+                self, wall_density=_checks.nonnegative("wall_density", self.wall_density)
+            )
         names = self._exit_names
         if twice := [name for k, name in enumerate(names) if name in names[:k]]:
             raise ValueError(f"exits has two that are named {twice[0]!r}; give each its own name")
@@ -186,15 +188,9 @@ class Crowd(Model):
             raise ValueError("model: Crowd is two-dimensional; give a floor as the domain")
 
 
-def _at_least_0(name: str, value: Any) -> float:
-    if (number := _checks.number(name, value)) < 0:
-        raise ValueError(f"{name} must be at least 0, not {value!r}")
-    return number
-
-
 def _checked_factor(given: Any) -> Function | float | tuple[tuple[Shape, float], ...] | None:
     if given is None or _checks.is_number(given):
-        return given if given is None else _at_least_0("speed_factor", given)
+        return given if given is None else _checks.nonnegative("speed_factor", given)
     if not isinstance(given, list | tuple):
         return function("speed_factor", given, "lambda t, x, y: 1 - (x < t) / 2, or [(area, 0.5)]")
     found = []
@@ -206,7 +202,9 @@ def _checked_factor(given: Any) -> Function | float | tuple[tuple[Shape, float],
                 "speed_factor must be a list of (area, factor), such as [(box(0, 0, 4, 2), 0.5)], "
                 f"not {_checks.shown(given)}"
             )
-        found.append((checked_shape("speed_factor", area), _at_least_0("speed_factor", pair[1])))
+        found.append(
+            (checked_shape("speed_factor", area), _checks.nonnegative("speed_factor", pair[1]))
+        )
     return tuple(found) or None
 
 

@@ -51,9 +51,7 @@ class MultiLane(TrafficSystem):
 
     def __post_init__(self) -> None:
         checked_kernel(self.kernel)
-        rate = _checks.number("rate", self.rate)
-        if rate < 0:
-            raise ValueError(f"rate must be at least 0, not {self.rate!r}")
+        rate = _checks.nonnegative("rate", self.rate)
         _checks.settle(self, lanes=checked_parts("lanes", self.lanes, LWR), rate=rate)
         self._check_one_way("lanes")
 

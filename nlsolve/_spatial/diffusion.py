@@ -50,7 +50,7 @@ class Diffusion:
             if given.diffusion
         }
         read = {k for term in self._terms.values() for k in term.variables}
-        grid, sides = self._padding(pitch), 2 * len(shape)
+        grid, sides = self._layout(pitch), 2 * len(shape)
         self._parts = {
             c: self._diffuser(grid, c, term, ends[c * sides : (c + 1) * sides], c in read)
             for c, term in self._terms.items()
@@ -65,7 +65,7 @@ class Diffusion:
             [averages[k] for k in others if k >= discrete.count],
         )
 
-    def _padding(self, pitch: int) -> loops.DiffusionLayout:
+    def _layout(self, pitch: int) -> loops.DiffusionLayout:
         problem, shape, floor = self._problem, self._shape, self._problem.floor
         places = np.arange(math.prod(n + 2 for n in shape)).reshape([n + 2 for n in shape])
         ghosts, twins = [], []

@@ -2,7 +2,7 @@
 #
 # Each reads the five cells around its own, through their four differences.
 #
-# Needs: arrays/elementwise, fluxes/slopes.
+# Needs: arrays/packed, arrays/elementwise, fluxes/slopes.
 
 from libc.math cimport sqrt
 

@@ -38,7 +38,9 @@ cdef class Diffusion:
     cdef double[:, ::1] starts, changes, present
     cdef double t, dt, weight  # of the solution; and the sum of 2 / dx^2
 
-    def __init__(self, DiffusionLayout grid, list diffusers, Py_ssize_t components, others, list averages):
+    def __init__(
+        self, DiffusionLayout grid, list diffusers, Py_ssize_t components, others, list averages
+    ):
         cdef const double[::1] values
         cdef Py_ssize_t k
         self.grid, self.diffusers, self.count = grid, diffusers, len(diffusers)
