@@ -45,7 +45,7 @@ def time_spent(ds: xr.Dataset) -> xr.DataArray:
     """Return the time that all vehicles have spent on a road, and in the queues to enter it.
 
     It counts from the start, through any continuation, and is summed at every step. So it does not
-    depend on the frames. Like the next two, it is over time and any roads or components.
+    depend on the frames. It is over time and any roads or components.
 
     Examples
     --------
