@@ -25,10 +25,11 @@ chmod +x "$arm/python"
 setting() { "$arm/python" -c "import sysconfig; print(sysconfig.get_config_var('$1'))"; }
 version=$(setting py_version_short)
 
+# pip reads markers for this Python, so it would miss what Dask needs on an older one.
 if [ ! -d "$arm/site" ]; then
     python -m pip install --quiet --target "$arm/site" --python-version "$version" \
         --only-binary :all: --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
-        numpy scipy xarray matplotlib networkx tqdm --group test
+        numpy scipy xarray matplotlib networkx tqdm importlib_metadata --group test
 fi
 
 # The binaries have a suffix of their own, so they can lie beside this machine's.
